@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export DBT_SEND_ANONYMOUS_USAGE_STATS := false
+
+.PHONY: demo test lint benchmark lock
+
+demo: .venv/ready
+	$(BIN)/fairterm build seeds/demo/study.yml --warehouse fairterm.duckdb --quiet
+	@echo "\nPremiums of one synthetic person, and the gaps between groups:\n"
+	@$(BIN)/fairterm query fairterm.duckdb "select product, basis, person_id, issue_age, single_premium, \
+		level_premium from premiums qualify dense_rank() over (order by product, person_id) = 1 order by all"
+	@echo
+	@$(BIN)/fairterm query fairterm.duckdb "select product, basis, protected_group, people, mean_premium, \
+		ratio_to_reference from fairness_groups order by all"
+
+test: .venv/ready
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/sqlfluff lint models tests/dbt
+
+benchmark: .venv/ready
+	$(BIN)/pip install -q -c requirements.txt -e ".[benchmark]"
+	$(BIN)/python -m benchmarks
+
+# Pins the newest versions that pyproject.toml allows.
+lock:
+	rm -rf .venv && $(PYTHON) -m venv .venv && $(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/pip freeze --exclude-editable > requirements.txt
+
+.venv/ready: requirements.txt pyproject.toml
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: set PYTHON=')"
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -r requirements.txt
+	$(BIN)/pip install -q --no-deps -e .
+	@touch $@

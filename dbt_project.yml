@@ -1,0 +1,31 @@
+name: fairterm
+config-version: 2
+require-dbt-version: [">=1.11.0", "<1.12.0"]
+profile: fairterm
+
+test-paths: [tests/dbt]
+# The files in seeds/ are read by path, like any user's files, so dbt does not load them.
+seed-paths: []
+
+flags:
+  send_anonymous_usage_stats: false
+
+models:
+  fairterm:
+    # No views: a view remembers its file's name and breaks when the file is copied.
+    +materialized: table
+    +persist_docs: {relation: true, columns: true}
+    +contract: {enforced: true}
+    inputs: &subject
+      working:
+        +schema: fairterm
+        +persist_docs: {relation: false, columns: false}
+        +contract: {enforced: false}
+    experience: *subject
+    rates: *subject
+    pricing: *subject
+    history:
+      +materialized: incremental
+      +incremental_strategy: append
+      +on_schema_change: append_new_columns
+      +full_refresh: false

@@ -1,0 +1,3 @@
+packages:
+  # In your own project: {git: the URL of fairterm, revision: a commit}
+  - local: ../..

@@ -1,0 +1,4 @@
+insurer:
+  target: local
+  outputs:
+    local: {type: duckdb, path: insurer.duckdb}

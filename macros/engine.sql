@@ -1,0 +1,48 @@
+{# The SQL that differs between engines. A model uses nothing else that is not portable. #}
+
+{# The same day some years on; 29 February falls on 28 February in other years. #}
+{% macro add_years(day, years) -%}
+    {{ adapter.dispatch('add_years', 'fairterm')(day, years) }}
+{%- endmacro %}
+
+{% macro default__add_years(day, years) -%}
+    cast({{ day }} + to_years(cast({{ years }} as integer)) as date)
+{%- endmacro %}
+
+
+{% macro days_between(earlier, later) -%}
+    {{ adapter.dispatch('days_between', 'fairterm')(earlier, later) }}
+{%- endmacro %}
+
+{% macro default__days_between(earlier, later) -%}
+    date_diff('day', {{ earlier }}, {{ later }})
+{%- endmacro %}
+
+
+{# In a select list: repeats the row for each whole number from `first` to `last`, which must not be below it. #}
+{% macro each_whole_number(first, last) -%}
+    {{ adapter.dispatch('each_whole_number', 'fairterm')(first, last) }}
+{%- endmacro %}
+
+{% macro default__each_whole_number(first, last) -%}
+    cast(unnest(generate_series(cast({{ first }} as bigint), cast({{ last }} as bigint))) as integer)
+{%- endmacro %}
+
+
+{# An aggregate: the distinct texts in order, one to a line. #}
+{% macro distinct_lines(text) -%}
+    {{ adapter.dispatch('distinct_lines', 'fairterm')(text) }}
+{%- endmacro %}
+
+{% macro default__distinct_lines(text) -%}
+    string_agg(distinct {{ text }}, chr(10) order by {{ text }})
+{%- endmacro %}
+
+
+{% macro text_literal(text) -%}
+    {{ adapter.dispatch('text_literal', 'fairterm')(text) }}
+{%- endmacro %}
+
+{% macro default__text_literal(text) -%}
+    '{{ text | replace("'", "''") }}'
+{%- endmacro %}

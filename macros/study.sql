@@ -1,0 +1,33 @@
+{# The var `study`: a mapping, or the path of a study file. Only this project itself falls back on the demo. #}
+{% macro requested_study() %}
+    {% set command = var('command', {}) %}
+    {% set study = command.get('study') or var('study', 'seeds/demo/study.yml' if project_name == 'fairterm' else none) %}
+    {% if study is none %}
+        {{ exceptions.raise_compiler_error('fairterm needs a study. Set the var `study` in dbt_project.yml.') }}
+    {% endif %}
+    {{ return(study) }}
+{% endmacro %}
+
+
+{# The table behind each relation of the study that names a model, seed or source. dbt builds those first. #}
+{% macro resolved_relations(study) %}
+    {% set resolved = {} %}
+    {% set inputs = [] %}
+    {% if study is mapping %}
+        {% do inputs.extend(study.inputs.values() if study.inputs is mapping else []) %}
+        {% for basis in (study.bases.values() if study.bases is mapping else []) if basis is mapping %}
+            {% do inputs.extend([basis.get('rates'), basis.get('coefficients')]) %}
+        {% endfor %}
+    {% endif %}
+    {% for input in inputs if input is mapping and input.relation is string and not input.path %}
+        {% set name = input.relation | trim %}
+        {% set call = modules.re.fullmatch('(ref|source)\((.*)\)', name) %}
+        {% if call %}
+            {% set arguments = modules.re.findall('[^\s,\'"]+', call[2]) %}
+            {% do resolved.update({name: (ref if call[1] == 'ref' else source)(*arguments) | string}) %}
+        {% elif '.' not in name and project_name != 'fairterm' %}
+            {% do resolved.update({name: ref(name) | string}) %}
+        {% endif %}
+    {% endfor %}
+    {{ return(resolved) }}
+{% endmacro %}

@@ -1,0 +1,31 @@
+with settings as (
+    select * from {{ ref('study_resolved') }}
+),
+
+-- Under sampling weights, the events carry the information of fewer, unweighted ones.
+totals as (
+    select
+        *,
+        actual * expected / nullif(variance, 0) as effective_actual,
+        expected * expected / nullif(variance, 0) as effective_expected
+    from {{ ref('expected_events') }}
+)
+
+select
+    totals.basis,
+    totals.from_state || ' -> ' || totals.to_state as transition,
+    totals.from_state,
+    totals.to_state,
+    totals.dimension,
+    totals.level,
+    totals.level_order,
+    totals.exposure,
+    totals.actual,
+    totals.expected,
+    totals.actual / nullif(totals.expected, 0) as ratio,
+    {{ poisson_lower('totals.effective_actual', 'settings.normal_quantile') }} / totals.effective_expected as lower,
+    {{ poisson_upper('totals.effective_actual', 'settings.normal_quantile') }} / totals.effective_expected as upper,
+    least(1, sqrt(coalesce(totals.effective_actual, 0) / settings.full_credibility_events)) as credibility
+from totals
+cross join settings
+order by totals.basis, totals.from_state, totals.to_state, totals.dimension, totals.level_order

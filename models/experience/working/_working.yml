@@ -1,0 +1,13 @@
+models:
+  - name: observed_spells
+    description: Spells from observations, by the midpoint rule.
+  - name: history_spells
+    description: Everyone's spells, with their part in the window.
+  - name: included_people
+    description: The people in every basis, with covariates and entry.
+  - name: spell_risks
+    description: Each spell once for each transition that could end it.
+  - name: fitting_rows
+    description: person_periods by position, as the estimators read it.
+  - name: expected_events
+    description: Sums behind actual_vs_expected.

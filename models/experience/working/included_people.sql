@@ -1,0 +1,61 @@
+with people as (
+    select * from {{ ref('checked_people') }}
+    where is_first
+),
+
+as_read as (
+    select * from {{ ref('read_people') }}
+),
+
+removed as (
+    select * from {{ ref('removed_people') }}
+    where population = 'people'
+),
+
+settings as (
+    select * from {{ ref('study_resolved') }}
+),
+
+history_spells as (
+    select * from {{ ref('history_spells') }}
+    where is_in_window
+),
+
+-- Of several spells at one instant, the first is the one that no other leads into.
+entries as (
+    select
+        spell.person_id,
+        spell.start_in_window as entry_age,
+        spell.from_state as entry_state,
+        row_number() over (
+            partition by spell.person_id
+            order by spell.start_age, spell.end_age, instant.person_id is not null, spell.from_state
+        ) as position
+    from history_spells as spell
+    left join (
+        select * from history_spells
+        where start_age = end_age
+    ) as instant
+        on
+            spell.person_id = instant.person_id
+            and spell.start_age = instant.end_age
+            and spell.from_state = instant.to_state
+)
+
+select
+    people.person_id,
+    people.protected_group,
+    people.weight,
+    people.birth_date,
+    entries.entry_age,
+    entries.entry_state as issue_state,
+    as_read.covariates,
+    cast(floor(entries.entry_age) as integer) as issue_age,
+    case when settings.has_sampling_weights then people.weight else 1 end as variance_weight,
+    cast(row_number() over (order by people.person_id) - 1 as integer) as person_index
+from people
+inner join as_read on people.source_row = as_read.source_row
+inner join entries on people.person_id = entries.person_id and entries.position = 1
+left join removed on people.person_id = removed.person_id
+cross join settings
+where removed.person_id is null

@@ -1,0 +1,42 @@
+with settings as (
+    select * from {{ ref('study_resolved') }}
+),
+
+members as (
+    select
+        protected_group,
+        1 as fitted,
+        0 as priced
+    from {{ ref('included_people') }}
+    union all
+    select
+        protected_group,
+        0 as fitted,
+        1 as priced
+    from {{ ref('priced_people') }}
+),
+
+sizes as (
+    select
+        protected_group,
+        cast(sum(fitted) as bigint) as people,
+        cast(sum(priced) as bigint) as people_to_price
+    from members
+    group by protected_group
+)
+
+select
+    sizes.protected_group,
+    sizes.people,
+    sizes.people_to_price,
+    row_number() over (
+        order by
+            coalesce(lower(sizes.protected_group) = lower(settings.reference_group), false) desc,
+            sizes.protected_group = 'unknown' asc,
+            sizes.people desc,
+            sizes.people_to_price desc,
+            sizes.protected_group asc
+    ) = 1 as is_reference
+from sizes
+cross join settings
+order by sizes.protected_group

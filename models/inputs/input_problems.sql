@@ -1,0 +1,46 @@
+with of_rows as (
+    select
+        *,
+        coalesce(person_id, place) as record,
+        row_number() over (partition by input, coalesce(person_id, place), problem order by source_row) as position,
+        count(*) over (partition by input, coalesce(person_id, place), problem) as row_count
+    from {{ ref('record_problems') }}
+),
+
+of_wholes as (
+    select * from {{ ref('file_findings') }}
+    where problem != 'fingerprint'
+    union all
+    select * from {{ ref('exclusion_stops') }}
+    union all
+    select * from {{ ref('model_findings') }}
+),
+
+problems as (
+    select
+        input,
+        record,
+        problem,
+        action,
+        person_id,
+        file_row,
+        row_count,
+        place || coalesce(', person "' || person_id || '"', '') || explanation as message
+    from of_rows
+    where position = 1
+    union all
+    select
+        input,
+        record,
+        problem,
+        action,
+        null as person_id,
+        null as file_row,
+        null as row_count,
+        {{ distinct_lines('message') }} as message
+    from of_wholes
+    group by input, record, problem, action
+)
+
+select * from problems
+order by input, problem, file_row, record

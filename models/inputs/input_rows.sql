@@ -1,0 +1,49 @@
+with files as (
+    select * from {{ ref('file_findings') }}
+    where problem = 'fingerprint'
+),
+
+dropped as (
+    select * from {{ ref('record_problems') }}
+    where action in ('row_excluded', 'merged')
+),
+
+removed as (
+    select * from {{ ref('removed_people') }}
+),
+
+-- Used rows are found from the people included and excluded rows from the problems, so their sum is a real check.
+counted as (
+    {% for input in ['people', 'observations', 'spells', 'applicants'] %}
+        {% set population = 'applicants' if input == 'applicants' else 'people' %}
+        select
+            '{{ input }}' as input,
+            count(*) as rows_in,
+            count(case when included.person_id is not null and dropped.source_row is null then 1 end) as rows_used,
+            count(case when removed.person_id is not null or dropped.source_row is not null then 1 end)
+                as rows_excluded
+        from {{ ref('read_' ~ input) }} as input_row
+        left join {{ ref('included_' ~ population) }} as included on input_row.person_id = included.person_id
+        left join (
+            select * from removed
+            where population = '{{ population }}'
+        ) as removed on input_row.person_id = removed.person_id
+        left join (
+            select * from dropped
+            where input = '{{ input }}'
+        ) as dropped on input_row.source_row = dropped.source_row
+        where input_row.source_row is not null
+        {% if not loop.last %}union all{% endif %}
+    {% endfor %}
+)
+
+select
+    counted.input,
+    files.record as source,
+    files.message as fingerprint,
+    counted.rows_in,
+    counted.rows_used,
+    counted.rows_excluded
+from counted
+inner join files on counted.input = files.input
+order by counted.input

@@ -1,0 +1,8 @@
+select
+    name,
+    seed,
+    protected_attribute,
+    settings,
+    fairterm_version,
+    format_version
+from {{ ref('study_resolved') }}

@@ -1,0 +1,37 @@
+models:
+  - name: study_request
+    description: The var `study`, unchecked.
+  - name: study_resolved
+    description: The checked study, with the settings that SQL needs as columns.
+  - name: study_transitions
+    description: The state graph.
+  - name: read_people
+    description: The people input, typed.
+  - name: read_observations
+    description: The observations input, typed.
+  - name: read_spells
+    description: The spells input, typed.
+  - name: read_applicants
+    description: The applicants input, typed.
+  - name: file_findings
+    description: What the readers found about whole files and columns.
+  - name: problem_kinds
+    description: Each problem that a row can have, and what is done about it.
+  - name: checked_people
+    description: Rows of people with their problem, if any.
+  - name: checked_observations
+    description: Observations by age, with their problem.
+  - name: checked_spells
+    description: Spells by age, cut at death, with their problem.
+  - name: checked_applicants
+    description: Rows of applicants with their problem.
+  - name: record_problems
+    description: Every problem of a row or of a whole history.
+  - name: removed_people
+    description: People and applicants who are excluded or outside the window.
+  - name: included_applicants
+    description: The applicants to price.
+  - name: exclusion_stops
+    description: A finding if too many are excluded.
+  - name: input_verdict
+    description: Fails if any problem stops the build. Fitting and pricing wait for it.

@@ -1,0 +1,56 @@
+with people as (
+    select * from {{ ref('read_people') }}
+    where source_row is not null
+),
+
+settings as (
+    select * from {{ ref('study_resolved') }}
+),
+
+with_ages as (
+    select
+        people.*,
+        settings.people_repeat,
+        coalesce({{ age_at('people.birth_date', 'people.death_date') }}, people.death_age) as age_at_death,
+        greatest({{ age_at('people.birth_date', 'settings.window_start_date') }}, settings.window_start_age)
+            as window_start_age,
+        least({{ age_at('people.birth_date', 'settings.window_end_date') }}, settings.window_end_age)
+            as window_end_age,
+        settings.by_year
+        or coalesce(people.death_date, settings.window_start_date, settings.window_end_date) is not null
+            as needs_birth_date,
+        row_number() over by_entry = 1 as is_first,
+        people.entry_order is distinct from first_value(people.entry_order) over by_entry as is_later,
+        people.content_hash != first_value(people.content_hash) over by_entry as differs
+    from people
+    cross join settings
+    window by_entry as (partition by people.person_id order by people.entry_order nulls last, people.source_row)
+)
+
+select
+    source_row,
+    origin,
+    file_row,
+    person_id,
+    protected_group,
+    weight,
+    birth_date,
+    age_at_death as death_age,
+    window_start_age,
+    window_end_age,
+    is_first and person_id is not null as is_first,
+    case
+        when person_id is null then 'missing_id'
+        when is_later then null
+        when differs then 'conflicting_rows'
+        when not is_first then case when not people_repeat then 'duplicate_row' end
+        when missing_covariates is not null then 'missing_covariate'
+        when weight is null or weight < 0 then 'bad_weight'
+        when needs_birth_date and birth_date is null then 'no_birth_date'
+        when {{ is_impossible_age('age_at_death') }} then 'age_out_of_range'
+    end as problem,
+    case
+        when missing_covariates is not null then 'no ' || missing_covariates
+        when {{ is_impossible_age('age_at_death') }} then 'dead at ' || {{ age_text('age_at_death') }}
+    end as detail
+from with_ages

@@ -1,0 +1,11 @@
+{% for input in ['people', 'observations', 'spells', 'applicants'] %}
+    select
+        '{{ input }}' as input,
+        finding_record as record,
+        finding as problem,
+        finding_action as action,
+        finding_message as message
+    from {{ ref('read_' ~ input) }}
+    where source_row is null
+    {% if not loop.last %}union all{% endif %}
+{% endfor %}

@@ -1,0 +1,10 @@
+import pyarrow as pa
+from fairterm.inputs.verdict import Report, accept
+from fairterm.nodes import Dbt, Session, node
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    problems = dbt.ref("input_problems")
+    rows = dbt.ref("input_rows")
+    return accept(Report.load(problems, rows))

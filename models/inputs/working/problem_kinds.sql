@@ -1,0 +1,38 @@
+select
+    problem,
+    action,
+    explanation
+from (
+    values
+    ('missing_id', 'row_excluded', 'there is no person_id. Fill it in.'),
+    ('duplicate_row', 'merged', 'it repeats an earlier row, and is counted once.'),
+    (
+        'conflicting_rows', 'person_excluded',
+        'an earlier row has other values for this person. Keep one row, or choose among them with first_by.'
+    ),
+    ('missing_covariate', 'person_excluded', 'a covariate is missing. Fill it in, or map missing values to a level.'),
+    ('bad_weight', 'person_excluded', 'the weight is missing or negative. Correct it.'),
+    ('no_birth_date', 'person_excluded', 'dates need a birth_date in people. Add it.'),
+    ('age_out_of_range', 'person_excluded', 'an age is outside 0 to 120. Correct the age or the dates.'),
+    ('not_in_people', 'person_excluded', 'people has no such person_id. Check that both inputs write it alike.'),
+    ('no_history', 'person_excluded', 'there is no record of this person alive. Check the person_id in both inputs.'),
+    ('outside_window', 'left_out', 'the history lies wholly outside the window.'),
+    (
+        'missing_time', 'person_excluded',
+        'an age or date is missing. Fill it in; a spell that is still open ends at the end of the window, if set.'
+    ),
+    ('missing_state', 'person_excluded', 'the state is missing. Fill it in.'),
+    ('state_not_seen', 'row_excluded', 'the state is missing, so the observations around it are used.'),
+    ('exit_before_entry', 'person_excluded', 'the spell ends before it starts. Correct it.'),
+    ('overlap', 'person_excluded', 'the spell starts before the one before it ends. Correct one of them.'),
+    ('two_states_at_once', 'person_excluded', 'the person is in two states at one time. Correct one of the rows.'),
+    ('change_outside_graph', 'person_excluded', 'the change is not among the transitions. Add it, or correct the row.'),
+    (
+        'after_absorbing_state', 'row_excluded',
+        'it follows death or another state that cannot be left, where the history is cut.'
+    ),
+    ('cut_at_death', 'noted', 'the spell runs past the death in people, and is cut there.'),
+    ('gap', 'noted', 'the spell starts after the one before it ends. The time between is not exposure.'),
+    ('no_change', 'noted', 'the spell ends in its own state, and counts as censored.'),
+    ('death_not_used', 'noted', 'the history ends before this death, which is not counted.')
+) as kinds (problem, action, explanation)

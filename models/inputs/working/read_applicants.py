@@ -1,0 +1,11 @@
+import pyarrow as pa
+from fairterm.inputs.staging import covariate_kinds, stage_applicants
+from fairterm.nodes import Context, Dbt, Session, node
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("read_people")
+    context = Context.load(resolved, session)
+    return stage_applicants(context.study, context.needs, context.tables, covariate_kinds(people))

@@ -1,0 +1,97 @@
+with people as (
+    select * from {{ ref('checked_people') }}
+    where is_first
+),
+
+kinds as (
+    select * from {{ ref('problem_kinds') }}
+),
+
+history_spells as (
+    select * from {{ ref('history_spells') }}
+),
+
+transitions as (
+    select * from {{ ref('study_transitions') }}
+),
+
+settings as (
+    select * from {{ ref('study_resolved') }}
+),
+
+of_rows as (
+    {% for input in ['people', 'observations', 'spells', 'applicants'] %}
+        select
+            '{{ input }}' as input,
+            source_row,
+            origin,
+            file_row,
+            person_id,
+            problem,
+            detail
+        from {{ ref('checked_' ~ input) }}
+        where problem is not null
+        {% if not loop.last %}union all{% endif %}
+    {% endfor %}
+),
+
+already_excluded as (
+    select distinct of_rows.person_id
+    from of_rows
+    inner join kinds on of_rows.problem = kinds.problem
+    where kinds.action = 'person_excluded' and of_rows.input != 'applicants'
+),
+
+histories as (
+    select
+        history_spells.person_id,
+        max(history_spells.is_in_window) as is_in_window,
+        max(case when history_spells.to_state = settings.death_state then history_spells.end_age end) as death_age,
+        max(case when history_spells.to_state is not null and transitions.to_state is null then history_spells.from_state end)
+            as deathless_state
+    from history_spells
+    cross join settings
+    left join transitions
+        on history_spells.from_state = transitions.from_state and history_spells.to_state = transitions.to_state
+    group by history_spells.person_id
+),
+
+of_whole_histories as (
+    select
+        'people' as input,
+        people.source_row,
+        people.origin,
+        people.file_row,
+        people.person_id,
+        case
+            when histories.person_id is null then 'no_history'
+            when histories.deathless_state is not null then 'change_outside_graph'
+            when not histories.is_in_window then 'outside_window'
+            when people.death_age is not null and people.death_age is distinct from histories.death_age
+                then 'death_not_used'
+        end as problem,
+        concat_ws(' ', histories.deathless_state || ' then', 'dead at ' || {{ age_text('people.death_age') }}) as detail
+    from people
+    left join histories on people.person_id = histories.person_id
+    left join already_excluded on people.person_id = already_excluded.person_id
+    where already_excluded.person_id is null
+),
+
+found as (
+    select * from of_rows
+    union all
+    select * from of_whole_histories
+)
+
+select
+    found.input,
+    found.source_row,
+    found.file_row,
+    found.person_id,
+    found.problem,
+    kinds.action,
+    case when found.input = 'applicants' then 'applicants' else 'people' end as population,
+    found.origin || ' row ' || cast(found.file_row as string) as place,
+    coalesce(' (' || nullif(found.detail, '') || ')', '') || ': ' || kinds.explanation as explanation
+from found
+inner join kinds on found.problem = kinds.problem

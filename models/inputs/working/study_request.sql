@@ -1,0 +1,6 @@
+{% set study = requested_study() %}
+
+select
+    {{ text_literal('' if study is string else toyaml(study)) }} as study_text,
+    {{ text_literal(study if study is string else '') }} as study_path,
+    {{ text_literal(tojson(resolved_relations(study))) }} as relations

@@ -1,0 +1,7 @@
+select
+    product,
+    person_id,
+    issue_age,
+    issue_state,
+    reason
+from {{ ref('refusals') }}

@@ -1,0 +1,8 @@
+select
+    basis,
+    profile,
+    age,
+    state,
+    probability,
+    years
+from {{ ref('projected_profiles') }}

@@ -1,0 +1,13 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_priced, load_study, node
+from fairterm.pricing.premiums import declined_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    applicants = dbt.ref("included_applicants")
+    dbt.ref("input_verdict")
+    study = load_study(resolved)
+    return declined_table(study, load_priced(study, people, applicants))

@@ -1,0 +1,5 @@
+select
+    basis,
+    protected_group,
+    weight
+from {{ ref('mixture_weights') }}

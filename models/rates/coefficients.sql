@@ -1,0 +1,12 @@
+select
+    basis,
+    from_state,
+    to_state,
+    term,
+    term_order,
+    estimate,
+    std_error,
+    lower,
+    upper,
+    p_value
+from {{ ref('estimated_coefficients') }}

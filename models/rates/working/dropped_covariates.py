@@ -1,0 +1,10 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_bases, load_study, node
+from fairterm.rates.tables import contribution_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    bases = dbt.ref("bases")
+    return contribution_table(load_bases(bases), with_tests=load_study(resolved).rates.weights == "frequency")

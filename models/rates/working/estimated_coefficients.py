@@ -1,0 +1,10 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_bases, load_study, node
+from fairterm.rates.tables import coefficient_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    bases = dbt.ref("bases")
+    return coefficient_table(load_bases(bases), load_study(resolved).experience.confidence)

@@ -1,0 +1,3 @@
+from fairterm.cli import main
+
+main()

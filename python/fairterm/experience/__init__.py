@@ -1,0 +1,1 @@
+"""Exposure and events as arrays, and their comparison with a basis."""

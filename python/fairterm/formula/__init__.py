@@ -1,0 +1,1 @@
+"""Formulas and conditions: a closed language over the columns of a study."""

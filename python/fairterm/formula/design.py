@@ -1,0 +1,129 @@
+"""A frozen design: each term's columns are products of person columns and age columns, which are kept apart."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from fairterm import limits
+from fairterm.errors import InputError
+from fairterm.formula.covariates import Covariates
+from fairterm.formula.factors import Factor, Frozen, Levels, learn_factor
+from fairterm.formula.terms import Formula
+
+
+class Part(Frozen):
+    """A factor within a term, with those of its columns that the term uses."""
+
+    factor: Factor
+    label: str
+    columns: tuple[int, ...]
+
+    def names(self) -> list[str]:
+        suffixes = self.factor.encoding.suffixes()
+        is_contrast = isinstance(self.factor.encoding, Levels) and len(self.columns) < len(suffixes)
+        chosen = [suffixes[column] for column in self.columns]
+        return [self.label + (f"[T.{suffix[1:]}" if is_contrast else suffix) for suffix in chosen]
+
+
+class Term(Frozen):
+    """A product of parts; the intercept has none. Columns run over the person parts first, then the age parts."""
+
+    parts: tuple[Part, ...] = ()
+
+    @property
+    def person_parts(self) -> list[Part]:
+        return [part for part in self.parts if not part.factor.syntax.is_clock]
+
+    @property
+    def clock_parts(self) -> list[Part]:
+        return [part for part in self.parts if part.factor.syntax.is_clock]
+
+    @property
+    def width(self) -> int:
+        return prod(len(part.columns) for part in self.parts)
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(name for part in self.parts for name in part.factor.syntax.argument.variables))
+
+    def names(self) -> list[str]:
+        laid_out = self.person_parts + self.clock_parts
+        as_written = [laid_out.index(part) for part in self.parts]
+        combinations = product(*(part.names() for part in laid_out))
+        return [":".join(names[position] for position in as_written) or "Intercept" for names in combinations]
+
+    def block(self, people: Covariates, ages: Covariates) -> "Block":
+        return Block(_row_products(self.person_parts, people), _row_products(self.clock_parts, ages))
+
+
+@dataclass(frozen=True)
+class Block:
+    """Design columns whose value for person k in clock cell c is person[k, i] * clock[c, j]. None stands for ones."""
+
+    person: np.ndarray | None
+    clock: np.ndarray | None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return (1 if self.person is None else self.person.shape[1], 1 if self.clock is None else self.clock.shape[1])
+
+
+def spans(terms: tuple[Term, ...]) -> Iterator[tuple[Term, slice]]:
+    """Each term with the place of its coefficients."""
+    start = 0
+    for term in terms:
+        yield term, slice(start, start := start + term.width)
+
+
+def learn_design(
+    formula: Formula,
+    people: Covariates,
+    ages: Covariates,
+    rows_per_person: np.ndarray,
+    rows_per_age: np.ndarray,
+    labels: dict[str, str],
+) -> tuple[Term, ...]:
+    """Freeze a formula on the people and ages at risk. `labels` renames factors in the names of coefficients."""
+    factors = {
+        syntax.text: learn_factor(
+            syntax.text, *((ages, rows_per_age) if syntax.is_clock else (people, rows_per_person))
+        )
+        for syntax in formula.factors
+    }
+    present = {frozenset(term) for term in formula.terms} | {frozenset()}
+
+    def part(text: str, term: tuple[str, ...]) -> Part:
+        factor = factors[text]
+        # As in R, a category loses its reference level where the rest of the term is a term too.
+        is_contrast = isinstance(factor.encoding, Levels) and frozenset(term) - {text} in present
+        columns = tuple(range(is_contrast, len(factor.encoding.suffixes())))
+        return Part(factor=factor, label=labels.get(text, factor.syntax.name), columns=columns)
+
+    terms = (Term(), *(Term(parts=tuple(part(text, term) for text in term)) for term in formula.terms))
+    _check_size(terms, len(people))
+    return terms
+
+
+def _check_size(terms: tuple[Term, ...], people: int) -> None:
+    columns = sum(term.width for term in terms)
+    cells = people * sum(prod(len(part.columns) for part in term.person_parts) for term in terms)
+    if columns > limits.DESIGN_COLUMNS or cells > limits.DESIGN_CELLS:
+        widest = max(terms, key=lambda term: term.width)
+        raise InputError(
+            f"the formula makes {columns:,} columns for {people:,} people; the limits are {limits.DESIGN_COLUMNS:,} "
+            f"columns and {limits.DESIGN_CELLS:,} people times columns. "
+            f"Simplify {':'.join(part.label for part in widest.parts)!r}, which makes {widest.width:,}."
+        )
+
+
+def _row_products(parts: list[Part], data: Covariates) -> np.ndarray | None:
+    if not parts:
+        return None
+    return reduce(
+        lambda left, right: (left[:, :, None] * right[:, None, :]).reshape(len(data), left.shape[1] * right.shape[1]),
+        (part.factor.matrix(data, part.columns) for part in parts),
+    )

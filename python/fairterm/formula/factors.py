@@ -1,0 +1,302 @@
+"""Factors of a formula: an expression, and the frozen encoding that turns its values into design columns."""
+
+import ast
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from scipy.interpolate import BSpline, CubicSpline
+
+from fairterm import limits
+from fairterm.errors import InputError, listing
+from fairterm.formula.covariates import Categories, Column, Covariates, as_categories
+from fairterm.formula.expressions import ENCODERS, Expression, function_name, parse
+from fairterm.labels import label_key, number_label
+
+
+class _Options(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class _CategoryOptions(_Options):
+    reference: str | None = None
+
+
+class _CutOptions(_Options):
+    breaks: list[float] = Field(min_length=1, max_length=limits.LEVELS)
+
+
+class _PolynomialOptions(_Options):
+    degree: int = Field(1, ge=1, le=10)
+
+
+class _NaturalSplineOptions(_Options):
+    df: int | None = Field(None, ge=1, le=100)
+    knots: list[float] | None = Field(None, max_length=100)
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+    extrapolation: Literal["linear", "clip", "extend"] = "linear"
+
+
+class _BasisSplineOptions(_NaturalSplineOptions):
+    degree: int = Field(3, ge=1, le=5)
+
+
+_OPTIONS: dict[str, type[_Options]] = {
+    "C": _CategoryOptions,
+    "bs": _BasisSplineOptions,
+    "cr": _NaturalSplineOptions,
+    "cut": _CutOptions,
+    "ns": _NaturalSplineOptions,
+    "poly": _PolynomialOptions,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class FactorSyntax:
+    """A factor as written: `bs(log(x), df=4)` has the encoder `bs`, the argument `log(x)` and one option."""
+
+    text: str
+    argument: Expression
+    encoder: str | None
+    options: _Options
+
+    @property
+    def is_clock(self) -> bool:
+        return self.argument.variables == ("age",)
+
+    @property
+    def name(self) -> str:
+        """A bare column keeps its own name, without backticks."""
+        bare = self.encoder is None and isinstance(self.argument.tree, ast.Name)
+        return self.argument.variables[0] if bare else self.text
+
+
+@cache
+def parse_factor(text: str) -> FactorSyntax:
+    tree = parse(text)
+    if isinstance(tree, ast.Call) and function_name(tree) in ENCODERS and tree.args:
+        factor = FactorSyntax(text, Expression(tree.args[0], text), function_name(tree), _parse_options(tree, text))
+    else:
+        factor = FactorSyntax(text, Expression(tree, text), None, _Options())
+    if not factor.argument.variables:
+        raise InputError(f"{text!r} names no column.")
+    if "age" in factor.argument.variables and not factor.is_clock:
+        raise InputError(f"{text!r} mixes age with a covariate inside one expression. Write an interaction: age:x.")
+    return factor
+
+
+def _parse_options(call: ast.Call, text: str) -> _Options:
+    model = _OPTIONS.get(function_name(call), _Options)
+    names = list(model.model_fields)
+    try:
+        given = dict(zip(names[: len(call.args) - 1], call.args[1:], strict=True))
+        given |= {str(keyword.arg): keyword.value for keyword in call.keywords}
+        return model.model_validate({name: ast.literal_eval(node) for name, node in given.items()})
+    except ValidationError as error:
+        reason = f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg'].lower()}"
+    except (ValueError, TypeError):
+        reason = "options are plain numbers, lists or labels in quotes"
+    raise InputError(
+        f"in {text!r}, {reason}. The options of {function_name(call)}() are: {', '.join(names) or 'none'}."
+    )
+
+
+class Frozen(BaseModel):
+    """A part of a stored basis."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Linear(Frozen):
+    kind: Literal["linear"] = "linear"
+    center: float = 0.0
+    scale: float = 1.0
+
+    def suffixes(self) -> list[str]:
+        return [""]
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        return ((values - self.center) / self.scale)[:, None]
+
+
+class Polynomial(Frozen):
+    """Legendre polynomials over the range of the fitting data."""
+
+    kind: Literal["polynomial"] = "polynomial"
+    degree: int
+    lower: float
+    upper: float
+
+    def suffixes(self) -> list[str]:
+        return [f"[{power + 1}]" for power in range(self.degree)]
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        unit = 2 * (values - self.lower) / (self.upper - self.lower) - 1
+        return np.polynomial.legendre.legvander(unit, self.degree)[:, 1:]
+
+
+class Spline(Frozen):
+    """B-splines, or natural cubic splines that are 1 at one knot and 0 at the others. `knots` has both bounds."""
+
+    kind: Literal["spline"] = "spline"
+    natural: bool
+    degree: int
+    knots: tuple[float, ...]
+    extrapolation: Literal["linear", "clip", "extend"]
+
+    def suffixes(self) -> list[str]:
+        width = len(self.knots) - 1 + (0 if self.natural else self.degree - 1)
+        return [f"[{column + 1}]" for column in range(width)]
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        heights = np.eye(len(self.suffixes()) + 1)[:, 1:]
+        if self.natural:
+            curves = CubicSpline(self.knots, heights, bc_type="natural")
+        else:
+            curves = BSpline(np.pad(self.knots, self.degree, mode="edge"), heights, self.degree)
+        if self.extrapolation == "extend" and not self.natural:
+            return curves(values)
+        inside = np.clip(values, self.knots[0], self.knots[-1])
+        columns = curves(inside)
+        if self.extrapolation != "clip":
+            beyond = np.flatnonzero(values != inside)
+            columns[beyond] += curves(inside[beyond], 1) * (values - inside)[beyond, None]
+        return columns
+
+
+class Levels(Frozen):
+    """One indicator per level; the first level is the reference. With `breaks`, the levels are bands of a number."""
+
+    kind: Literal["levels"] = "levels"
+    levels: tuple[str, ...]
+    breaks: tuple[float, ...] | None = None
+
+    def suffixes(self) -> list[str]:
+        return [f"[{level}]" for level in self.levels]
+
+
+class Factor(Frozen):
+    text: str
+    encoding: Annotated[Linear | Polynomial | Spline | Levels, Field(discriminator="kind")]
+
+    @property
+    def syntax(self) -> FactorSyntax:
+        return parse_factor(self.text)
+
+    def matrix(self, data: Covariates, columns: tuple[int, ...]) -> np.ndarray:
+        """The chosen design columns, one row per row of `data`."""
+        if isinstance(self.encoding, Levels):
+            return np.eye(len(self.encoding.levels))[:, columns].take(self.codes(data), axis=0)
+        return self.encoding.encode(_finite_numbers(self.syntax, data))
+
+    def codes(self, data: Covariates) -> np.ndarray:
+        """Each row's position among the frozen levels."""
+        assert isinstance(self.encoding, Levels)
+        if self.encoding.breaks is not None:
+            return np.searchsorted(self.encoding.breaks, _finite_numbers(self.syntax, data), side="right")
+        return level_codes(self.syntax.argument.evaluate(data), self.encoding.levels, self.syntax.name, data)
+
+
+def level_codes(column: Column, levels: tuple[str, ...], name: str, data: Covariates) -> np.ndarray:
+    """Positions of a column's labels among `levels`. A label that is not among them is an error."""
+    labels = as_categories(column)
+    position = {label_key(level): code for code, level in enumerate(levels)}
+    codes = labels.lookup([position.get(label_key(label), -1) for label in labels.levels], -1)
+    if (codes < 0).any():
+        first = labels.codes[np.argmax(codes < 0)]
+        found = "no value" if first < 0 else f"the level {labels.levels[first]!r}"
+        raise InputError(
+            f"{data.name_first(codes < 0)} has {found} in {name!r}, but the rates know only {listing(levels)}. "
+            "Correct the value, or map it to a known level under the input's `values`."
+        )
+    return codes
+
+
+def learn_factor(text: str, data: Covariates, row_counts: np.ndarray) -> Factor:
+    """Freeze a factor's levels, knots or scale.
+
+    Levels come from all of `data`, so that everyone can be priced. Knots and scales come from the rows at risk:
+    each row of `data` counts as often as `row_counts` says, which places knots as a GLM on the expanded rows would.
+    """
+    syntax = parse_factor(text)
+    column = syntax.argument.evaluate(data)
+    if syntax.encoder == "C" or (syntax.encoder is None and isinstance(column, Categories)):
+        return Factor(text=text, encoding=_learn_levels(syntax, column))
+    values = _finite_numbers(syntax, data)
+    if syntax.encoder is None:
+        return Factor(text=text, encoding=Linear())
+    return Factor(text=text, encoding=_learn_numeric(syntax, np.repeat(values, row_counts)))
+
+
+def _learn_levels(syntax: FactorSyntax, column: Column) -> Levels:
+    levels = as_categories(column).present_levels()
+    if len(levels) > limits.LEVELS:
+        raise InputError(
+            f"{syntax.name!r} has {len(levels):,} levels ({listing(levels, 3)}); the limit is {limits.LEVELS}. "
+            "If it is an identifier, take it out of the formula; otherwise merge its levels under `values`."
+        )
+    reference = getattr(syntax.options, "reference", None)
+    if reference is not None:
+        if label_key(reference) not in map(label_key, levels):
+            raise InputError(f"the reference in {syntax.text!r} is not among the levels {listing(levels)}.")
+        levels.sort(key=lambda level: label_key(level) != label_key(reference))
+    return Levels(levels=tuple(levels))
+
+
+def bands(breaks: Any) -> Levels:
+    """Bands that include their lower break."""
+    ordered = tuple(sorted(set(breaks)))
+    edges = [number_label(edge) for edge in ordered]
+    inner = [f"{lower} to under {upper}" for lower, upper in pairwise(edges)]
+    return Levels(levels=(f"under {edges[0]}", *inner, f"{edges[-1]} and over"), breaks=ordered)
+
+
+def _learn_numeric(syntax: FactorSyntax, values: np.ndarray) -> Linear | Polynomial | Spline | Levels:
+    options = syntax.options
+    if isinstance(options, _CutOptions):
+        return bands(options.breaks)
+    if values.min() == values.max():
+        raise InputError(f"{syntax.text!r} is {values[0]:g} for everyone at risk. Take it out of this formula.")
+    if isinstance(options, _PolynomialOptions):
+        return Polynomial(degree=options.degree, lower=values.min(), upper=values.max())
+    if isinstance(options, _NaturalSplineOptions):
+        return _learn_spline(syntax.text, options, values)
+    return Linear(center=values.mean(), scale=values.std(ddof=1) if syntax.encoder == "scale" else 1.0)
+
+
+def _learn_spline(text: str, options: _NaturalSplineOptions, values: np.ndarray) -> Spline:
+    natural, degree = not isinstance(options, _BasisSplineOptions), getattr(options, "degree", 3)
+    lower = values.min() if options.lower_bound is None else options.lower_bound
+    upper = values.max() if options.upper_bound is None else options.upper_bound
+    fewest = 1 if natural else degree
+    if options.df is not None and (options.knots is not None or options.df < fewest):
+        raise InputError(f"in {text!r}, give either knots or a df of at least {fewest}.")
+    inner = sorted(options.knots or [])
+    inside = values[(values >= lower) & (values <= upper)]
+    if options.df is not None and len(inside):
+        inner = list(np.quantile(inside, np.linspace(0, 1, options.df - fewest + 2)[1:-1]))
+    knots = (lower, *inner, upper)
+    if not (np.diff(knots) > 0).all():
+        raise InputError(
+            f"{text!r} needs distinct knots between its bounds, but has {', '.join(f'{knot:g}' for knot in knots)}. "
+            "Lower df or choose other knots."
+        )
+    return Spline(natural=natural, degree=degree, knots=knots, extrapolation=options.extrapolation)
+
+
+def _finite_numbers(syntax: FactorSyntax, data: Covariates) -> np.ndarray:
+    values = syntax.argument.numbers(data)
+    unusable = ~np.isfinite(values)
+    if unusable.any():
+        first = int(np.argmax(unusable))
+        numbers = {name: data.columns[name] for name in syntax.argument.variables}
+        held = [f"{name} is {column[first]:g}" for name, column in numbers.items() if isinstance(column, np.ndarray)]
+        raise InputError(
+            f"{syntax.text!r} is not a finite number for {data.name_first(unusable)}, where {' and '.join(held)}. "
+            "Correct the value or use a transform that allows it, such as sign(x):log1p(abs(x))."
+        )
+    return values

@@ -1,0 +1,91 @@
+"""Formulas as lists of terms. formulaic reads the notation; it evaluates nothing."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from math import prod
+from typing import Any
+
+import formulaic
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+
+from fairterm import limits
+from fairterm.errors import InputError, shorten
+from fairterm.formula.expressions import quote_name
+from fairterm.formula.factors import FactorSyntax, parse_factor
+
+_PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The terms besides the intercept, main effects first. A term is a product of factors, given by their text."""
+
+    text: str
+    terms: tuple[tuple[str, ...], ...]
+
+    @property
+    def factors(self) -> list[FactorSyntax]:
+        return [parse_factor(text) for text in dict.fromkeys(text for term in self.terms for text in term)]
+
+    @property
+    def covariates(self) -> list[str]:
+        names = (name for factor in self.factors if not factor.is_clock for name in factor.argument.variables)
+        return list(dict.fromkeys(names))
+
+    def with_attribute(self, attribute: str, reference: str, crossed_with: "Formula | None") -> "Formula":
+        """Add the protected attribute as a main effect, and crossed with each term of `crossed_with`."""
+        factor = attribute_factor(attribute, reference)
+        crossed = [(*term, factor) for term in crossed_with.terms] if crossed_with else []
+        text = f"{self.text} + {quote_name(attribute)}"
+        if crossed_with:
+            text += f" + ({crossed_with.text}):{quote_name(attribute)}"
+        return Formula(text, tuple(sorted([*self.terms, (factor,), *crossed], key=len)))
+
+
+def attribute_factor(attribute: str, reference: str) -> str:
+    return f"C({quote_name(attribute)}, reference={reference!r})"
+
+
+@cache
+def parse_formula(text: str) -> Formula:
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise InputError(f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters.")
+    if not text.strip():
+        raise InputError('the formula is empty. Write "1" for a constant rate.')
+    try:
+        if _most_terms(_PARSER.get_ast(text)) > limits.FORMULA_TERMS:
+            raise InputError(f"{shorten(text)!r} expands to more than the limit of {limits.FORMULA_TERMS:,} terms.")
+        parsed = [term.factors for term in formulaic.SimpleFormula.from_spec(text, parser=_PARSER)]
+    except (FormulaicError, SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        reason = re.split(r"\n| This may| This can", str(error))[0]
+        raise InputError(
+            f"cannot read the formula {shorten(text)!r}: {reason} "
+            "Write only its right-hand side, as in bs(age, df=4) + sex + `body mass`."
+        ) from None
+    terms = [tuple(map(_factor_text, factors)) for factors in parsed]
+    if ("1",) not in terms:
+        raise InputError(f"the formula {text!r} removes the intercept. Take out the `0 +` or `- 1`.")
+    formula = Formula(" ".join(text.split()), tuple(term for term in terms if term != ("1",)))
+    _ = formula.factors
+    return formula
+
+
+def _factor_text(factor: Any) -> str:
+    return quote_name(factor.expr) if factor.eval_method.value == "lookup" else str(factor.expr)
+
+
+def _most_terms(node: Any) -> float:
+    """An upper bound on the terms that expanding `node` creates, found without expanding it."""
+    if not hasattr(node, "operator"):
+        return 1.0
+    counts = [_most_terms(argument) for argument in node.args]
+    match node.operator.symbol:
+        case "*":
+            return prod(count + 1 for count in counts)
+        case ":":
+            return prod(counts)
+        case "**" | "^":
+            return prod([max(counts[0], 2.0)] * min(int(str(node.args[1])), 64))
+    return sum(counts)

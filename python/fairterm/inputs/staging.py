@@ -1,0 +1,255 @@
+"""Each input as a typed table for SQL.
+
+A dbt node returns one table, so findings about the file as a whole travel in it as rows without a `source_row`.
+An input that cannot be read is such a finding too, which lets one run report the problems of all inputs.
+"""
+
+from collections.abc import Callable
+from dataclasses import astuple
+
+import duckdb
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from fairterm import limits
+from fairterm.errors import InputError, Problem, listing
+from fairterm.formula.covariates import Covariates
+from fairterm.formula.expressions import Expression
+from fairterm.inputs.needs import Needs
+from fairterm.inputs.reader import ColumnReader, Kind
+from fairterm.inputs.selection import select_columns
+from fairterm.inputs.tables import Tables
+from fairterm.labels import SOLE_GROUP, UNKNOWN_GROUP
+from fairterm.study.model import Study
+from fairterm.study.sources import ObservationsSource, Source
+
+Columns = dict[str, pl.Series]
+Types = dict[str, pl.DataType | type[pl.DataType]]
+
+_ROW: Types = {"source_row": pl.Int64, "origin": pl.Categorical, "file_row": pl.Int64, "person_id": pl.String}
+_FINDING: Types = dict.fromkeys(["finding_record", "finding", "finding_message", "finding_action"], pl.String)
+_PERSON: Types = {
+    "protected_group": pl.String,
+    "weight": pl.Float64,
+    "missing_covariates": pl.String,
+    "content_hash": pl.String,
+    "covariates": pl.Struct({"_": pl.Boolean}),
+}
+_PEOPLE: Types = _PERSON | {
+    "birth_date": pl.Date,
+    "death_date": pl.Date,
+    "death_age": pl.Float64,
+    "entry_order": pl.Float64,
+}
+_APPLICANTS: Types = _PERSON | {"issue_age": pl.Float64, "issue_state": pl.String}
+_OBSERVATIONS: Types = {"state": pl.String, "age": pl.Float64, "observed_on": pl.Date}
+_SPELLS: Types = {
+    "from_state": pl.String,
+    "to_state": pl.String,
+    "start_age": pl.Float64,
+    "end_age": pl.Float64,
+    "start_date": pl.Date,
+    "end_date": pl.Date,
+}
+
+
+def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
+    def read() -> tuple[ColumnReader, Columns]:
+        source = study.inputs.people
+        assert source is not None
+        covariates = needs.for_rates + ([] if study.inputs.applicants else needs.for_conditions)
+        required = ["person_id", *covariates, *filter(None, [study.attribute, source.first_by])]
+        if study.window.start_date or study.window.end_date or study.experience.by_year:
+            required.append("birth_date")
+        reader = _open(tables, source, required, ["birth_date", "death_date", "death_age", "weight"])
+        columns = {"birth_date": reader.dates("birth_date"), **_deaths(reader, study)}
+        columns = _person_columns(reader, study, needs, covariates, {}, columns)
+        if source.first_by:
+            columns["entry_order"] = reader.times(source.first_by)
+            if source.waves:
+                columns = _without_empty_waves(reader, columns, columns["entry_order"].is_not_null())
+        return reader, columns
+
+    return _stage(study.inputs.people, _PEOPLE, read)
+
+
+def covariate_kinds(people: duckdb.DuckDBPyRelation) -> dict[str, Kind]:
+    fields = people.select("covariates").limit(0).pl().unnest("covariates").schema
+    return {name: "number" if dtype.is_numeric() else "category" for name, dtype in fields.items()}
+
+
+def stage_applicants(study: Study, needs: Needs, tables: Tables, kinds: dict[str, Kind]) -> pa.Table:
+    """`kinds` says how the people's covariates were read: an applicant's are read alike, whatever the batch holds."""
+
+    def read() -> tuple[ColumnReader, Columns]:
+        assert study.inputs.applicants is not None
+        covariates = needs.for_rates + needs.for_conditions
+        optional = ["issue_state", "weight", *filter(None, [study.attribute])]
+        reader = _open(tables, study.inputs.applicants, ["person_id", "issue_age", *covariates], optional)
+        states = reader.states("issue_state", study.states)
+        columns = {
+            "issue_age": reader.numbers("issue_age"),
+            "issue_state": states if reader.has("issue_state") else states.fill_null(study.states[0]),
+        }
+        return reader, _person_columns(reader, study, needs, covariates, kinds, columns)
+
+    return _stage(study.inputs.applicants, _APPLICANTS, read)
+
+
+def stage_observations(study: Study, tables: Tables) -> pa.Table:
+    def read() -> tuple[ColumnReader, Columns]:
+        source = study.inputs.observations
+        assert source is not None
+        conditions = [Expression.parse(rule.when) for rule in source.state_rules if rule.when]
+        for_state = list(dict.fromkeys(name for each in conditions for name in each.variables)) or ["state"]
+        reader = _open(tables, source, ["person_id", *for_state], ["age", "date"])
+        clock, times = _time_columns(reader, ["age"], ["date"]).popitem()
+        state = _states_by_rule(reader, source, for_state) if conditions else reader.states("state", study.states)
+        columns = {
+            "person_id": reader.identifiers("person_id"),
+            "age" if clock == "age" else "observed_on": times,
+            "state": state,
+        }
+        if source.waves:
+            columns = _without_empty_waves(reader, columns, state.is_not_null() | times.is_not_null())
+        return reader, columns
+
+    return _stage(study.inputs.observations, _OBSERVATIONS, read)
+
+
+def stage_spells(study: Study, tables: Tables) -> pa.Table:
+    def read() -> tuple[ColumnReader, Columns]:
+        assert study.inputs.spells is not None
+        ages, dates = ["start_age", "end_age"], ["start_date", "end_date"]
+        reader = _open(tables, study.inputs.spells, ["person_id", "from_state", "to_state"], ages + dates)
+        columns = {name: reader.states(name, study.states) for name in ("from_state", "to_state")}
+        columns |= {"person_id": reader.identifiers("person_id"), **_time_columns(reader, ages, dates)}
+        if study.inputs.spells.waves:
+            columns = _without_empty_waves(reader, columns, columns["from_state"].is_not_null())
+        return reader, columns
+
+    return _stage(study.inputs.spells, _SPELLS, read)
+
+
+def _stage(source: Source | None, types: Types, read: Callable[[], tuple[ColumnReader, Columns]]) -> pa.Table:
+    schema, rows, findings = _ROW | types | _FINDING, pl.DataFrame(), []
+    if source is not None:
+        place = source.path or source.relation or ""
+        try:
+            reader, columns = read()
+        except InputError as error:
+            findings = [Problem(place, "unreadable", str(error))]
+        else:
+            table = reader.table
+            findings = [*reader.problems, Problem(place, "fingerprint", table.fingerprint, "noted")]
+            rows = pl.DataFrame(columns | {"origin": table.origins, "file_row": table.file_rows})
+            rows = rows.with_columns(source_row=pl.int_range(pl.len(), dtype=pl.Int64))
+            schema |= rows.schema
+    parts = [pl.DataFrame(schema=schema), rows, pl.DataFrame(list(map(astuple, findings)), _FINDING, orient="row")]
+    return pl.concat(parts, how="diagonal").to_arrow()
+
+
+def _open(tables: Tables, source: Source, required: list[str], optional: list[str]) -> ColumnReader:
+    return ColumnReader(select_columns(tables, source, required, optional), source)
+
+
+def _person_columns(
+    reader: ColumnReader, study: Study, needs: Needs, names: list[str], kinds: dict[str, Kind], own: Columns
+) -> Columns:
+    """What people and applicants share, beside their `own` columns."""
+    ids = reader.identifiers("person_id")
+    covariates = [
+        reader.covariate(name, kinds.get(name), only_as_category=name in needs.only_as_category) for name in names
+    ]
+    # A record cannot be empty, so a study without covariates gets a placeholder.
+    frame = pl.DataFrame(covariates or [ids.is_null().alias("_")])
+    lacking = [pl.when(pl.nth(names.index(name)).is_null()).then(pl.lit(name)) for name in needs.for_rates]
+    missing = frame.with_columns(pl.concat_str(lacking or [pl.lit("")], separator=", ", ignore_nulls=True).alias(" "))
+    weights = reader.numbers("weight")
+    if reader.has("weight"):
+        reader.note(
+            "weight",
+            "weights_used",
+            "people count by their `weight`. If that column is something else, such as body weight, "
+            "set columns: {weight: null}.",
+        )
+    columns = own | {
+        "protected_group": _groups(reader, study.attribute),
+        "weight": weights if reader.has("weight") else weights.fill_null(1.0),
+        "covariates": frame.to_struct(),
+    }
+    return columns | {
+        "person_id": ids,
+        "content_hash": pl.DataFrame(columns).hash_rows().cast(pl.String),
+        "missing_covariates": missing[" "].replace("", None),
+    }
+
+
+def _groups(reader: ColumnReader, attribute: str | None) -> pl.Series:
+    if attribute is None:
+        return pl.repeat(SOLE_GROUP, reader.table.frame.height, eager=True)
+    groups = reader.labels(attribute)
+    if groups.n_unique() > limits.LEVELS:
+        raise InputError(
+            f"{reader.table.name}: the protected attribute {attribute!r} has {groups.n_unique():,} levels; "
+            f"the limit is {limits.LEVELS}. Merge them under `values`."
+        )
+    return groups.set(groups.str.to_lowercase() == UNKNOWN_GROUP, None).fill_null(UNKNOWN_GROUP)
+
+
+def _deaths(reader: ColumnReader, study: Study) -> Columns:
+    deaths = {"death_date": reader.dates("death_date"), "death_age": reader.numbers("death_age")}
+    for name, values in deaths.items():
+        if values.count() and study.dead is None:
+            raise InputError(
+                f"{reader.table.name} has a {name}, but the graph has no absorbing state {study.death_state!r}. "
+                f"Name the state of death with `death_state`, or ignore the column with columns: {{{name}: null}}."
+            )
+    return deaths
+
+
+def _time_columns(reader: ColumnReader, ages: list[str], dates: list[str]) -> Columns:
+    """The ages or the dates: those that the study maps, or else the ages."""
+    complete = [names for names in (ages, dates) if all(map(reader.has, names))]
+    if not complete:
+        raise InputError(
+            f"{reader.table.name} needs {' and '.join(ages)}, or {' and '.join(dates)}. Its columns are "
+            f"{listing(reader.table.header, 30)}. Map yours, as in columns: {{{ages[0]}: their name}}."
+        )
+    mapped = [names for names in complete if any(name in reader.source.columns for name in names)]
+    candidates = mapped or complete
+    if len(candidates) > 1:
+        remedy = f"To use the dates, set columns: {{{ages[0]}: null}}."
+        reader.note(ages[0], "ages_preferred", f"it has both ages and dates, and the ages are used. {remedy}")
+    return {name: (reader.numbers if candidates[0] is ages else reader.dates)(name) for name in candidates[0]}
+
+
+def _states_by_rule(reader: ColumnReader, source: ObservationsSource, names: list[str]) -> pl.Series:
+    """The state of the first rule that holds; missing where an earlier rule cannot be decided."""
+    # Rules are written against the codes of a Stata or SAS file, not against their labels.
+    coded = [name for name in reader.table.value_labels if name not in source.values]
+    frame = pl.DataFrame([reader.covariate(name, "number" if name in coded else None) for name in names])
+    rows = Covariates.from_frame(reader.table.file_rows, frame, "row")
+    chosen, undecided = np.full(len(rows), len(source.state_rules)), np.ones(len(rows), bool)
+    for position, rule in enumerate(source.state_rules):
+        holds = np.ones(len(rows))
+        if rule.when:
+            condition = Expression.parse(rule.when)
+            holds = condition.numbers(rows)
+            for name, label in condition.unmatched_labels(rows):
+                reader.note(
+                    f"{name}: {label}", "label_never_seen", f"no row has {label!r} in {name!r}, as in {rule.when!r}."
+                )
+        chosen[undecided & (np.abs(holds) > 0)] = position
+        undecided &= holds == 0
+    return pl.Series([*(rule.state for rule in source.state_rules), None]).gather(chosen)
+
+
+def _without_empty_waves(reader: ColumnReader, columns: Columns, filled: pl.Series) -> Columns:
+    """A wave that a person missed is no row. Someone who missed them all keeps one, and so is listed."""
+    file_row = pl.DataFrame({"filled": filled, "row": reader.table.file_rows, "id": columns["person_id"]})
+    stands_in = ~pl.col("filled").any().over("row", "id") & pl.struct("row", "id").is_first_distinct()
+    kept = file_row.select(pl.col("filled") | stands_in).to_series()
+    reader.table.keep(kept)
+    return {name: values.filter(kept) for name, values in columns.items()}

@@ -1,0 +1,1 @@
+"""Valuing products on a basis."""

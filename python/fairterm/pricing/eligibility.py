@@ -1,0 +1,26 @@
+"""Who may buy a product."""
+
+import polars as pl
+
+from fairterm.experience.data import People
+from fairterm.formula.expressions import Expression
+from fairterm.study.model import Study
+from fairterm.study.sections import Product
+
+
+def decline_reasons(study: Study, product: Product, people: People) -> pl.Series:
+    """For each person the first reason against the product, or null if there is none."""
+    frame = people.frame.with_columns(condition=pl.lit(1.0))
+    if product.condition and len(people):
+        frame = frame.with_columns(condition=pl.Series(Expression.parse(product.condition).numbers(people.covariates)))
+    reason = (
+        pl.when(~pl.col("issue_age").is_between(product.min_issue_age, product.oldest_issue_age))
+        .then(pl.lit("issue_age"))
+        .when(~pl.col("issue_state").is_in(product.issue_states or study.states[:1]))
+        .then(pl.lit("issue_state"))
+        .when(pl.col("condition").is_nan())
+        .then(pl.lit("condition_unknown"))
+        .when(pl.col("condition") == 0)
+        .then(pl.lit("condition"))
+    )
+    return frame.select(reason.alias("reason")).to_series()

@@ -1,0 +1,1 @@
+"""Bases: fitting, receiving and storing transition rates."""

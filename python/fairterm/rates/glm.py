@@ -1,0 +1,204 @@
+"""The Poisson regression of one transition."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fairterm.errors import FitError, InputError, listing
+from fairterm.experience.data import AtRisk, renumber
+from fairterm.formula.covariates import Covariates, as_categories
+from fairterm.formula.design import Part, Term, learn_design, spans
+from fairterm.formula.factors import Levels
+from fairterm.formula.terms import Formula
+from fairterm.labels import transition_label
+from fairterm.rates.basis import Contribution, FitSummary, LogLinear
+from fairterm.rates.likelihood import PoissonLikelihood
+from fairterm.rates.newton import Optimum, RedundantColumnError, Solver, maximise
+from fairterm.study.model import Transition
+from fairterm.study.sections import Rates
+
+
+@dataclass(frozen=True)
+class TransitionData:
+    """A frozen design and the people and ages at risk. `rows` refers to them by position."""
+
+    transition: Transition
+    formula: Formula
+    terms: tuple[Term, ...]
+    people: Covariates
+    weights: np.ndarray
+    ages: np.ndarray
+    rows: AtRisk
+
+    @classmethod
+    def prepare(
+        cls,
+        transition: Transition,
+        formula: Formula,
+        everyone: Covariates,
+        weights: np.ndarray,
+        at_risk: AtRisk,
+        labels: dict[str, str] | None = None,
+    ) -> "TransitionData":
+        """People of weight 0 do not inform the fit. `labels` renames factors in the names of coefficients."""
+        rows = at_risk if weights.all() else at_risk[weights[at_risk.person] > 0]
+        if not rows.events.any() or not rows.exposure.any():
+            raise InputError(
+                f"{transition_label(transition)} has no {'exposure' if rows.events.any() else 'events'} among the "
+                "people fitted, so it has no rate. Take it out of `transitions`, or add data."
+            )
+        members, person, rows_per_member = renumber(rows.person)
+        ages, age, rows_per_age = renumber(rows.age)
+        rows_per_person = np.zeros(len(everyone), int)
+        rows_per_person[members] = rows_per_member
+        terms = learn_design(formula, everyone, Covariates.of_ages(ages), rows_per_person, rows_per_age, labels or {})
+        people = everyone if len(members) == len(everyone) else everyone[members]
+        return cls(
+            transition, formula, terms, people, weights[members], ages, AtRisk(person, age, rows.exposure, rows.events)
+        )
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for term in self.terms for name in term.names()]
+
+    @cached_property
+    def likelihood(self) -> PoissonLikelihood:
+        ages = Covariates.of_ages(self.ages)
+        return PoissonLikelihood([term.block(self.people, ages) for term in self.terms], self.rows, self.weights)
+
+    @cached_property
+    def crude_information(self) -> np.ndarray:
+        return self.likelihood.information(self.likelihood.expected(self.likelihood.crude_start()))
+
+    def faults(self, attribute: str | None) -> list[str]:
+        """Why the rate cannot be estimated, as far as that shows without fitting."""
+        faults = list(dict.fromkeys(self._empty_levels(attribute))) or list(self._redundant_columns())
+        return [f"{transition_label(self.transition)}: {fault}" for fault in faults]
+
+    def fit(self, settings: Rates) -> LogLinear:
+        likelihood, start = self.likelihood, self.likelihood.crude_start()
+        best = maximise(
+            likelihood,
+            start,
+            self.crude_information,
+            max_iterations=settings.max_iterations,
+            column_sizes=likelihood.column_sizes(),
+        )
+        if best.restless is not None:
+            raise self._unconverged(best.iterations, best.restless)
+        information = likelihood.information(best.expected)
+        try:
+            covariance = Solver(information).inverse()
+        except RedundantColumnError as error:
+            raise self._unconverged(best.iterations, error.column) from None
+        contributions = list(self._contributions(best, information, covariance)) if settings.contributions else []
+        if settings.weights == "sampling":
+            covariance = covariance @ likelihood.score_variance(best.expected) @ covariance
+        summary = FitSummary(
+            formula=self.formula.text,
+            people=len(self.people),
+            exposure=likelihood.exposure,
+            events=likelihood.events,
+            youngest_age=int(self.ages[0]),
+            oldest_age=int(self.ages[-1]),
+            log_likelihood=best.log_likelihood,
+            null_log_likelihood=likelihood.events * (start[0] - 1),
+            iterations=best.iterations,
+            converged=True,
+            covariance=covariance.tolist(),
+            contributions=contributions,
+        )
+        return LogLinear(
+            transition=self.transition, terms=self.terms, coefficients=best.coefficients.tolist(), fit=summary
+        )
+
+    def _unconverged(self, iterations: int, column: int) -> FitError:
+        return FitError(
+            f"The fit of {transition_label(self.transition)} with {self.formula.text!r} did not converge in "
+            f"{iterations} iterations: the estimate of {self.names[column]!r} keeps moving. Usually the events all lie "
+            "at one end of a covariate, or a spline has a piece without events. Simplify that term for this transition "
+            "under `rates.overrides`; or raise `rates.max_iterations`."
+        )
+
+    def _contributions(self, best: Optimum, information: np.ndarray, covariance: np.ndarray) -> Iterator[Contribution]:
+        """The log likelihood that is lost by refitting without all terms of a covariate."""
+        likelihood = self.likelihood
+        for covariate in dict.fromkeys(name for term in self.terms for name in term.variables):
+            dropped = np.zeros(likelihood.size, bool)
+            for term, span in spans(self.terms):
+                dropped[span] = covariate in term.variables
+            if not dropped.any():
+                continue
+            # The quadratic approximation gives a close start, unless the covariate is very strong.
+            pull = Solver(covariance[np.ix_(dropped, dropped)]).solve(best.coefficients[dropped])
+            start = np.where(dropped, 0.0, best.coefficients - covariance[:, dropped] @ pull)
+            for guess, curvature in ((start, information), (likelihood.crude_start(), self.crude_information)):
+                reduced = maximise(
+                    likelihood, guess, curvature, max_iterations=200, tolerance=1e-12, free=np.flatnonzero(~dropped)
+                )
+                if reduced.restless is None:
+                    break
+            else:
+                raise FitError(
+                    f"The fit of {transition_label(self.transition)} without {covariate!r} did not converge. "
+                    "Set `rates.contributions` to false."
+                )
+            lost = max(best.log_likelihood - reduced.log_likelihood, 0.0)
+            yield Contribution(covariate=covariate, parameters=int(dropped.sum()), log_likelihood=lost)
+
+    def _empty_levels(self, attribute: str | None) -> Iterator[str]:
+        """Levels, or combinations of levels, whose estimated rate would be zero or infinite."""
+        by_person = [np.bincount(self.rows.person, values) for values in (self.rows.events, self.rows.exposure)]
+        for term in self.terms:
+            factors = [factor for part in term.parts if (factor := self._as_levels(part, len(term.parts) == 1))]
+            if not factors:
+                continue
+            by_row = any(part.factor.syntax.is_clock for part, _, _ in factors)
+            shape = [len(levels) for _, levels, _ in factors]
+            cells = np.ravel_multi_index(
+                [
+                    codes[self.rows.age if part.factor.syntax.is_clock else self.rows.person] if by_row else codes
+                    for part, _, codes in factors
+                ],
+                shape,
+            )
+            totals = (self.rows.events, self.rows.exposure) if by_row else by_person
+            events, exposure = (np.bincount(cells, total, int(np.prod(shape))) for total in totals)
+            for lacking, empty in (("events", events == 0), ("exposure", (events > 0) & (exposure == 0))):
+                if empty.any():
+                    places = zip(*np.unravel_index(np.flatnonzero(empty), shape), strict=True)
+                    named = [":".join(each[1][code] for each, code in zip(factors, at, strict=True)) for at in places]
+                    label = ":".join(part.label for part, _, _ in factors)
+                    yield f"no {lacking} where {label} is {listing(named)}. {self._remedy(term, attribute)}"
+
+    def _as_levels(self, part: Part, stands_alone: bool) -> tuple[Part, tuple[str, ...], np.ndarray] | None:
+        """A category's levels and codes. A main effect with two values, such as 0 and 1, is a category too."""
+        data = Covariates.of_ages(self.ages) if part.factor.syntax.is_clock else self.people
+        if isinstance(part.factor.encoding, Levels):
+            return part, part.factor.encoding.levels, part.factor.codes(data)
+        values = part.factor.syntax.argument.numbers(data)
+        ends = np.array([values.min(), values.max()])
+        is_high = values == ends[1]
+        if stands_alone and ends[0] < ends[1] and (is_high | (values == ends[0])).all():
+            return part, as_categories(ends).levels, is_high.astype(int)
+        return None
+
+    def _remedy(self, term: Term, attribute: str | None) -> str:
+        origin, target = self.transition
+        other = (
+            f"give the basis without_attribute: {{{origin}: [{target}]}}"
+            if attribute in term.variables
+            else f"leave the term out of this transition with rates.overrides: {{{origin}: {{{target}: a formula}}}}"
+        )
+        return f"Merge it with another level under the input's `values`, or {other}."
+
+    def _redundant_columns(self) -> Iterator[str]:
+        try:
+            Solver(self.crude_information)
+        except RedundantColumnError as error:
+            yield (
+                f"{self.names[error.column]!r} is constant or repeats other terms among the people at risk, so its "
+                "effect cannot be estimated. Take it out of the formula, or of this transition's under `rates.overrides`."
+            )

@@ -1,0 +1,1 @@
+"""The study: what to read, fit and price."""

@@ -1,0 +1,47 @@
+"""What all sections of a study share."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, StringConstraints, model_validator
+
+from fairterm.errors import InputError, suggestion
+from fairterm.formula.expressions import Expression
+from fairterm.formula.terms import parse_formula
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _explain_unknown_keys(cls, given: Any) -> Any:
+        """Keep the allowed keys beside each unknown one, where the error for it will find them."""
+        if not isinstance(given, dict):
+            return given
+        known = list(cls.model_fields)
+        return {
+            key: value if key in known else suggestion(str(key), known) or f" The keys here are: {', '.join(known)}."
+            for key, value in given.items()
+        }
+
+
+def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
+    def check(text: str) -> str:
+        try:
+            parse(text)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return text
+
+    return AfterValidator(check)
+
+
+def _as_list(value: Any) -> Any:
+    return [] if value is None else [value] if isinstance(value, str | int) else value
+
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(_as_list)]
+FormulaText = Annotated[str, _checked_by(parse_formula)]
+ConditionText = Annotated[str, _checked_by(Expression.parse)]

@@ -1,0 +1,96 @@
+"""From the text of a study to a checked `Study`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from fairterm import limits
+from fairterm.errors import InputError, shorten
+from fairterm.study.model import Study
+
+_NULLS = ("", "~", "null", "Null", "NULL")
+
+
+def load_study(path: str | Path) -> Study:
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(limits.STUDY_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the study {path}: {error.strerror}.") from None
+    return parse_study(content, str(path))
+
+
+def parse_study(text: str | bytes, place: str) -> Study:
+    """Check a study written in YAML or JSON. `place` names it in messages."""
+    if len(text) > limits.STUDY_BYTES:
+        raise InputError(f"{place} is larger than the limit of {limits.STUDY_BYTES:,} bytes for a study.")
+    try:
+        settings = _PlainValues().read(yaml.compose(text, yaml.SafeLoader))
+    except yaml.MarkedYAMLError as error:
+        line = f" line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{place}{line}: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise InputError(f"{place} is not text in UTF-8 or UTF-16. Save it as UTF-8.") from None
+    except RecursionError:
+        raise InputError(f"{place} is nested deeper than the limit of {limits.NESTING}.") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{place} is not a study: it must be a mapping with at least `name` and `transitions`.")
+    try:
+        return Study.model_validate(settings)
+    except ValidationError as error:
+        faults = [line for fault in error.errors() for line in _describe(fault).splitlines()]
+        raise InputError("\n".join(f"{place}: {fault}" for fault in faults)) from None
+
+
+class _PlainValues:
+    """Reads every scalar as text, so that labels such as `no`, `01` and `1.10` stay as they are written."""
+
+    def __init__(self) -> None:
+        self.values_read = 0
+
+    def read(self, node: yaml.Node | None, depth: int = 0) -> Any:
+        if node is None:
+            return None
+        self.values_read += 1
+        if depth > limits.NESTING or self.values_read > limits.STUDY_VALUES:
+            limit = f"{limits.NESTING} levels of nesting and {limits.STUDY_VALUES:,} values"
+            raise _fault(node, f"the study is beyond the limits of {limit}")
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.style is None and node.value in _NULLS else node.value
+        if isinstance(node, yaml.SequenceNode):
+            return [self.read(item, depth + 1) for item in node.value]
+        merged: dict[str, Any] = {}
+        mapping: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise _fault(key, "a key must be plain text. Put text that starts with { or [ in quotes")
+            if key.value in mapping:
+                raise _fault(key, f"the key {key.value!r} appears twice. Keep one")
+            if key.value == "<<" and isinstance(value, yaml.MappingNode):
+                merged |= self.read(value, depth + 1)
+            else:
+                mapping[key.value] = self.read(value, depth + 1)
+        return merged | mapping
+
+
+def _fault(node: yaml.Node, problem: str) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    key = ".".join(map(str, fault["loc"]))
+    match fault["type"]:
+        case "extra_forbidden":
+            reason = f"unknown key.{fault['input']}"
+        case "missing":
+            reason = "this key is required."
+        case "value_error":
+            reason = str(fault["ctx"]["error"])
+        case "model_type" | "dict_type":
+            reason = f"expected keys with values, as in {{key: value}}, not {shorten(repr(fault['input']))}."
+        case _:
+            reason = f"{fault['msg'].replace('Input should', 'must')}; got {shorten(repr(fault['input']))}."
+    return f"{key}: {reason}" if key else reason

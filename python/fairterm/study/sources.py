@@ -1,0 +1,93 @@
+"""The `inputs` section: where each table is and how to read it."""
+
+import codecs
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from fairterm.study.base import ConditionText, Name, Names, Section
+
+WAVE = "{wave}"
+
+
+class Source(Section):
+    """A file, a table of the warehouse, or a table in the DuckDB file at `path`."""
+
+    path: str | None = Field(None, min_length=1)
+    relation: Name | None = None
+    columns: dict[Name, Name | None] = {}
+    values: dict[Name, dict[str, str | None]] = {}
+    types: dict[Name, Literal["number", "category"]] = {}
+    missing_values: Names | None = None
+    encoding: Name | None = None
+    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    header_row: int | None = Field(None, ge=1)
+    sheet: Name | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_origin: date | None = None
+    latest_year: int | None = Field(None, ge=1000, le=9999)
+    waves: Names = []
+    wave_columns: dict[Name, dict[Name, Name | None]] = {}
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            return encoding and codecs.lookup(encoding).name
+        except LookupError:
+            raise ValueError(f"{encoding!r} is no known encoding. Examples: utf-8, cp1252, cp1251, cp932.") from None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.path is None and self.relation is None:
+            raise ValueError("give a `path` (a file) or a `relation` (a table).")
+        if bool(self.waves) != any(WAVE in (theirs or "") for theirs in self.columns.values()):
+            raise ValueError(f"`waves` and a name with {WAVE} under `columns` go together; one of them is missing.")
+        if len(set(self.waves)) < len(self.waves) or not set(self.wave_columns) <= set(self.waves):
+            raise ValueError("list each wave once under `waves`, including those under `wave_columns`.")
+        return self
+
+    def column_for(self, name: str, wave: str | None = None) -> str | None:
+        """Their name for our column, or None where the study says that there is none."""
+        theirs = (self.columns | self.wave_columns.get(wave or "", {})).get(name, name)
+        return theirs.replace(WAVE, wave) if theirs and wave else theirs
+
+
+class PeopleSource(Source):
+    first_by: Name | None = None
+
+
+class StateRule(Section):
+    state: Name
+    when: ConditionText | None = None
+
+
+class ObservationsSource(Source):
+    state_rules: list[StateRule] = []
+
+    @field_validator("state_rules")
+    @classmethod
+    def _default_comes_last(cls, rules: list[StateRule]) -> list[StateRule]:
+        if any(rule.when is None for rule in rules[:-1]) or (rules and rules[0].when is None):
+            raise ValueError("every rule needs a `when`, except a last one that catches everyone else.")
+        return rules
+
+
+class Inputs(Section):
+    people: PeopleSource | None = None
+    observations: ObservationsSource | None = None
+    spells: Source | None = None
+    applicants: Source | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.observations and self.spells:
+            raise ValueError("give `observations` or `spells`, not both.")
+        if bool(self.people) != bool(self.observations or self.spells):
+            raise ValueError(
+                "`people` and one of `observations` or `spells` go together (one file may serve as both). "
+                "To price people who have no history, list them under `applicants`."
+            )
+        return self

@@ -1,0 +1,1 @@
+"""Building, replacing and querying the warehouse file."""

@@ -1,0 +1,84 @@
+"""Runs the dbt project in this process, and turns its failures into plain errors."""
+
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from fairterm import errors
+from fairterm.errors import FairtermError, StorageError
+
+# Told the name of each model or test as it starts.
+Progress = Callable[[str], None]
+
+_OUR_ERROR = re.compile(r"fairterm\.errors\.(\w+): (.*)", re.DOTALL)
+_STORAGE_FAULT = re.compile(r"No space left|File too large|Disk quota exceeded|IO Error|Could not write file")
+
+
+def project_directory() -> Path:
+    """The dbt project: inside the package if it came from a wheel, else the checkout."""
+    package = Path(__file__).parents[1]
+    return package / "dbt_project" if (package / "dbt_project").is_dir() else package.parents[1]
+
+
+def run_dbt(command: Sequence[str], study: Path, database: Path, progress: Progress | None) -> None:
+    """Everything that dbt writes goes into the folder of `database`."""
+    # dbt takes seconds to import, which `fairterm query` need not wait for.
+    from dbt.cli.main import dbtRunner
+
+    def report(event: Any) -> None:
+        if progress and event.info.name == "NodeStart":
+            progress(event.data.node_info.node_name)
+
+    project, scratch = str(project_directory()), database.parent
+    options = {
+        "--project-dir": project,
+        "--profiles-dir": project,
+        "--profile": "fairterm",
+        "--target": "local",
+        "--target-path": str(scratch / "target"),
+        "--log-path": str(scratch / "logs"),
+        "--log-level": "none",
+        "--log-level-file": "none",
+    }
+    flags = ["--no-send-anonymous-usage-stats", "--no-write-json", "--no-partial-parse", "--no-version-check"]
+    arguments = [*command, *flags, *(word for pair in options.items() for word in pair)]
+    # dbt renders Jinja in a var that is text, but not in one that is a mapping.
+    variables = {"command": {"study": str(study), "warehouse": str(database)}}
+    with _contained(scratch):
+        outcome = dbtRunner(callbacks=[report]).invoke(arguments, vars=variables)
+    if isinstance(outcome.exception, KeyboardInterrupt):
+        raise outcome.exception
+    if not outcome.success:
+        raise _plain_error(outcome)
+
+
+@contextmanager
+def _contained(scratch: Path) -> Iterator[None]:
+    """Keep dbt's temporary files in `scratch`, and leave none of its state in this process."""
+    from dbt.adapters.duckdb.connections import DuckDBConnectionManager
+
+    usual, tempfile.tempdir = tempfile.tempdir, str(scratch)
+    try:
+        yield
+    finally:
+        tempfile.tempdir = usual
+        vars(sys).pop("tracebacklimit", None)
+        if DuckDBConnectionManager._ENV is not None:
+            DuckDBConnectionManager._ENV.close()
+        DuckDBConnectionManager.close_all_connections()
+
+
+def _plain_error(outcome: Any) -> FairtermError:
+    results = [] if outcome.exception else outcome.result.results
+    failed = [result for result in results if result.status in ("error", "fail")]
+    for result in failed:
+        if ours := _OUR_ERROR.search(result.message or ""):
+            return getattr(errors, ours[1])("\n".join(line.removeprefix("  ") for line in ours[2].strip().splitlines()))
+    details = "\n".join(f"{result.node.name}: {result.message}" for result in failed) or str(outcome.exception)
+    if fault := next((line for line in details.splitlines() if _STORAGE_FAULT.search(line)), None):
+        return StorageError(f"The build could not write its files: {fault.strip()} Free some space and run it again.")
+    return FairtermError(f"A model or test of the dbt project failed.\n{details}")

@@ -1,0 +1,125 @@
+"""Replacing a warehouse all at once, or not at all."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+from filelock import FileLock, Timeout
+
+from fairterm.errors import BusyError, StorageError
+from fairterm.version import WAREHOUSE_FORMAT
+from fairterm.warehouse.connections import first_line, open_database
+
+DRAFT_NAME = "fairterm_draft.duckdb"
+
+
+@contextmanager
+def replacing(warehouse: Path) -> Iterator[Path]:
+    """A copy of the warehouse to build in, which takes its place if the block succeeds.
+
+    Building in a copy keeps whatever else the file holds: the run history, fitted bases and users' own objects.
+    """
+    warehouse = warehouse.resolve()
+    scratch = warehouse.with_name(f".{warehouse.name}.building")
+    try:
+        warehouse.parent.mkdir(parents=True, exist_ok=True)
+        with _only_build(warehouse):
+            # Holding the lock, anything here is left from a build that was killed.
+            shutil.rmtree(scratch, ignore_errors=True)
+            scratch.mkdir(mode=0o700)
+            try:
+                before = _signature(warehouse)
+                draft = copy_to_draft(warehouse, scratch)
+                yield draft
+                _swap(draft, warehouse, before)
+            finally:
+                shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise StorageError(f"Cannot write {warehouse}: {error.strerror}. It is left as it was.") from None
+
+
+def copy_to_draft(warehouse: Path, scratch: Path) -> Path:
+    """Copy bytes rather than open the file, which another program may hold."""
+    draft = scratch / DRAFT_NAME
+    if warehouse.exists() and (warehouse.is_dir() or warehouse.stat().st_size):
+        if not warehouse.is_file() or not _is_duckdb(warehouse):
+            raise _not_ours(warehouse)
+        shutil.copyfile(warehouse, draft)
+        if _log_of(warehouse).exists():
+            shutil.copyfile(_log_of(warehouse), _log_of(draft))
+        _check_stamp(draft, warehouse)
+    return draft
+
+
+@contextmanager
+def _only_build(warehouse: Path) -> Iterator[None]:
+    """The system releases the lock of a killed build, so a stale lock file blocks no one."""
+    path, locked = warehouse.with_name(f".{warehouse.name}.lock"), []
+    busy = BusyError(f"Another build of {warehouse} is running. Wait for it to end.")
+    try:
+        with FileLock(path, blocking=False, on_acquired=lambda descriptor: locked.append(os.fstat(descriptor))):
+            # The build before may have removed the file between our opening and locking it.
+            if not path.exists() or (locked and not os.path.samestat(locked[0], path.stat())):
+                raise busy
+            try:
+                yield
+            finally:
+                with suppress(OSError):
+                    path.unlink()
+    except Timeout:
+        raise busy from None
+
+
+def _is_duckdb(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(12)[8:] == b"DUCK"
+
+
+def _log_of(database: Path) -> Path:
+    return database.with_name(f"{database.name}.wal")
+
+
+def _signature(warehouse: Path) -> list[tuple[int, int, int]]:
+    states = [path.stat() for path in (warehouse, _log_of(warehouse)) if path.exists()]
+    return [(state.st_ino, state.st_size, state.st_mtime_ns) for state in states]
+
+
+def _not_ours(warehouse: Path) -> StorageError:
+    return StorageError(f"{warehouse} exists and fairterm did not make it, so it is left alone. Choose another name.")
+
+
+def _check_stamp(draft: Path, warehouse: Path) -> None:
+    try:
+        with open_database(draft) as database:
+            stamps = database.sql("select format_version, fairterm_version from main.study_settings").fetchall()
+    except (duckdb.CatalogException, duckdb.BinderException):
+        raise _not_ours(warehouse) from None
+    except duckdb.Error as error:
+        raise StorageError(f"{warehouse} cannot be opened: {first_line(error)} Restore it, or move it away.") from None
+    if not stamps:
+        raise _not_ours(warehouse)
+    if stamps[0][0] > WAREHOUSE_FORMAT:
+        raise StorageError(f"{warehouse} was made by the later fairterm {stamps[0][1]}. Upgrade fairterm.")
+
+
+def _swap(draft: Path, warehouse: Path, before: list[tuple[int, int, int]]) -> None:
+    try:
+        with open_database(draft) as database:
+            database.execute("checkpoint")
+    except duckdb.Error as error:
+        raise StorageError(f"Cannot write {warehouse}: {first_line(error)} It is left as it was.") from None
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
+    if _signature(warehouse) != before:
+        raise BusyError(f"Another program wrote to {warehouse} during the build, so it is left as it is. Build again.")
+    if warehouse.exists():
+        shutil.copymode(warehouse, draft)
+        # A BI tool may read it by its group; only some users may set that.
+        with suppress(OSError, LookupError):
+            shutil.chown(draft, group=warehouse.stat().st_gid)
+    # The draft holds what the old file's log held, and that log would corrupt the new file.
+    _log_of(warehouse).unlink(missing_ok=True)
+    draft.replace(warehouse)

@@ -1,0 +1,37 @@
+-- On each basis and product, the premiums and refusals together count everyone, and each premium is a real amount.
+with priced as (
+    select
+        basis,
+        product,
+        count(case when single_premium between 0 and 1e300 then 1 end) as people
+    from {{ ref('premiums') }}
+    group by basis, product
+),
+
+declined as (
+    select
+        product,
+        count(*) as people
+    from {{ ref('declined') }}
+    group by product
+),
+
+products as (
+    select product from priced
+    union distinct
+    select product from declined
+),
+
+everyone as (
+    select count(*) as people from {{ ref('priced_people') }}
+)
+
+select
+    bases.basis,
+    products.product
+from {{ ref('bases') }} as bases
+cross join products
+cross join everyone
+left join priced on bases.basis = priced.basis and products.product = priced.product
+left join declined on products.product = declined.product
+where coalesce(priced.people, 0) + coalesce(declined.people, 0) != everyone.people

@@ -1,0 +1,3 @@
+select basis
+from {{ ref('fit_statistics') }}
+where not converged

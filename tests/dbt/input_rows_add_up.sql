@@ -1,0 +1,3 @@
+select input
+from {{ ref('input_rows') }}
+where rows_in != rows_used + rows_excluded
