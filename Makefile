@@ -29,7 +29,7 @@ benchmark: .venv/ready
 # Pins the newest versions that pyproject.toml allows.
 lock:
 	rm -rf .venv && $(PYTHON) -m venv .venv && $(BIN)/pip install -q -e ".[dev]"
-	$(BIN)/pip freeze --exclude-editable > requirements.txt
+	$(BIN)/pip freeze --exclude-editable | sed "s/+.*//" > requirements.txt
 
 .venv/ready: requirements.txt pyproject.toml
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: set PYTHON=')"

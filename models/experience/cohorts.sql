@@ -36,6 +36,15 @@ since_entry as (
     cross join settings
 ),
 
+follow_up as (
+    select
+        cohort_age,
+        protected_group,
+        max(last_seen_duration) as last_duration
+    from since_entry
+    group by cohort_age, protected_group
+),
+
 -- The anniversaries of entry at which a person is in a state. An absorbing state lasts while the cohort is followed.
 stays as (
     select
@@ -56,14 +65,7 @@ stays as (
         since_entry.next_duration as first_duration,
         follow_up.last_duration
     from since_entry
-    inner join (
-        select
-            cohort_age,
-            protected_group,
-            max(last_seen_duration) as last_duration
-        from since_entry
-        group by cohort_age, protected_group
-    ) as follow_up
+    inner join follow_up
         on since_entry.cohort_age = follow_up.cohort_age and since_entry.protected_group = follow_up.protected_group
     where since_entry.is_absorbed
 ),

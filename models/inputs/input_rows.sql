@@ -24,14 +24,8 @@ counted as (
                 as rows_excluded
         from {{ ref('read_' ~ input) }} as input_row
         left join {{ ref('included_' ~ population) }} as included on input_row.person_id = included.person_id
-        left join (
-            select * from removed
-            where population = '{{ population }}'
-        ) as removed on input_row.person_id = removed.person_id
-        left join (
-            select * from dropped
-            where input = '{{ input }}'
-        ) as dropped on input_row.source_row = dropped.source_row
+        left join removed on input_row.person_id = removed.person_id and removed.population = '{{ population }}'
+        left join dropped on input_row.source_row = dropped.source_row and dropped.input = '{{ input }}'
         where input_row.source_row is not null
         {% if not loop.last %}union all{% endif %}
     {% endfor %}

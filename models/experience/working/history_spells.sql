@@ -12,7 +12,13 @@ kinds as (
 ),
 
 histories as (
-    select * from {{ ref('observed_spells') }}
+    select
+        person_id,
+        from_state,
+        to_state,
+        start_age,
+        end_age
+    from {{ ref('observed_spells') }}
     union all
     select
         given.person_id,

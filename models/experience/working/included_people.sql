@@ -21,6 +21,11 @@ history_spells as (
     where is_in_window
 ),
 
+instants as (
+    select * from history_spells
+    where start_age = end_age
+),
+
 -- Of several spells at one instant, the first is the one that no other leads into.
 entries as (
     select
@@ -32,10 +37,7 @@ entries as (
             order by spell.start_age, spell.end_age, instant.person_id is not null, spell.from_state
         ) as position
     from history_spells as spell
-    left join (
-        select * from history_spells
-        where start_age = end_age
-    ) as instant
+    left join instants as instant
         on
             spell.person_id = instant.person_id
             and spell.start_age = instant.end_age

@@ -20,7 +20,8 @@ with_ages as (
         or coalesce(people.death_date, settings.window_start_date, settings.window_end_date) is not null
             as needs_birth_date,
         row_number() over by_entry = 1 as is_first,
-        people.entry_order is distinct from first_value(people.entry_order) over by_entry as is_later,
+        coalesce(people.entry_order, 1e300) > first_value(coalesce(people.entry_order, 1e300)) over by_entry
+            as is_later,
         people.content_hash != first_value(people.content_hash) over by_entry as differs
     from people
     cross join settings

@@ -1,7 +1,7 @@
 select
-    problem,
-    action,
-    explanation
+    kinds.problem,
+    kinds.action,
+    kinds.explanation
 from (
     values
     ('missing_id', 'row_excluded', 'there is no person_id. Fill it in.'),

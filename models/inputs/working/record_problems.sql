@@ -47,8 +47,9 @@ histories as (
         history_spells.person_id,
         max(history_spells.is_in_window) as is_in_window,
         max(case when history_spells.to_state = settings.death_state then history_spells.end_age end) as death_age,
-        max(case when history_spells.to_state is not null and transitions.to_state is null then history_spells.from_state end)
-            as deathless_state
+        max(case
+            when history_spells.to_state is not null and transitions.to_state is null then history_spells.from_state
+        end) as deathless_state
     from history_spells
     cross join settings
     left join transitions
@@ -67,8 +68,7 @@ of_whole_histories as (
             when histories.person_id is null then 'no_history'
             when histories.deathless_state is not null then 'change_outside_graph'
             when not histories.is_in_window then 'outside_window'
-            when people.death_age is not null and people.death_age is distinct from histories.death_age
-                then 'death_not_used'
+            when people.death_age != coalesce(histories.death_age, -1) then 'death_not_used'
         end as problem,
         concat_ws(' ', histories.deathless_state || ' then', 'dead at ' || {{ age_text('people.death_age') }}) as detail
     from people

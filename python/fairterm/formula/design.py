@@ -94,7 +94,7 @@ def learn_design(
         )
         for syntax in formula.factors
     }
-    present = {frozenset(term) for term in formula.terms} | {frozenset()}
+    present: set[frozenset[str]] = {frozenset(term) for term in formula.terms} | {frozenset()}
 
     def part(text: str, term: tuple[str, ...]) -> Part:
         factor = factors[text]

@@ -120,9 +120,10 @@ def _read_fast(
     if lines is None or not layout.positions:
         return None
     header_lines = len(layout.rows_above) + 1
+    selected = ", ".join(f"c{position} as k{order}" for order, position in enumerate(layout.positions.values()))
     try:
         frame = engine.execute(
-            f"select {', '.join(f'c{position} as k{order}' for order, position in enumerate(layout.positions.values()))}"
+            f"select {selected}"
             " from read_csv($path, columns = $columns, delim = $delimiter, skip = $skip, compression = $compression,"
             " quote = '\"', escape = '\"', header = false, auto_detect = false, hive_partitioning = false)",
             {

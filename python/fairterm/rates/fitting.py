@@ -83,9 +83,9 @@ class FittingPlan:
         names = sorted({name for formula in study.fitted_formulas() for name in formula.covariates})
         columns = [people.groups, people.weights, *(people.covariates.columns[name] for name in names)]
         for column in columns + [array for rows in self.experience.at_risk.values() for array in vars(rows).values()]:
-            is_labels = isinstance(column, Categories)
-            digest.update(json.dumps([len(column), column.levels if is_labels else None]).encode())
-            digest.update(np.ascontiguousarray(column.codes if is_labels else column))
+            values, levels = (column.codes, column.levels) if isinstance(column, Categories) else (column, None)
+            digest.update(json.dumps([len(values), levels]).encode())
+            digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()
 
 

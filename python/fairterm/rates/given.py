@@ -170,9 +170,8 @@ def _read_coefficients(study: Study, source: Source, references: dict[str, str],
         seen.add(key)
         estimates[transition][term] = value
     if lacking := [transition for transition, terms in estimates.items() if () not in terms]:
-        raise InputError(
-            f"{reader.table.name} has no Intercept for {listing(map(transition_label, lacking))}. Add it, even if it is 0."
-        )
+        named = listing(map(transition_label, lacking))
+        raise InputError(f"{reader.table.name} has no Intercept for {named}. Add it, even if it is 0.")
     return GivenCoefficients(dict(estimates), references, reader)
 
 

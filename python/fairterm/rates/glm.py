@@ -200,5 +200,5 @@ class TransitionData:
         except RedundantColumnError as error:
             yield (
                 f"{self.names[error.column]!r} is constant or repeats other terms among the people at risk, so its "
-                "effect cannot be estimated. Take it out of the formula, or of this transition's under `rates.overrides`."
+                "effect cannot be estimated. Take it out of the formula, or override this transition's formula."
             )

@@ -3,7 +3,7 @@
 With log rate = z·β + g(age)·γ, person k expects exp(z_k·β) Σ_c E[k, c] exp(g_c·γ) events, where E is the sparse
 matrix of exposure by person and age. Score and information need only E and the two small designs. A term that crosses
 a covariate with age multiplies the entries of E instead.
-"""  # noqa: RUF002
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -123,7 +123,7 @@ class PoissonLikelihood:
 
 
 def _merge(blocks: Sequence[Block], ages: int) -> list[tuple[Block, np.ndarray]]:
-    """One block of all age columns, one of all person columns, then the crossed ones; with their coefficients' places."""
+    """All age columns in one block, all person columns in one, then the crossed ones; each with its places."""
     ends = np.cumsum([np.prod(block.shape) for block in blocks])
     placed = list(zip(blocks, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
     clock = [(np.ones((ages, 1)) if b.clock is None else b.clock, at) for b, at in placed if b.person is None]

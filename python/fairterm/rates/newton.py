@@ -81,7 +81,7 @@ def maximise(
                 except RedundantColumnError:
                     break
             step[free] = solver.solve(score)
-            last_gain = score @ step[free]
+            last_gain = float(score @ step[free])
             if last_gain < tolerance * likelihood.events and np.abs(step * sizes).max() < _SETTLED_LOG_RATE:
                 return Optimum(coefficients, expected, value, iteration)
             for halving in range(_HALVINGS):

@@ -13,6 +13,7 @@ from fairterm.formula.expressions import Expression
 from fairterm.formula.terms import Formula, parse_formula
 from fairterm.labels import label_key, transition_label
 from fairterm.study.base import Name, Names, Section
+from fairterm.study.mortality import MortalitySettings
 from fairterm.study.sections import (
     AWARE_METHODS,
     BasisSettings,
@@ -46,7 +47,7 @@ class Study(Section):
     seed: int = Field(1, ge=0, lt=2**63)
     inputs: Inputs = Inputs()
     max_excluded: float = Field(0.05, ge=0, le=1)
-    transitions: dict[Name, Names] = Field(min_length=1)
+    transitions: dict[Name, Names] = {}
     death_state: Name = "dead"
     window: Window = Window()
     protected: Protected | None = None
@@ -55,6 +56,7 @@ class Study(Section):
     bases: dict[Name, BasisSettings] = {}
     products: dict[Name, Product] = {}
     profiles: dict[Name, Profile] = {}
+    mortality: MortalitySettings | None = None
 
     @cached_property
     def transition_list(self) -> list[Transition]:
@@ -110,7 +112,7 @@ class Study(Section):
         if not isinstance(given, dict):
             return given
         given = {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
-        if not given.get("bases"):
+        if not given.get("bases") and "transitions" in given:
             aware = ("best_estimate", "unaware", "discrimination_free")
             given["bases"] = {method: {"method": method} for method in (aware if "protected" in given else ["unaware"])}
         return given
@@ -127,6 +129,13 @@ class Study(Section):
     def _graph_faults(self) -> Iterator[str]:
         if len(self.states) > limits.STATES:
             yield f"transitions: there are {len(self.states):,} states; the limit is {limits.STATES}."
+            return
+        if self.mortality and not self.inputs.mortality:
+            yield "mortality: there is no table to fit. Add `inputs.mortality`."
+        if not self.transitions:
+            needs_graph = self.inputs.people or self.inputs.applicants or self.products or self.profiles or self.bases
+            if needs_graph or not self.inputs.mortality:
+                yield "transitions: this key is required."
             return
         if not next(iter(self.transitions.values())):
             yield "transitions: the first state is where cover starts, so it must lead to another state."
@@ -189,7 +198,8 @@ class Study(Section):
                 elif label_key(name) in (*RESERVED_NAMES, "age"):
                     yield f"{place} names {name!r}, which has its own meaning here. {_reserved_remedy(name)}"
         if self.attribute and label_key(self.attribute) in {*RESERVED_NAMES, "age"} - {"protected_group"}:
-            yield f"protected.attribute: {self.attribute!r} has its own meaning here. {_reserved_remedy(self.attribute)}"
+            remedy = _reserved_remedy(self.attribute)
+            yield f"protected.attribute: {self.attribute!r} has its own meaning here. {remedy}"
         for spellings in _spelled_differently(name for names in uses.values() for name in names):
             yield f"the study names one column as {listing(spellings)}. Use one spelling."
 

@@ -75,11 +75,18 @@ class ObservationsSource(Source):
         return rules
 
 
+class MortalitySource(Source):
+    """`groups` names the columns that each hold one group's rates, or the groups to keep of a tidy table."""
+
+    groups: Names = []
+
+
 class Inputs(Section):
     people: PeopleSource | None = None
     observations: ObservationsSource | None = None
     spells: Source | None = None
     applicants: Source | None = None
+    mortality: MortalitySource | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -143,7 +143,7 @@ def _input_lines(role: str, file: _File, history: _File) -> Iterator[str]:
     ):
         yield f"    first_by: {_yaml(history.columns[_start_column(history)])}  # covariates come from the earliest row"
     if role == "people" and _match(["weight"], file.reader.table.frame.columns):
-        yield "    # The column `weight` will weight each person. If it is body weight, add `weight: null` to `columns`."
+        yield "    # The column `weight` weights each person. If it is body weight, add `weight: null` to `columns`."
 
 
 def _start_column(history: _File) -> str:
