@@ -24,7 +24,7 @@ lint: .venv/ready
 
 benchmark: .venv/ready
 	$(BIN)/pip install -q -c requirements.txt -e ".[benchmark]"
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ONLY)
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

@@ -21,13 +21,19 @@
     {% endif %}
     {% for input in inputs if input is mapping and input.relation is string and not input.path %}
         {% set name = input.relation | trim %}
-        {% set call = modules.re.fullmatch('(ref|source)\((.*)\)', name) %}
+        {% set call = modules.re.fullmatch('(ref|source)[(](.*)[)]', name) %}
         {% if call %}
-            {% set arguments = modules.re.findall('[^\s,\'"]+', call[2]) %}
+            {% set arguments = modules.re.findall('[^ ,\'"]+', call[2]) %}
             {% do resolved.update({name: (ref if call[1] == 'ref' else source)(*arguments) | string}) %}
         {% elif '.' not in name and project_name != 'fairterm' %}
             {% do resolved.update({name: ref(name) | string}) %}
         {% endif %}
     {% endfor %}
     {{ return(resolved) }}
+{% endmacro %}
+
+
+{# The inputs whose rows each belong to a person or policy, with the population that they describe. #}
+{% macro record_inputs() %}
+    {{ return({'people': 'people', 'observations': 'people', 'spells': 'people', 'applicants': 'applicants'}) }}
 {% endmacro %}

@@ -14,8 +14,7 @@ removed as (
 
 -- Used rows are found from the people included and excluded rows from the problems, so their sum is a real check.
 counted as (
-    {% for input in ['people', 'observations', 'spells', 'applicants'] %}
-        {% set population = 'applicants' if input == 'applicants' else 'people' %}
+    {% for input, population in fairterm.record_inputs().items() %}
         select
             '{{ input }}' as input,
             count(*) as rows_in,

@@ -1,4 +1,4 @@
-{% for input in ['people', 'observations', 'spells', 'applicants'] %}
+{% for input in fairterm.record_inputs() %}
     select
         '{{ input }}' as input,
         finding_record as record,

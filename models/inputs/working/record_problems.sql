@@ -20,9 +20,10 @@ settings as (
 ),
 
 of_rows as (
-    {% for input in ['people', 'observations', 'spells', 'applicants'] %}
+    {% for input, population in fairterm.record_inputs().items() %}
         select
             '{{ input }}' as input,
+            '{{ population }}' as population,
             source_row,
             origin,
             file_row,
@@ -39,7 +40,7 @@ already_excluded as (
     select distinct of_rows.person_id
     from of_rows
     inner join kinds on of_rows.problem = kinds.problem
-    where kinds.action = 'person_excluded' and of_rows.input != 'applicants'
+    where kinds.action = 'person_excluded' and of_rows.population = 'people'
 ),
 
 histories as (
@@ -60,6 +61,7 @@ histories as (
 of_whole_histories as (
     select
         'people' as input,
+        'people' as population,
         people.source_row,
         people.origin,
         people.file_row,
@@ -90,7 +92,7 @@ select
     found.person_id,
     found.problem,
     kinds.action,
-    case when found.input = 'applicants' then 'applicants' else 'people' end as population,
+    found.population,
     found.origin || ' row ' || cast(found.file_row as string) as place,
     coalesce(' (' || nullif(found.detail, '') || ')', '') || ': ' || kinds.explanation as explanation
 from found
