@@ -36,6 +36,12 @@ class StorageError(FairtermError):
     exit_code = 5
 
 
+class LimitError(FairtermError):
+    """A limit of the audit is not kept."""
+
+    exit_code = 6
+
+
 @dataclass(frozen=True)
 class Problem:
     """A finding about a file, column or model, as opposed to one about a person."""

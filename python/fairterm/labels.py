@@ -5,6 +5,23 @@ import unicodedata
 
 UNKNOWN_GROUP = "unknown"
 SOLE_GROUP = "all"
+# Joins the names, and the levels, of several protected attributes.
+INTERSECTION = " & "
+# What tables that are keyed by transition call the response of a one-year policy.
+CLAIM = ("policy", "claim")
+# What moves while covariates stay fixed.
+CLOCK = ("age", "year", "frailty")
+RESERVED_NAMES = (
+    "person_id",
+    "birth_date",
+    "death_date",
+    "death_age",
+    "weight",
+    "issue_age",
+    "issue_state",
+    "protected_group",
+)
+RESERVED_FOR_POLICIES = ("policy_id", "response", "exposure", *RESERVED_NAMES)
 
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)\.0+")
 
@@ -30,3 +47,7 @@ def level_order(label: str) -> tuple[int, float, str]:
 
 def transition_label(transition: tuple[str, str]) -> str:
     return " -> ".join(transition)
+
+
+def band_label(start: int, width: int) -> str:
+    return f"{start}-{start + width - 1}" if width > 1 else str(start)

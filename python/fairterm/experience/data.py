@@ -1,27 +1,31 @@
-"""People and their exposure, as arrays."""
+"""People and their exposure, as arrays. A one-year policy is a person with one row of one transition."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import duckdb
 import numpy as np
 import polars as pl
 
 from fairterm.formula.covariates import Categories, Covariates, Rows, as_categories, column_of
-from fairterm.labels import UNKNOWN_GROUP
+from fairterm.labels import CLAIM, UNKNOWN_GROUP
+from fairterm.rates.families import Family
 from fairterm.study.model import Study, Transition
+
+_AGES = 121
 
 
 @dataclass(frozen=True)
 class People:
-    """`frame` has a row per person. `covariates` holds the protected attribute too, under its own name."""
+    """`frame` has a row per person. `covariates` holds the protected attribute, issue age and issue state too."""
 
     frame: pl.DataFrame
     covariates: Covariates
 
     @classmethod
     def from_frame(cls, frame: pl.DataFrame, attribute: str | None, noun: str = "person") -> "People":
-        columns = frame["covariates"].struct.unnest()
+        columns = frame["covariates"].struct.unnest().with_columns(frame.select("^issue_(age|state)$"))
         if attribute:
             columns = columns.with_columns(frame["protected_group"].replace(UNKNOWN_GROUP, None).alias(attribute))
         return cls(frame.drop("covariates"), Covariates.from_frame(frame["person_id"], columns, noun))
@@ -32,6 +36,9 @@ class People:
 
     def __len__(self) -> int:
         return self.frame.height
+
+    def __getitem__(self, rows: Rows) -> "People":
+        return People(self.frame[rows], self.covariates[rows])
 
     @cached_property
     def groups(self) -> Categories:
@@ -48,31 +55,113 @@ class People:
 
 @dataclass(frozen=True)
 class AtRisk:
-    """One transition's rows, one per person and age, in order of person. `person` is a position among the people."""
+    """One transition's rows, in order of person. `person` and `cell` are positions in the people and the clock."""
 
     person: np.ndarray
-    age: np.ndarray
+    cell: np.ndarray
     exposure: np.ndarray
     events: np.ndarray
 
     def __getitem__(self, rows: Rows) -> "AtRisk":
-        return AtRisk(self.person[rows], self.age[rows], self.exposure[rows], self.events[rows])
+        return AtRisk(self.person[rows], self.cell[rows], self.exposure[rows], self.events[rows])
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The time between a person's visits, cut into pieces that each lie in one cell; in order of person and time.
+
+    `origin` and `target` are the positions of the states seen at the ends of a piece's interval. A target of -1 is
+    any living state.
+    """
+
+    person: np.ndarray
+    cell: np.ndarray
+    length: np.ndarray
+    is_first: np.ndarray
+    origin: np.ndarray
+    target: np.ndarray
+
+    def __getitem__(self, rows: Rows) -> "Intervals":
+        return Intervals(*(column[rows] for column in vars(self).values()))
+
+
+_Table = TypeVar("_Table", AtRisk, Intervals)
 
 
 @dataclass(frozen=True)
 class Experience:
+    """`clock` has a row per cell: an age, with a calendar year if rates depend on it. Policies share one cell.
+
+    Under the panel likelihood there are `intervals`, and `at_risk` is what the midpoint rule makes of them.
+    """
+
     people: People
     at_risk: dict[Transition, AtRisk]
+    clock: Covariates
+    intervals: Intervals | None = None
+    family: Family = Family()
 
     @classmethod
-    def load(cls, study: Study, people: duckdb.DuckDBPyRelation, rows: duckdb.DuckDBPyRelation) -> "Experience":
-        at_risk = {}
-        for index, transition in enumerate(study.transition_list):
-            frame = rows.filter(f"transition_index = {index}").order("person_index, age").pl()
-            at_risk[transition] = AtRisk(
-                *(frame[name].to_numpy() for name in ("person_index", "age", "exposure", "events"))
+    def load(
+        cls,
+        study: Study,
+        people: duckdb.DuckDBPyRelation,
+        rows: duckdb.DuckDBPyRelation,
+        pieces: duckdb.DuckDBPyRelation | None = None,
+    ) -> "Experience":
+        first, last = rows.aggregate("min(year), max(year)").fetchall()[0]
+        clock, cell = Covariates.of_clock(np.arange(_AGES)), "age"
+        if first is not None:
+            years, ages = np.divmod(np.arange(_AGES * (last - first + 1)), _AGES)
+            clock, cell = Covariates.of_clock(ages, first + years), f"age + {_AGES} * (year - {first})"
+        at_risk = {
+            transition: AtRisk(
+                *_arrays(
+                    rows.filter(f"transition_index = {index}").order("person_index, age, year"),
+                    f"person_index, {cell}, exposure, events",
+                )
             )
-        return cls(People.load(people, study), at_risk)
+            for index, transition in enumerate(study.transition_list)
+        }
+        intervals = None
+        if pieces is not None and study.is_panel:
+            in_order = pieces.order("person_index, visit_age, is_absorbing, age, year")
+            columns = f"person_index, {cell}, length, is_first, origin_index, target_index"
+            intervals = Intervals(*_arrays(in_order, columns))
+        return cls(People.load(people, study), at_risk, clock, intervals)
+
+    @classmethod
+    def of_policies(cls, policies: People, family: Family) -> "Experience":
+        position = np.arange(len(policies), dtype=np.int32)
+        amounts = (policies.frame[name].to_numpy() for name in ("exposure", "response"))
+        rows = AtRisk(position, np.zeros_like(position), *amounts)
+        return cls(policies, {CLAIM: rows}, Covariates(pl.Series([0]), {}, "cell"), family=family)
+
+    @property
+    def is_claims(self) -> bool:
+        return not self.clock.columns
+
+    def of_people(self, chosen: np.ndarray) -> "Experience":
+        """The experience of the people where the mask holds."""
+        position = np.cumsum(chosen, dtype=np.int32) - 1
+
+        def among(rows: _Table) -> _Table:
+            kept = rows[chosen[rows.person]]
+            return replace(kept, person=position[kept.person])
+
+        return replace(
+            self,
+            people=self.people[np.flatnonzero(chosen)],
+            at_risk={transition: among(rows) for transition, rows in self.at_risk.items()},
+            intervals=self.intervals and among(self.intervals),
+        )
+
+    def with_covariates(self, covariates: Covariates) -> "Experience":
+        return replace(self, people=People(self.people.frame, covariates))
+
+
+def _arrays(rows: duckdb.DuckDBPyRelation, columns: str) -> list[np.ndarray]:
+    return [column.to_numpy() for column in rows.select(columns).pl()]
 
 
 def renumber(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

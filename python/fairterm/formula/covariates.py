@@ -67,8 +67,9 @@ class Covariates:
         return cls(ids, {series.name: column_of(series) for series in frame}, noun)
 
     @classmethod
-    def of_ages(cls, ages: np.ndarray) -> "Covariates":
-        return cls(pl.Series(ages), {"age": ages.astype(float)}, "age")
+    def of_clock(cls, ages: np.ndarray, years: np.ndarray | None = None) -> "Covariates":
+        calendar = {} if years is None else {"year": years.astype(float)}
+        return cls(pl.Series(ages), {"age": ages.astype(float), **calendar}, "age")
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -76,9 +77,17 @@ class Covariates:
     def __getitem__(self, rows: Rows) -> "Covariates":
         return Covariates(self.ids[rows], {name: column[rows] for name, column in self.columns.items()}, self.noun)
 
+    def with_columns(self, columns: Mapping[str, Column]) -> "Covariates":
+        return replace(self, columns={**self.columns, **columns})
+
+    def numbers(self, name: str) -> np.ndarray:
+        column = self.columns[name]
+        assert isinstance(column, np.ndarray)
+        return column
+
     def with_level(self, name: str, level: str) -> "Covariates":
         """The same people, all with `level` in the column `name`."""
-        return replace(self, columns={**self.columns, name: Categories(np.zeros(len(self), np.int32), (level,))})
+        return self.with_columns({name: Categories(np.zeros(len(self), np.int32), (level,))})
 
     def name_first(self, where: np.ndarray) -> str:
         """Name the first row where the mask holds, and count the others."""

@@ -1,6 +1,6 @@
 """A frozen design: each term's columns are products of person columns and age columns, which are kept apart."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -11,8 +11,9 @@ import numpy as np
 from fairterm import limits
 from fairterm.errors import InputError
 from fairterm.formula.covariates import Covariates
-from fairterm.formula.factors import Factor, Frozen, Levels, learn_factor
+from fairterm.formula.factors import Factor, Levels, learn_factor
 from fairterm.formula.terms import Formula
+from fairterm.frozen import Frozen
 
 
 class Part(Frozen):
@@ -36,11 +37,11 @@ class Term(Frozen):
 
     @property
     def person_parts(self) -> list[Part]:
-        return [part for part in self.parts if not part.factor.syntax.is_clock]
+        return [part for part in self.parts if not part.factor.on_clock]
 
     @property
     def clock_parts(self) -> list[Part]:
-        return [part for part in self.parts if part.factor.syntax.is_clock]
+        return [part for part in self.parts if part.factor.on_clock]
 
     @property
     def width(self) -> int:
@@ -56,8 +57,8 @@ class Term(Frozen):
         combinations = product(*(part.names() for part in laid_out))
         return [":".join(names[position] for position in as_written) or "Intercept" for names in combinations]
 
-    def block(self, people: Covariates, ages: Covariates) -> "Block":
-        return Block(_row_products(self.person_parts, people), _row_products(self.clock_parts, ages))
+    def block(self, people: Covariates, clock: Covariates) -> "Block":
+        return Block(_row_products(self.person_parts, people), _row_products(self.clock_parts, clock))
 
 
 @dataclass(frozen=True)
@@ -82,16 +83,17 @@ def spans(terms: tuple[Term, ...]) -> Iterator[tuple[Term, slice]]:
 def learn_design(
     formula: Formula,
     people: Covariates,
-    ages: Covariates,
+    clock: Covariates,
     rows_per_person: np.ndarray,
-    rows_per_age: np.ndarray,
+    rows_per_cell: np.ndarray,
     labels: dict[str, str],
 ) -> tuple[Term, ...]:
-    """Freeze a formula on the people and ages at risk. `labels` renames factors in the names of coefficients."""
+    """Freeze a formula on the people and cells at risk. `labels` renames factors in the names of coefficients."""
     factors = {
-        syntax.text: learn_factor(
-            syntax.text, *((ages, rows_per_age) if syntax.is_clock else (people, rows_per_person))
-        )
+        # Policies have no clock: to them, age is a covariate like any other.
+        syntax.text: learn_factor(syntax.text, clock, rows_per_cell, on_clock=True)
+        if syntax.is_clock and clock.columns
+        else learn_factor(syntax.text, people, rows_per_person)
         for syntax in formula.factors
     }
     present: set[frozenset[str]] = {frozenset(term) for term in formula.terms} | {frozenset()}
@@ -106,6 +108,19 @@ def learn_design(
     terms = (Term(), *(Term(parts=tuple(part(text, term) for text in term)) for term in formula.terms))
     _check_size(terms, len(people))
     return terms
+
+
+def learn_person_design(terms: Iterable[tuple[str, ...]], people: Covariates) -> tuple[Term, ...]:
+    """Freeze terms that hold covariates alone. The intercept comes first."""
+    distinct = {frozenset(term): term for term in sorted(terms, key=len) if term}
+    no_clock, once = Covariates(people.ids[:1], {}), np.ones(len(people), int)
+    return learn_design(Formula("", tuple(distinct.values())), people, no_clock, once, once[:1], {})
+
+
+def person_matrix(terms: Sequence[Term], people: Covariates) -> np.ndarray:
+    """The columns of terms that hold covariates alone."""
+    blocks = (_row_products(term.person_parts, people) for term in terms)
+    return np.hstack([np.empty((len(people), 0)), *(np.ones((len(people), 1)) if b is None else b for b in blocks)])
 
 
 def _check_size(terms: tuple[Term, ...], people: int) -> None:

@@ -14,7 +14,8 @@ from fairterm import limits
 from fairterm.errors import InputError, listing
 from fairterm.formula.covariates import Categories, Column, Covariates, as_categories
 from fairterm.formula.expressions import ENCODERS, Expression, function_name, parse
-from fairterm.labels import label_key, number_label
+from fairterm.frozen import Frozen
+from fairterm.labels import CLOCK, label_key, number_label
 
 
 class _Options(BaseModel):
@@ -66,7 +67,15 @@ class FactorSyntax:
 
     @property
     def is_clock(self) -> bool:
-        return self.argument.variables == ("age",)
+        return set(self.argument.variables) <= set(CLOCK)
+
+    def check_clock_stands_apart(self) -> None:
+        moving = [name for name in self.argument.variables if name in CLOCK]
+        if moving and not self.is_clock:
+            raise InputError(
+                f"{self.text!r} mixes {moving[0]} with a covariate inside one expression. "
+                f"Write an interaction: {moving[0]}:x."
+            )
 
     @property
     def name(self) -> str:
@@ -84,8 +93,6 @@ def parse_factor(text: str) -> FactorSyntax:
         factor = FactorSyntax(text, Expression(tree, text), None, _Options())
     if not factor.argument.variables:
         raise InputError(f"{text!r} names no column.")
-    if "age" in factor.argument.variables and not factor.is_clock:
-        raise InputError(f"{text!r} mixes age with a covariate inside one expression. Write an interaction: age:x.")
     return factor
 
 
@@ -103,12 +110,6 @@ def _parse_options(call: ast.Call, text: str) -> _Options:
     raise InputError(
         f"in {text!r}, {reason}. The options of {function_name(call)}() are: {', '.join(names) or 'none'}."
     )
-
-
-class Frozen(BaseModel):
-    """A part of a stored basis."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 class Linear(Frozen):
@@ -182,6 +183,7 @@ class Levels(Frozen):
 class Factor(Frozen):
     text: str
     encoding: Annotated[Linear | Polynomial | Spline | Levels, Field(discriminator="kind")]
+    on_clock: bool = False
 
     @property
     def syntax(self) -> FactorSyntax:
@@ -191,13 +193,16 @@ class Factor(Frozen):
         """The chosen design columns, one row per row of `data`."""
         if isinstance(self.encoding, Levels):
             return np.eye(len(self.encoding.levels))[:, columns].take(self.codes(data), axis=0)
-        return self.encoding.encode(_finite_numbers(self.syntax, data))
+        return self.encoding.encode(self.numbers(data))
+
+    def numbers(self, data: Covariates) -> np.ndarray:
+        return _finite_numbers(self.syntax, data)
 
     def codes(self, data: Covariates) -> np.ndarray:
         """Each row's position among the frozen levels."""
         assert isinstance(self.encoding, Levels)
         if self.encoding.breaks is not None:
-            return np.searchsorted(self.encoding.breaks, _finite_numbers(self.syntax, data), side="right")
+            return np.searchsorted(self.encoding.breaks, self.numbers(data), side="right")
         return level_codes(self.syntax.argument.evaluate(data), self.encoding.levels, self.syntax.name, data)
 
 
@@ -216,7 +221,7 @@ def level_codes(column: Column, levels: tuple[str, ...], name: str, data: Covari
     return codes
 
 
-def learn_factor(text: str, data: Covariates, row_counts: np.ndarray) -> Factor:
+def learn_factor(text: str, data: Covariates, row_counts: np.ndarray, on_clock: bool = False) -> Factor:
     """Freeze a factor's levels, knots or scale.
 
     Levels come from all of `data`, so that everyone can be priced. Knots and scales come from the rows at risk:
@@ -225,11 +230,11 @@ def learn_factor(text: str, data: Covariates, row_counts: np.ndarray) -> Factor:
     syntax = parse_factor(text)
     column = syntax.argument.evaluate(data)
     if syntax.encoder == "C" or (syntax.encoder is None and isinstance(column, Categories)):
-        return Factor(text=text, encoding=_learn_levels(syntax, column))
+        return Factor(text=text, encoding=_learn_levels(syntax, column), on_clock=on_clock)
     values = _finite_numbers(syntax, data)
     if syntax.encoder is None:
-        return Factor(text=text, encoding=Linear())
-    return Factor(text=text, encoding=_learn_numeric(syntax, np.repeat(values, row_counts)))
+        return Factor(text=text, encoding=Linear(), on_clock=on_clock)
+    return Factor(text=text, encoding=_learn_numeric(syntax, np.repeat(values, row_counts)), on_clock=on_clock)
 
 
 def _learn_levels(syntax: FactorSyntax, column: Column) -> Levels:

@@ -14,6 +14,7 @@ from fairterm import limits
 from fairterm.errors import InputError, shorten
 from fairterm.formula.expressions import quote_name
 from fairterm.formula.factors import FactorSyntax, parse_factor
+from fairterm.labels import CLOCK
 
 _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
 
@@ -30,9 +31,12 @@ class Formula:
         return [parse_factor(text) for text in dict.fromkeys(text for term in self.terms for text in term)]
 
     @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(name for factor in self.factors for name in factor.argument.variables))
+
+    @property
     def covariates(self) -> list[str]:
-        names = (name for factor in self.factors if not factor.is_clock for name in factor.argument.variables)
-        return list(dict.fromkeys(names))
+        return [name for name in self.variables if name not in CLOCK]
 
     def with_attribute(self, attribute: str, reference: str, crossed_with: "Formula | None") -> "Formula":
         """Add the protected attribute as a main effect, and crossed with each term of `crossed_with`."""

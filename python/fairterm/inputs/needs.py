@@ -8,36 +8,49 @@ from fairterm.errors import InputError
 from fairterm.formula.expressions import Expression
 from fairterm.formula.factors import FactorSyntax
 from fairterm.inputs.tables import Tables
-from fairterm.rates.given import read_given
+from fairterm.rates.given import given_factors
 from fairterm.study.model import Study
 
 
 @dataclass(frozen=True)
 class Needs:
-    """A person who lacks one of `for_rates` is excluded. Those `only_as_category` are never used as numbers."""
+    """A person who lacks one of `for_rates` is excluded, as is a policy that lacks one of `for_claims`.
+
+    `for_conditions` are the other columns of those who are priced. Those `only_as_category` are never used as numbers.
+    """
 
     for_rates: list[str]
+    for_claims: list[str]
     for_conditions: list[str]
     only_as_category: list[str]
 
 
 def covariate_needs(study: Study, tables: Tables) -> Needs:
-    uses = [use for formula in study.fitted_formulas() for factor in formula.factors for use in _uses(factor)]
-    for settings in study.given_bases.values():
-        # A fault in a given table is reported with the other checks of the bases.
-        with suppress(InputError):
-            uses += [use for factor in read_given(study, settings, tables).factors for use in _uses(factor)]
-    for_rates = [name for name in dict(uses) if name != study.attribute]
-    conditions = [Expression.parse(product.condition) for product in study.products.values() if product.condition]
-    in_conditions = dict.fromkeys(name for condition in conditions for name in condition.variables)
+    of_rates, of_claims = (_uses(study, tables, claims) for claims in (False, True))
+    for_rates = [name for name in dict(of_rates) if name != study.attribute]
+    products = study.products.values()
+    conditions = [Expression.parse(product.condition) for product in products if product.condition]
+    others = [name for condition in conditions for name in condition.variables]
+    others += [product.sum_insured for product in products if product.sum_insured]
+    others += study.audit.controls if products else []
     return Needs(
         for_rates,
-        [name for name in in_conditions if name not in for_rates],
-        [name for name in for_rates if (name, False) not in uses],
+        [name for name in dict(of_claims) if name != study.attribute],
+        [name for name in dict.fromkeys(others) if name not in for_rates],
+        [name for name in dict(of_rates + of_claims) if (name, False) not in of_rates + of_claims],
     )
 
 
-def _uses(factor: FactorSyntax) -> list[tuple[str, bool]]:
-    """Each covariate of the factor, and whether it is taken as a category."""
-    is_category = factor.encoder == "C" and isinstance(factor.argument.tree, ast.Name)
-    return [] if factor.is_clock else [(name, is_category) for name in factor.argument.variables]
+def _uses(study: Study, tables: Tables, claims: bool) -> list[tuple[str, bool]]:
+    """Each use of a covariate, and whether it is as a category."""
+    factors: list[FactorSyntax] = [factor for formula in study.fitted_formulas(claims) for factor in formula.factors]
+    for name in study.given_bases:
+        # A fault in a given basis is reported with the other checks of the bases.
+        with suppress(InputError):
+            factors += given_factors(study, name, tables, claims)
+    return [
+        (name, factor.encoder == "C" and isinstance(factor.argument.tree, ast.Name))
+        for factor in factors
+        if claims or not factor.is_clock
+        for name in factor.argument.variables
+    ]

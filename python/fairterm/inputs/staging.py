@@ -12,15 +12,14 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from fairterm import limits
 from fairterm.errors import InputError, Problem, listing
 from fairterm.formula.covariates import Covariates
 from fairterm.formula.expressions import Expression
+from fairterm.inputs.attributes import attribute_columns, read_groups
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.reader import ColumnReader, Kind
 from fairterm.inputs.selection import select_columns
 from fairterm.inputs.tables import Tables
-from fairterm.labels import SOLE_GROUP, UNKNOWN_GROUP
 from fairterm.study.model import Study
 from fairterm.study.sources import ObservationsSource, Source
 
@@ -43,6 +42,7 @@ _PEOPLE: Types = _PERSON | {
     "entry_order": pl.Float64,
 }
 _APPLICANTS: Types = _PERSON | {"issue_age": pl.Float64, "issue_state": pl.String}
+_POLICIES: Types = _PERSON | {"response": pl.Float64, "exposure": pl.Float64}
 _OBSERVATIONS: Types = {"state": pl.String, "age": pl.Float64, "observed_on": pl.Date}
 _SPELLS: Types = {
     "from_state": pl.String,
@@ -58,20 +58,23 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
     def read() -> tuple[ColumnReader, Columns]:
         source = study.inputs.people
         assert source is not None
-        covariates = needs.for_rates + ([] if study.inputs.applicants else needs.for_conditions)
-        required = ["person_id", *covariates, *filter(None, [study.attribute, source.first_by])]
-        if study.window.start_date or study.window.end_date or study.experience.by_year:
+        is_adjusted = any(basis.rebalance or basis.method == "price_parity" for basis in study.bases.values())
+        others = needs.for_conditions if is_adjusted or not study.inputs.applicants else []
+        required = ["person_id", *needs.for_rates, *others, *attribute_columns(study), *filter(None, [source.first_by])]
+        if study.window.start_date or study.window.end_date or study.splits_by_year:
             required.append("birth_date")
         reader = _open(tables, source, required, ["birth_date", "death_date", "death_age", "weight"])
+        ids = reader.identifiers("person_id")
         columns = {"birth_date": reader.dates("birth_date"), **_deaths(reader, study)}
-        columns = _person_columns(reader, study, needs, covariates, {}, columns)
+        columns["protected_group"] = read_groups(reader, study, tables, ids, "person_id")
+        columns = _person_columns(reader, ids, needs, needs.for_rates, others, {}, columns)
         if source.first_by:
             columns["entry_order"] = reader.times(source.first_by)
             if source.waves:
                 columns = _without_empty_waves(reader, columns, columns["entry_order"].is_not_null())
         return reader, columns
 
-    return _stage(study.inputs.people, _PEOPLE, read)
+    return stage(study.inputs.people, _PEOPLE, read)
 
 
 def covariate_kinds(people: duckdb.DuckDBPyRelation) -> dict[str, Kind]:
@@ -84,17 +87,38 @@ def stage_applicants(study: Study, needs: Needs, tables: Tables, kinds: dict[str
 
     def read() -> tuple[ColumnReader, Columns]:
         assert study.inputs.applicants is not None
-        covariates = needs.for_rates + needs.for_conditions
-        optional = ["issue_state", "weight", *filter(None, [study.attribute])]
-        reader = _open(tables, study.inputs.applicants, ["person_id", "issue_age", *covariates], optional)
-        states = reader.states("issue_state", study.states)
+        required = ["person_id", "issue_age", *needs.for_rates, *needs.for_conditions]
+        reader = _open(tables, study.inputs.applicants, required, ["issue_state", "weight", *attribute_columns(study)])
+        ids, states = reader.identifiers("person_id"), reader.states("issue_state", study.states)
         columns = {
+            "protected_group": read_groups(reader, study, tables, ids, "person_id", must_match=False),
             "issue_age": reader.numbers("issue_age"),
             "issue_state": states if reader.has("issue_state") else states.fill_null(study.states[0]),
         }
-        return reader, _person_columns(reader, study, needs, covariates, kinds, columns)
+        return reader, _person_columns(reader, ids, needs, needs.for_rates, needs.for_conditions, kinds, columns)
 
-    return _stage(study.inputs.applicants, _APPLICANTS, read)
+    return stage(study.inputs.applicants, _APPLICANTS, read)
+
+
+def stage_policies(study: Study, needs: Needs, tables: Tables, kinds: dict[str, Kind] | None = None) -> pa.Table:
+    """With `kinds`, these are new policies to quote, which need no response and no attribute."""
+
+    def read() -> tuple[ColumnReader, Columns]:
+        assert study.inputs.policies is not None and study.claims is not None
+        controls = [name for name in study.audit.controls if name not in needs.for_claims and kinds is None]
+        observed = ["response", *attribute_columns(study)]
+        required = [*needs.for_claims, *controls, *(observed if kinds is None else [])]
+        reader = _open(tables, study.inputs.policies, required, ["policy_id", "exposure", "weight", *observed])
+        ids = reader.identifiers("policy_id") if reader.has("policy_id") else _numbered(reader, study)
+        exposure = reader.numbers("exposure")
+        columns = {
+            "protected_group": read_groups(reader, study, tables, ids, "policy_id", must_match=kinds is None),
+            "response": _responses(reader, study.claims.family) if kinds is None else exposure,
+            "exposure": exposure if reader.has("exposure") else exposure.fill_null(1.0),
+        }
+        return reader, _person_columns(reader, ids, needs, needs.for_claims, controls, kinds or {}, columns)
+
+    return stage(study.inputs.policies, _POLICIES, read)
 
 
 def stage_observations(study: Study, tables: Tables) -> pa.Table:
@@ -115,7 +139,7 @@ def stage_observations(study: Study, tables: Tables) -> pa.Table:
             columns = _without_empty_waves(reader, columns, state.is_not_null() | times.is_not_null())
         return reader, columns
 
-    return _stage(study.inputs.observations, _OBSERVATIONS, read)
+    return stage(study.inputs.observations, _OBSERVATIONS, read)
 
 
 def stage_spells(study: Study, tables: Tables) -> pa.Table:
@@ -129,10 +153,10 @@ def stage_spells(study: Study, tables: Tables) -> pa.Table:
             columns = _without_empty_waves(reader, columns, columns["from_state"].is_not_null())
         return reader, columns
 
-    return _stage(study.inputs.spells, _SPELLS, read)
+    return stage(study.inputs.spells, _SPELLS, read)
 
 
-def _stage(source: Source | None, types: Types, read: Callable[[], tuple[ColumnReader, Columns]]) -> pa.Table:
+def stage(source: Source | None, types: Types, read: Callable[[], tuple[ColumnReader, Columns]]) -> pa.Table:
     schema, rows, findings = _ROW | types | _FINDING, pl.DataFrame(), []
     if source is not None:
         place = source.path or source.relation or ""
@@ -155,16 +179,22 @@ def _open(tables: Tables, source: Source, required: list[str], optional: list[st
 
 
 def _person_columns(
-    reader: ColumnReader, study: Study, needs: Needs, names: list[str], kinds: dict[str, Kind], own: Columns
+    reader: ColumnReader,
+    ids: pl.Series,
+    needs: Needs,
+    essential: list[str],
+    others: list[str],
+    kinds: dict[str, Kind],
+    own: Columns,
 ) -> Columns:
-    """What people and applicants share, beside their `own` columns."""
-    ids = reader.identifiers("person_id")
+    """What people, applicants and policies share, beside their `own` columns. Only `others` may be missing."""
+    names = essential + others
     covariates = [
         reader.covariate(name, kinds.get(name), only_as_category=name in needs.only_as_category) for name in names
     ]
     # A record cannot be empty, so a study without covariates gets a placeholder.
     frame = pl.DataFrame(covariates or [ids.is_null().alias("_")])
-    lacking = [pl.when(pl.nth(names.index(name)).is_null()).then(pl.lit(name)) for name in needs.for_rates]
+    lacking = [pl.when(pl.nth(names.index(name)).is_null()).then(pl.lit(name)) for name in essential]
     missing = frame.with_columns(pl.concat_str(lacking or [pl.lit("")], separator=", ", ignore_nulls=True).alias(" "))
     weights = reader.numbers("weight")
     if reader.has("weight"):
@@ -175,7 +205,6 @@ def _person_columns(
             "set columns: {weight: null}.",
         )
     columns = own | {
-        "protected_group": _groups(reader, study.attribute),
         "weight": weights if reader.has("weight") else weights.fill_null(1.0),
         "covariates": frame.to_struct(),
     }
@@ -186,16 +215,22 @@ def _person_columns(
     }
 
 
-def _groups(reader: ColumnReader, attribute: str | None) -> pl.Series:
-    if attribute is None:
-        return pl.repeat(SOLE_GROUP, reader.table.frame.height, eager=True)
-    groups = reader.labels(attribute)
-    if groups.n_unique() > limits.LEVELS:
-        raise InputError(
-            f"{reader.table.name}: the protected attribute {attribute!r} has {groups.n_unique():,} levels; "
-            f"the limit is {limits.LEVELS}. Merge them under `values`."
-        )
-    return groups.set(groups.str.to_lowercase() == UNKNOWN_GROUP, None).fill_null(UNKNOWN_GROUP)
+def _numbered(reader: ColumnReader, study: Study) -> pl.Series:
+    if study.inputs.attributes:
+        raise InputError(f"{reader.table.name} needs a policy_id, to be matched with `inputs.attributes`.")
+    reader.note("policy_id", "policies_numbered", "there is no policy_id, so the policies are numbered from 1.")
+    return pl.int_range(1, reader.table.frame.height + 1, eager=True).cast(pl.String)
+
+
+def _responses(reader: ColumnReader, family: str) -> pl.Series:
+    values = reader.numbers("response")
+    outside, allowed = {
+        "gamma": (values <= 0, "above 0. Keep only policies with a cost, or use the family tweedie"),
+        "binomial": ((values < 0) | (values > 1), "from 0 to 1. For counts, use the family poisson"),
+        "gaussian": (values.is_nan(), "a number"),
+    }.get(family, (values < 0, "0 or more. Correct it, or use the family gaussian"))
+    reader.reject("response", "response_out_of_range", outside, f"is no {family} response, which must be {allowed}.")
+    return values
 
 
 def _deaths(reader: ColumnReader, study: Study) -> Columns:

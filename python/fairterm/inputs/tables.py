@@ -34,7 +34,7 @@ class Tables:
             assert source.relation is not None and self.warehouse is not None
             relation = self.relations.get(source.relation, source.relation)
             return _read_relation(self.warehouse, relation, source.relation, wanted)
-        files = self._files(source.path)
+        files = self.files(source.path)
         try:
             if source.relation is not None:
                 return _read_database(*files[0], source.relation, wanted)
@@ -45,7 +45,7 @@ class Tables:
             raise InputError(f"{source.path} cannot be read: {error.strerror}.") from None
         return tables[0] if len(tables) == 1 else _stack(source.path, tables)
 
-    def _files(self, stated: str) -> list[tuple[Path, str]]:
+    def files(self, stated: str) -> list[tuple[Path, str]]:
         """Each file that a path or pattern stands for, with its name for messages."""
         path = self.directory / Path(stated).expanduser()
         if path.is_file():

@@ -1,10 +1,11 @@
-"""One year of a Markov process for many people at once.
+"""One step of a Markov process for many people at once.
 
-Valuation needs exp(Q)·v, not exp(Q). By uniformization, with Λ at least the largest rate of leaving a state,
+Valuation needs v·exp(hQ), not exp(hQ). By uniformization, with A the part of Q among the living states and Λ at least
+the largest rate of leaving one, the time spent in each living state during the step is
 
-    exp(Q)·v = v + Σ_n P(Poisson(Λ) > n) / Λ · (I + Q/Λ)^n · Q·v.
+    τ = Σ_n P(Poisson(Λh) > n) / Λ · v·(I + A/Λ)^n,
 
-Q·v is zero in absorbing states, so the sum runs over the living states alone. People are the last axis of each array.
+and v·exp(hQ) = v + τ·Q. A transition happens τ times its rate. People are the last axis of each array.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from scipy.special import gammainc
 
 from fairterm.study.model import Study
 
-# Above this yearly rate of leaving, a short step that is doubled repeatedly costs less than the series.
+# Above this many exits in a step, a short step that is doubled repeatedly costs less than the series.
 _FAST_RATE = 24.0
 _NEGLIGIBLE = 1e-15
 _POWERS = np.arange(1, 100)
@@ -44,44 +45,46 @@ class Graph:
         return generator
 
 
-def expect(generator: np.ndarray, living: np.ndarray, absorbed: np.ndarray) -> np.ndarray:
-    """Expected values a year on, by quantity, state now and person.
-
-    `living` holds the values a year on in the same layout, and `absorbed` those in absorbing states, by quantity and
-    state: they are the same for everyone.
-    """
-    leaving = -np.einsum("iin->in", generator[:, : len(generator)]).min(axis=0)
-    fastest = leaving.max()
-    if fastest <= _FAST_RATE:
-        return _by_series(generator, living, absorbed, fastest)
-    values, is_fast = np.empty_like(living), leaving > _FAST_RATE
-    values[..., is_fast] = _by_doubling(generator[..., is_fast], living[..., is_fast], absorbed, fastest)
-    if not is_fast.all():
-        values[..., ~is_fast] = expect(generator[..., ~is_fast], living[..., ~is_fast], absorbed)
-    return values
+def time_in_states(generator: np.ndarray, start: np.ndarray, length: float = 1.0) -> np.ndarray:
+    """τ for each of several starting distributions, all by start, living state and person."""
+    among_living = generator[:, : len(generator)]
+    leaving = -np.einsum("iin->in", among_living).min(axis=0)
+    fastest = leaving.max(initial=0)
+    if fastest * length <= _FAST_RATE:
+        return _by_series(among_living, start, fastest, length)
+    times, is_fast = np.empty_like(start), leaving * length > _FAST_RATE
+    times[..., is_fast] = _by_doubling(among_living[..., is_fast], start[..., is_fast], fastest, length)
+    times[..., ~is_fast] = time_in_states(generator[..., ~is_fast], start[..., ~is_fast], length)
+    return times
 
 
-def _by_series(generator: np.ndarray, living: np.ndarray, absorbed: np.ndarray, fastest: float) -> np.ndarray:
-    count, fastest = len(generator), max(fastest, 1e-100)
-    weights = gammainc(_POWERS, fastest) / fastest
-    weights = weights[weights > _NEGLIGIBLE]
-    terms = np.empty((len(weights), *living.shape))
-    np.einsum("ijn,kjn->kin", generator[:, :count], living, out=terms[0])
-    terms[0] += np.einsum("ijn,kj->kin", generator[:, count:], absorbed)
-    jump = generator[:, :count] / fastest + np.eye(count)[:, :, None]
+def step_matrices(graph: Graph, rates: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """The chances by state now, state a step on and person; and τ by living state now, living state and person."""
+    generator = graph.generator(rates)
+    chances = np.repeat(np.eye(graph.states)[:, :, None], rates.shape[1], axis=2)
+    times = time_in_states(generator, chances[: graph.living, : graph.living], length)
+    chances[: graph.living] += np.einsum("ijn,jsn->isn", times, generator)
+    return np.maximum(chances, 0), times
+
+
+def _by_series(among_living: np.ndarray, start: np.ndarray, fastest: float, length: float) -> np.ndarray:
+    fastest = max(fastest, 1e-100)
+    weights = gammainc(_POWERS, fastest * length) / fastest
+    weights = weights[weights > _NEGLIGIBLE * length]
+    jump = among_living / fastest + np.eye(len(among_living))[:, :, None]
+    terms = np.empty((len(weights), *start.shape))
+    terms[0] = start
     for power in range(1, len(weights)):
-        np.einsum("ijn,kjn->kin", jump, terms[power - 1], out=terms[power])
-    return living + (weights @ terms.reshape(len(weights), -1)).reshape(living.shape)
+        np.einsum("kin,ijn->kjn", terms[power - 1], jump, out=terms[power])
+    return (weights @ terms.reshape(len(weights), -1)).reshape(start.shape)
 
 
-def _by_doubling(generator: np.ndarray, living: np.ndarray, absorbed: np.ndarray, fastest: float) -> np.ndarray:
-    count, states, people = generator.shape
-    doublings, identity = int(np.ceil(np.log2(fastest))), np.eye(states)
-    start = np.repeat(identity[:, :count, None], people, axis=2)
-    # chance[s, i, n]: that person n, now in state i, is in state s after the step.
-    chance = _by_series(generator / 2**doublings, start, identity[:, count:], 1.0)
+def _by_doubling(among_living: np.ndarray, start: np.ndarray, fastest: float, length: float) -> np.ndarray:
+    doublings = int(np.ceil(np.log2(fastest * length)))
+    identity = np.repeat(np.eye(len(among_living))[:, :, None], start.shape[2], axis=2)
+    times = _by_series(among_living, identity, fastest, length / 2**doublings)
+    chances = identity + np.einsum("ijn,jkn->ikn", times, among_living)
     for _ in range(doublings):
-        doubled = np.einsum("sjn,jin->sin", chance, chance[:count])
-        doubled[count:] += chance[count:]
-        chance = doubled
-    return np.einsum("ksn,sin->kin", living, chance[:count]) + np.einsum("ks,sin->kin", absorbed, chance[count:])
+        times = times + np.einsum("ijn,jkn->ikn", chances, times)
+        chances = np.einsum("ijn,jkn->ikn", chances, chances)
+    return np.einsum("kin,ijn->kjn", start, times)

@@ -3,16 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 from scipy.linalg import expm
 
-from fairterm.errors import InputError, listing, suggestion
 from fairterm.experience.data import People
-from fairterm.formula.covariates import Categories, Column, Covariates
-from fairterm.labels import UNKNOWN_GROUP
+from fairterm.pricing.cohort_rates import CohortRates
 from fairterm.pricing.markov import Graph
-from fairterm.pricing.valuation import checked_rates
+from fairterm.pricing.profiles import profile_covariates
 from fairterm.rates.basis import Basis
 from fairterm.rows import arrow_table
 from fairterm.study.model import Study
@@ -25,23 +22,6 @@ _SCHEMA = {
     "probability": pa.float64(),
     "years": pa.float64(),
 }
-
-
-def profile_covariates(study: Study, name: str, people: People) -> Covariates:
-    """The profile as one person. Each covariate is a number or a label as it is among `people`, if there are any."""
-    known = people.covariates.columns if len(people) else {}
-    columns: dict[str, Column] = {}
-    for covariate, value in study.profiles[name].covariates.items():
-        if known and covariate not in known:
-            hint = suggestion(covariate, known) or f" It uses {listing(sorted(known.keys() - {'_'})) or 'none'}."
-            raise InputError(f"profiles.{name}.covariates: the study does not use {covariate!r}.{hint}")
-        number = pl.Series([value]).cast(pl.Float64, strict=False)[0]
-        if number is None or covariate == study.attribute or isinstance(known.get(covariate), Categories):
-            is_unknown = covariate == study.attribute and value == UNKNOWN_GROUP
-            columns[covariate] = Categories(np.array([-1 if is_unknown else 0]), (value,))
-        else:
-            columns[covariate] = np.array([number])
-    return Covariates(pl.Series([name]), columns, "profile")
 
 
 def occupancy_table(study: Study, bases: Sequence[Basis], people: People) -> pa.Table:
@@ -57,16 +37,21 @@ def occupancy_table(study: Study, bases: Sequence[Basis], people: People) -> pa.
     )
 
 
+def profile_rates(study: Study, basis: Basis, name: str, people: People) -> dict[int, np.ndarray]:
+    """By age, the rate of each transition."""
+    ages = range(study.profiles[name].issue_age, study.profiles[name].max_age + 1)
+    rates = CohortRates(study, basis, profile_covariates(study, name, people), np.array([len(ages)]))
+    return {age: rates.at(year, slice(None)) for year, age in enumerate(ages)}
+
+
 def _project(study: Study, basis: Basis, name: str, people: People) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """At each birthday, the chance of each state and the time expected in it before the next."""
-    profile, graph = study.profiles[name], Graph.of(study)
-    ages = range(profile.issue_age, profile.max_age + 1)
-    rates_at = checked_rates(basis, study.transition_list, profile_covariates(study, name, people), ages)
-    chances = np.eye(graph.states)[study.states.index(profile.issue_state or study.states[0])]
+    graph = Graph.of(study)
+    chances = np.eye(graph.states)[study.states.index(study.profiles[name].issue_state or study.states[0])]
     # The exponential of [[Q, I], [0, 0]] holds exp(Q) beside its integral over the year.
     augmented = np.eye(2 * graph.states, k=graph.states)
-    for age in ages:
-        augmented[: graph.living, : graph.states] = graph.generator(rates_at(age, slice(None)))[:, :, 0]
+    for age, rates in profile_rates(study, basis, name, people).items():
+        augmented[: graph.living, : graph.states] = graph.generator(rates)[:, :, 0]
         a_year_on, years = np.split(np.maximum(chances @ expm(augmented)[: graph.states], 0), 2)
         yield age, chances, years
         chances = a_year_on

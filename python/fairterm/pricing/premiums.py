@@ -1,43 +1,109 @@
-"""Premiums and refusals for everyone, as tables."""
+"""Premiums, refusals and the portfolio's cash flows, as tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from fairterm.experience.data import People
-from fairterm.pricing.eligibility import decline_reasons
-from fairterm.pricing.valuation import present_values
+from fairterm.fairness.adjustments import Adjustment, Adjustments
+from fairterm.pricing.contract import Contract
+from fairterm.pricing.eligibility import decline_reasons, sums_insured
+from fairterm.pricing.offers import Offer, offers
+from fairterm.pricing.projection import Flows, project
+from fairterm.pricing.valuation import Timeline, Values
 from fairterm.rates.basis import Basis
 from fairterm.study.model import Study
 
 _PERSON = {"product": pl.String, "person_id": pl.String, "issue_age": pl.Int32, "issue_state": pl.String}
-_PREMIUMS = pl.Schema({"basis": pl.String, **_PERSON, "single_premium": pl.Float64, "premium_annuity": pl.Float64})
-_DECLINED = pl.Schema({**_PERSON, "reason": pl.String})
+_FIGURES = [
+    "single_premium",
+    "level_premium",
+    "gross_single_premium",
+    "gross_level_premium",
+    "premium_annuity",
+    "sum_insured",
+    "adjustment",
+    "extrapolated_share",
+]
+_YEARLY = ["in_force", "net_premiums", "gross_premiums", "benefits", "expenses", "reserve"]
+PREMIUMS = pl.Schema({"basis": pl.String, **_PERSON, **dict.fromkeys(_FIGURES, pl.Float64)})
+DECLINED = pl.Schema({**_PERSON, "reason": pl.String})
+_CASH_FLOWS = pl.Schema({"policy_year": pl.Int32, **dict.fromkeys(_YEARLY, pl.Float64)})
 
 
-def premium_table(study: Study, bases: Sequence[Basis], people: People) -> pa.Table:
-    return pl.concat([_PREMIUMS.to_frame(), *_premiums(study, bases, people)]).to_arrow()
+@dataclass(frozen=True)
+class Priced:
+    premiums: pl.DataFrame
+    cash_flows: pl.DataFrame
 
 
-def declined_table(study: Study, people: People) -> pa.Table:
+def price(offer: Offer, basis: Basis, adjustment: Adjustment, buyers: People) -> Priced:
+    contract, people = offer.contract, buyers.covariates
+    assert contract is not None
+    sums, figures = sums_insured(contract.product, buyers), np.empty((len(_FIGURES), len(buyers)))
+    yearly = np.zeros((len(_YEARLY), contract.product.max_age + 1))
+    ages, years = buyers.frame["issue_age"].to_numpy(), 0
+    for flows in project(contract, basis, people) if len(buyers) else ():
+        rows = flows.rows
+        values = Values.of(contract, basis, flows, ages[rows])
+        factors = np.full(len(rows), adjustment.rebalancing)
+        if adjustment.parity:
+            factors = adjustment.factors(offer, basis, people[rows], values.benefits)
+        premiums = values.premiums(contract, sums[rows] * factors)
+        with np.errstate(invalid="ignore"):
+            share = values.extrapolated / values.benefits * (1 if basis.model.observed_ages else np.nan)
+        figures[:, rows] = [*premiums.values(), values.annuity, sums[rows], factors, np.minimum(share, 1)]
+        of_chunk = _cash_flows(contract, flows, premiums, sums[rows], buyers.weights[rows])
+        years = max(years, of_chunk.shape[1])
+        yearly[:, : of_chunk.shape[1]] += of_chunk
+    names = {"basis": pl.lit(basis.name), "product": pl.lit(offer.name)}
+    columns = [pl.Series(name, column, nan_to_null=True) for name, column in zip(_FIGURES, figures, strict=True)]
+    cash_flows = pl.DataFrame(dict(zip(_CASH_FLOWS, [np.arange(years) + 1, *yearly[:, :years]], strict=True)), _CASH_FLOWS)
+    return Priced(buyers.frame.with_columns(*columns, **names).select(PREMIUMS.names()), cash_flows.with_columns(**names))
+
+
+def _cash_flows(
+    contract: Contract, flows: Flows, premiums: dict[str, np.ndarray], sums: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """By figure and policy year. Someone without a level premium pays the single one at issue."""
+    time, expenses = Timeline.of(contract, len(flows.income)), contract.product.expenses
+    net, gross = (weights * np.nan_to_num(premiums[f"{kind}level_premium"]) for kind in ("", "gross_"))
+    net_single, gross_single = (
+        weights @ (premiums[f"{kind}single_premium"] * np.isnan(premiums[f"{kind}level_premium"]))
+        for kind in ("", "gross_")
+    )
+    at_issue = np.arange(len(time.years)) == 0
+    in_force, gross_payers = flows.in_force @ weights, flows.payers @ gross
+    income, lump_sums = (time.benefits * (each @ (weights * sums)) for each in (flows.income, flows.lump_sums))
+    net_premiums = time.premiums * (flows.payers @ net) + at_issue * net_single
+    costs = expenses.claims * (income + lump_sums) + time.renewal * in_force + time.commission * gross_payers
+    costs += at_issue * (expenses.initial * weights.sum() + expenses.single_commission * gross_single)
+    outgo = time.to_start * (income - net_premiums) + time.to_end * lump_sums
+    reserves = np.cumsum(outgo[::-1])[::-1] / time.to_start
+    totals = [net_premiums, time.premiums * gross_payers + at_issue * gross_single, income + lump_sums, costs]
+    by_year = [np.bincount(time.years, each) for each in totals]
+    return np.array([in_force[:: contract.steps], *by_year, reserves[:: contract.steps]])
+
+
+def priced_table(study: Study, bases: Sequence[Basis], adjustments: Adjustments, people: People) -> pa.Table:
+    """Premiums, and as rows without a person the cash flows: one projection gives both, and a node has one table."""
+    frames = [PREMIUMS.to_frame(), _CASH_FLOWS.to_frame()]
+    for offer in offers(study):
+        buyers = offer.buyers(people)
+        for basis in filter(offer.takes, bases) if offer.contract else ():
+            priced = price(offer, basis, adjustments.get((basis.name, offer.name), Adjustment()), buyers)
+            frames += [priced.premiums, priced.cash_flows]
+    return pl.concat(frames, how="diagonal").to_arrow()
+
+
+def declined_frame(study: Study, people: People) -> pl.DataFrame:
     frames = [
         people.frame.with_columns(product=pl.lit(name), reason=decline_reasons(study, product, people))
         .drop_nulls("reason")
-        .select(_DECLINED.names())
+        .select(DECLINED.names())
         for name, product in study.products.items()
     ]
-    return pl.concat([_DECLINED.to_frame(), *frames]).to_arrow()
-
-
-def _premiums(study: Study, bases: Sequence[Basis], people: People) -> Iterator[pl.DataFrame]:
-    for name, product in study.products.items():
-        eligible = np.flatnonzero(decline_reasons(study, product, people).is_null())
-        frame, covariates = people.frame[eligible], people.covariates[eligible]
-        states = frame["issue_state"].cast(pl.Enum(study.states)).to_physical().to_numpy()
-        for basis in bases:
-            benefits, annuity = present_values(study, basis, product, covariates, frame["issue_age"].to_numpy(), states)
-            yield frame.with_columns(
-                basis=pl.lit(basis.name), product=pl.lit(name), single_premium=benefits, premium_annuity=annuity
-            ).select(_PREMIUMS.names())
+    return pl.concat([DECLINED.to_frame(), *frames])

@@ -1,89 +1,88 @@
-"""Expected present values, by backward recursion over ages with people as the vector axis."""
+"""Expected present values, and the premiums that follow from them."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from fairterm import limits
-from fairterm.errors import InputError
-from fairterm.formula.covariates import Covariates, Rows
-from fairterm.labels import transition_label
-from fairterm.pricing.markov import Graph, expect
+from fairterm.formula.covariates import Covariates
+from fairterm.pricing.contract import Contract, by_policy_year
+from fairterm.pricing.projection import Flows, project
 from fairterm.rates.basis import Basis
-from fairterm.study.model import Study, Transition
-from fairterm.study.sections import Product
 
-# People whose covariates are encoded at a time.
-BLOCK_PEOPLE = 50_000
-# Entries of Q that are worked on at a time: few enough to stay in the processor's cache.
-_CACHED_CELLS = 12_000
-
-RatesAt = Callable[[int, Rows], np.ndarray]
+# Below this, no premium can be expected to fall due.
+_LEAST_ANNUITY = 1e-9
 
 
-def checked_rates(basis: Basis, transitions: Sequence[Transition], people: Covariates, ages: Sequence[int]) -> RatesAt:
-    """Rates by transition and person at an age. An absent or runaway rate is an error, never a price."""
-    schedules = [basis.schedule(transition, people, ages) for transition in transitions]
+@dataclass(frozen=True)
+class Timeline:
+    """For each step: its policy year, the discount to its start and end, and what scales its flows."""
 
-    def rates_at(age: int, rows: Rows) -> np.ndarray:
-        with np.errstate(over="ignore", invalid="ignore"):
-            rates = np.array([schedule(age, rows) for schedule in schedules])
-        if rates.max(initial=0) <= limits.RATE_PER_YEAR:
-            return rates
-        index, position = np.argwhere(~(rates <= limits.RATE_PER_YEAR))[0]
-        place = (
-            f"{transition_label(transitions[index])} at age {age} for {people.noun} {people.ids[rows][int(position)]!r}"
+    years: np.ndarray
+    to_start: np.ndarray
+    to_end: np.ndarray
+    benefits: np.ndarray
+    premiums: np.ndarray
+    commission: np.ndarray
+    renewal: np.ndarray
+
+    @classmethod
+    def of(cls, contract: Contract, count: int) -> "Timeline":
+        steps, expenses = contract.steps, contract.product.expenses
+        years, discount = np.arange(count) // steps, contract.discount(np.arange(count + 1) / steps)
+        premiums = contract.premium_is_due(years) / steps
+        return cls(
+            years,
+            discount[:-1],
+            discount[1:],
+            contract.benefit_scale(years),
+            premiums,
+            premiums * by_policy_year(expenses.commission, years),
+            expenses.renewal * (1 + expenses.inflation) ** years / steps,
         )
-        if np.isnan(rates[index, position]):
-            raise InputError(f"basis {basis.name!r} has no rate of {place}. Add that age, or narrow the ages priced.")
-        raise InputError(
-            f"basis {basis.name!r} gives {place} a rate of {rates[index, position]:.3g} a year, above the limit of "
-            f"{limits.RATE_PER_YEAR:,}. Check that person's covariates and their units, and how the formula "
-            "extrapolates to that age."
-        )
-
-    return rates_at
 
 
-def present_values(
-    study: Study, basis: Basis, product: Product, people: Covariates, issue_ages: np.ndarray, issue_states: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each person, the value of the benefits, and that of 1 a year while premiums are due.
+@dataclass(frozen=True)
+class Values:
+    """Present values by person: of the benefits per unit insured, of a premium of 1 a year and the commission on it,
+    of the renewal expenses, and of those benefits that fall at ages beyond the data."""
 
-    `issue_ages` are whole and at most the product's `max_age`; `issue_states` are positions among the living states.
-    """
-    graph, values = Graph.of(study), np.empty((2, len(people)))
-    by_age, chunk = np.argsort(issue_ages, kind="stable"), max(_CACHED_CELLS // graph.living**2, 64)
-    for start in range(0, len(people), BLOCK_PEOPLE):
-        block = by_age[start : start + BLOCK_PEOPLE]
-        ages = range(issue_ages[block[0]], product.max_age)
-        rates_at = checked_rates(basis, study.transition_list, people[block], ages)
-        for first in range(0, len(block), chunk):
-            chosen = block[first : first + chunk]
-            by_state = _recurse(study, graph, product, rates_at, first, issue_ages[chosen])
-            values[:, chosen] = by_state[:, issue_states[chosen], np.arange(len(chosen))]
-    # Rounding can leave a value that is truly zero just below it.
-    return np.maximum(values[0], 0), np.maximum(values[1], 0)
+    benefits: np.ndarray
+    annuity: np.ndarray
+    commission: np.ndarray
+    renewal: np.ndarray
+    extrapolated: np.ndarray
+
+    @classmethod
+    def of(cls, contract: Contract, basis: Basis, flows: Flows, issue_ages: np.ndarray) -> "Values":
+        time = Timeline.of(contract, len(flows.income))
+        youngest, oldest = basis.model.observed_ages or (0, np.inf)
+        ages, cohort = np.unique(issue_ages, return_inverse=True)
+        attained = ages[:, None] + time.years
+        # The first row weighs all steps, and each other one those that are extrapolated for one issue age.
+        weights = time.benefits * np.vstack([np.ones(len(time.years)), (attained < youngest) | (attained > oldest)])
+        benefits = (weights * time.to_start) @ flows.income + (weights * time.to_end) @ flows.lump_sums
+        # Rounding can leave a value that is truly zero just below it.
+        annuity, commission = np.maximum((time.to_start * [time.premiums, time.commission]) @ flows.payers, 0)
+        extrapolated = np.maximum(benefits[1 + cohort, np.arange(len(cohort))], 0)
+        renewal = (time.to_start * time.renewal) @ flows.in_force
+        return cls(np.maximum(benefits[0], 0), annuity, commission, renewal, extrapolated)
+
+    def premiums(self, contract: Contract, scale: np.ndarray | float = 1.0) -> dict[str, np.ndarray]:
+        """`scale` multiplies the benefits. A level premium is NaN where premiums cannot pay for themselves."""
+        product, net = contract.product, self.benefits * scale
+        costs = net * (1 + product.expenses.claims) + product.expenses.initial + self.renewal
+        kept = (1 - product.margin) * self.annuity - self.commission
+        return {
+            "single_premium": net,
+            "level_premium": net / np.where(self.annuity > _LEAST_ANNUITY, self.annuity, np.nan),
+            "gross_single_premium": costs / (1 - product.margin - product.expenses.single_commission),
+            "gross_level_premium": costs / np.where(kept > _LEAST_ANNUITY, kept, np.nan),
+        }
 
 
-def _recurse(
-    study: Study, graph: Graph, product: Product, rates_at: RatesAt, first: int, issue_ages: np.ndarray
-) -> np.ndarray:
-    """Values at issue by quantity, state and person, for the schedule's rows from `first`, in order of issue age."""
-    premium_states = product.premium_states or study.states[:1]
-    payments = np.array([[product.benefits.get(state, 0), state in premium_states] for state in study.states], float).T
-    is_dead = np.array([state == study.dead for state in study.states])
-    death_benefit, discount = np.array([[product.death_benefit], [0]]), 1 / (1 + product.interest)
-    # An absorbing state without a benefit, such as a lapse, has ended the cover.
-    is_covered = ((np.arange(graph.states) < graph.living) | (payments[0] > 0)) & ~is_dead
-
-    last_year = payments + discount * death_benefit * is_covered
-    living = np.repeat(last_year[:, : graph.living, None], len(issue_ages), axis=2)
-    absorbed = last_year[:, graph.living :]
-    for age in range(product.max_age - 1, issue_ages[0] - 1, -1):
-        insured = int(np.searchsorted(issue_ages, age, side="right"))
-        generator = graph.generator(rates_at(age, slice(first, first + insured)))
-        a_year_on = expect(generator, living[..., :insured], absorbed + death_benefit * is_dead[graph.living :])
-        living[..., :insured] = payments[:, : graph.living, None] + discount * a_year_on
-        absorbed = payments[:, graph.living :] + discount * absorbed
-    return living
+def present_values(contract: Contract, basis: Basis, people: Covariates, tilts: np.ndarray | None = None) -> Values:
+    """`people` hold whole issue ages of at most the product's `max_age`, and issue states."""
+    values = np.empty((5, len(people)))
+    for flows in project(contract, basis, people, tilts):
+        values[:, flows.rows] = list(vars(Values.of(contract, basis, flows, people.numbers("issue_age")[flows.rows])).values())
+    return Values(*values)

@@ -1,31 +1,42 @@
-"""From experience to the study's fitted bases."""
+"""From experience to the study's fitted bases. Bases that need the same regression or network share it."""
 
-import hashlib
-import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
 from fairterm.errors import InputError, listing
-from fairterm.experience.data import Experience, People
+from fairterm.experience.data import Experience
+from fairterm.fairness.transport import Transport, learn_transport
 from fairterm.formula.covariates import Categories
 from fairterm.formula.terms import Formula, attribute_factor, parse_formula
-from fairterm.labels import UNKNOWN_GROUP, label_key
-from fairterm.rates.basis import Basis, LogLinear, Mixture, Regression
+from fairterm.groups.census import Census
+from fairterm.labels import CLOCK, label_key
+from fairterm.rates.basis import Basis
+from fairterm.rates.completion import completed
 from fairterm.rates.glm import TransitionData
+from fairterm.rates.joint import Candidates
+from fairterm.rates.joint_fit import JointFit
+from fairterm.rates.regression import LogLinear, Mixture, Regression
+from fairterm.study.bases import AttributeFit, BasisSettings
 from fairterm.study.model import Study, Transition
-from fairterm.study.sections import BasisSettings
-from fairterm.version import __version__
+
+_MIXTURE_OF_METHOD: dict[str, Literal["weights", "covariates", "record"]] = {
+    "best_estimate": "record",
+    "discrimination_free": "weights",
+    "unaware": "covariates",
+}
 
 
 @dataclass(frozen=True)
 class Job:
-    """One regression. Bases that need the same one, as best_estimate and discrimination_free do, share it."""
+    """One transition's regression. `attribute_fit` is None where groups do not enter it."""
 
     transition: Transition
     formula: Formula
-    is_aware: bool
+    attribute_fit: AttributeFit | None = None
 
 
 @dataclass(frozen=True)
@@ -33,74 +44,180 @@ class FittingPlan:
     study: Study
     experience: Experience
     reference_group: str
+    assumed_keep: float | None = None
+    _results: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
-    def jobs(self, settings: BasisSettings) -> Iterator[Job]:
-        crossed_with = parse_formula(" + ".join(settings.interactions)) if settings.interactions else None
-        for origin, target in self.study.transition_list:
-            formula = self.study.formula_for(settings, (origin, target))
-            is_aware = settings.is_aware and target not in settings.without_attribute.get(origin, [])
-            if is_aware:
-                formula = formula.with_attribute(str(self.study.attribute), self.reference_group, crossed_with)
-            yield Job((origin, target), formula, is_aware)
-
-    def distinct_jobs(self) -> list[Job]:
-        return list(dict.fromkeys(job for settings in self.study.fitted_bases.values() for job in self.jobs(settings)))
-
-    def prepare(self, job: Job) -> TransitionData:
-        """A regression on the protected attribute is fitted to the people whose group is known."""
-        people, attribute = self.experience.people, str(self.study.attribute)
-        weights = people.weights * people.has_group if job.is_aware else people.weights
-        labels = {attribute_factor(attribute, self.reference_group): attribute}
-        at_risk = self.experience.at_risk[job.transition]
-        return TransitionData.prepare(job.transition, job.formula, people.covariates, weights, at_risk, labels)
-
-    def basis(self, name: str, models: dict[Job, LogLinear]) -> Basis:
-        settings, mixture = self.study.bases[name], None
-        if settings.is_aware:
-            mixture = Mixture(
-                attribute=str(self.study.attribute),
-                weights=group_weights(name, settings, self.experience.people),
-                for_everyone=settings.method == "discrimination_free",
-            )
-        regression = Regression(transitions=[models[job] for job in self.jobs(settings)], mixture=mixture)
-        return Basis(name=name, method=settings.method, estimator=settings.estimator, model=regression)
+    @cached_property
+    def census(self) -> Census:
+        return Census(self.study, self.experience, self.assumed_keep)
 
     def fit(self) -> list[Basis]:
-        models = {}
-        for job in self.distinct_jobs():
-            data = self.prepare(job)
-            if faults := data.faults(self.study.attribute):
-                raise InputError("\n".join(faults))
-            models[job] = data.fit(self.study.rates)
-        return [self.basis(name, models) for name in self.study.fitted_bases]
+        return [self.basis(name) for name in self.study.fitted_bases] if len(self.experience.people) else []
 
-    def fingerprint(self) -> str:
-        """A digest of all that the fitted bases depend on."""
-        study, people = self.study, self.experience.people
-        settings = study.model_dump(mode="json", include={"seed", "transitions", "protected", "rates"})
-        bases = {name: basis.model_dump(mode="json") for name, basis in study.fitted_bases.items()}
-        digest = hashlib.sha256(json.dumps([__version__, settings, bases, self.reference_group]).encode())
-        names = sorted({name for formula in study.fitted_formulas() for name in formula.covariates})
-        columns = [people.groups, people.weights, *(people.covariates.columns[name] for name in names)]
-        for column in columns + [array for rows in self.experience.at_risk.values() for array in vars(rows).values()]:
-            values, levels = (column.codes, column.levels) if isinstance(column, Categories) else (column, None)
-            digest.update(json.dumps([len(values), levels]).encode())
-            digest.update(np.ascontiguousarray(values).data)
-        return digest.hexdigest()
-
-
-def group_weights(name: str, settings: BasisSettings, people: People) -> dict[str, float]:
-    """The study's weights, or else each group's share among the included people whose group is known."""
-    sizes = dict(zip(people.groups.levels, np.bincount(people.groups.codes, people.weights), strict=True))
-    sizes.pop(UNKNOWN_GROUP, None)
-    if len(sizes) < 2:
-        raise InputError(
-            f"bases.{name}: the method {settings.method} needs two or more protected groups, but the included people "
-            f"have {listing(sizes) or 'none'}. Check the column that `protected.attribute` names."
+    def basis(self, name: str) -> Basis:
+        settings = self.study.bases[name]
+        model = self._model(settings)
+        if model.mixture:
+            update = {"weights": self.group_weights(name, model), "by": _MIXTURE_OF_METHOD[settings.rate_method]}
+            model = model.model_copy(update={"mixture": model.mixture.model_copy(update=update)})
+        years = self.experience.clock.columns.get("year")
+        return Basis(
+            name=name,
+            method=settings.method,
+            estimator=settings.estimator,
+            attribute_fit=self.attribute_fit(settings) if model.mixture and self.is_uncertain else None,
+            model=model,
+            last_year=None if years is None else int(self.experience.clock.numbers("year").max()),
         )
-    if settings.weights:
-        stated = {label_key(group): weight for group, weight in settings.weights.items()}
-        if sorted(map(label_key, settings.weights)) != sorted(map(label_key, sizes)):
-            raise InputError(f"bases.{name}.weights: give one weight to each of the groups {listing(sizes)}.")
-        sizes = {group: stated[label_key(group)] for group in sizes}
-    return {group: float(size / sum(sizes.values())) for group, size in sizes.items()}
+
+    @property
+    def is_uncertain(self) -> bool:
+        return not self.census.labels.is_certain.all()
+
+    def attribute_fit(self, settings: BasisSettings) -> AttributeFit:
+        """Where every group is known, all three ways are one."""
+        return settings.attribute_fit if self.is_uncertain else "complete_cases"
+
+    def jobs(self, settings: BasisSettings) -> tuple[Job, ...]:
+        jobs = []
+        for origin, target in self.experience.at_risk:
+            job = Job((origin, target), self.study.formula_for(settings, (origin, target)))
+            if settings.is_aware and target not in settings.without_attribute.get(origin, []):
+                crossed = self.study.crossed_with(settings, job.transition)
+                formula = job.formula.with_attribute(self.census.attribute, self.reference_group, crossed)
+                job = Job(job.transition, formula, self.attribute_fit(settings))
+            jobs.append(job)
+        return tuple(jobs)
+
+    def prepare(self, job: Job) -> TransitionData:
+        """Complete cases are the people with a record. Otherwise everyone shapes the design, whatever their group."""
+        experience, weights, attribute = self.experience, self.experience.people.weights, str(self.study.attribute)
+        if job.attribute_fit == "latent_class":
+            labels = self.census.labels
+            filled = np.where(labels.codes < 0, np.arange(len(weights)) % len(labels.groups), labels.codes)
+            covariates = experience.people.covariates.with_columns({attribute: Categories(filled, labels.groups)})
+            experience = experience.with_covariates(covariates)
+        elif job.attribute_fit:
+            weights = weights * experience.people.has_group
+        names = {attribute_factor(attribute, self.reference_group): attribute}
+        return TransitionData.prepare(job.transition, job.formula, experience, weights, names)
+
+    def faults(self, job: Job, data: TransitionData) -> list[str]:
+        faults = data.faults(self.study.attribute)
+        if job.attribute_fit == "latent_class" and not faults:
+            # Each group needs events among its labelled members.
+            alone = parse_formula("1").with_attribute(self.census.attribute, self.reference_group, None)
+            return self.prepare(Job(job.transition, alone, "complete_cases")).faults(self.study.attribute)
+        return faults
+
+    def group_weights(self, name: str, model: Regression | None = None) -> dict[str, float]:
+        """The study's weights, or else the groups' shares: as the model infers them, or as the records show them."""
+        labels, stated, people = self.census.labels, self.study.bases[name].weights, self.experience.people
+        sizes = self.census.shares(labels)
+        if stated:
+            by_key = {label_key(group): weight for group, weight in stated.items()}
+            if sorted(map(label_key, stated)) != sorted(map(label_key, labels.groups)):
+                raise InputError(f"bases.{name}.weights: give one weight to each of {listing(labels.groups)}.")
+            sizes = np.array([by_key[label_key(group)] for group in labels.groups])
+        elif model and model.membership and self.is_uncertain:
+            sizes = people.weights @ model.group_chances(people.covariates)
+        elif self.attribute_fit(self.study.bases[name]) == "complete_cases":
+            sizes = self.census.shares(self.census.records)
+        return dict(zip(labels.groups, (sizes / sizes.sum()).tolist(), strict=True))
+
+    def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._results:
+            self._results[key] = make()
+        return self._results[key]
+
+    def _model(self, settings: BasisSettings) -> Regression:
+        if settings.method == "transport":
+            return self._transported(settings)
+        jobs = self.jobs(settings)
+        if settings.estimator == "glm":
+            return self._regression(jobs, settings)
+        shared = settings.model_dump_json(include={"estimator", "network", "per_transition"})
+        strength = settings.strength if settings.method == "adversarial" else None
+        return self._once((jobs, shared, strength), lambda: self._with_network(jobs, settings))
+
+    def _transported(self, settings: BasisSettings) -> Regression:
+        people, jobs = self.experience.people, self.jobs(settings)
+        staying = [*settings.keep, *(() if self.experience.is_claims else CLOCK)]
+        formulas, attribute = [job.formula for job in jobs], self.census.attribute
+        transport: Transport = learn_transport(
+            formulas, staying, people.covariates, people.weights, attribute, self.census.labels
+        )
+        moved = replace(self, experience=self.experience.with_covariates(transport.apply(people.covariates)))
+        jobs = tuple(replace(job, formula=transport.rewrite(job.formula, staying)) for job in jobs)
+        model = moved._regression(jobs, settings) if settings.estimator == "glm" else moved._with_network(jobs, settings)
+        return model.model_copy(update={"transport": transport})
+
+    def _with_network(self, jobs: tuple[Job, ...], settings: BasisSettings) -> Regression:
+        # torch takes seconds to import, and most studies never need it.
+        from fairterm.networks.fitting import NetworkTask
+
+        glm = self._regression(jobs, settings)
+        plan, start = self, glm
+        if self.experience.intervals:
+            plan = replace(self, experience=completed(self.study, self.experience, glm))
+        if settings.method == "adversarial" or settings.network.architecture == "paper":
+            start = plan._regression(tuple(map(self._without_covariates, jobs)), settings)
+        if settings.is_aware and settings.estimator == "multi_task" and start.membership is None:
+            start = start.model_copy(update={"membership": self.census.membership})
+        labels = self.census.labels if settings.needs_groups else None
+        shares = self._candidates(self.attribute_fit(settings)).shares if settings.is_aware else None
+        task = NetworkTask(self.study.seed, settings, plan.experience, jobs, start, glm, labels, shares)
+        if settings.network.unaware_target == "model" and self.experience.is_claims:
+            plain = settings.network.model_copy(update={"unaware_target": "response"})
+            unaware = settings.model_copy(update={"method": "unaware", "estimator": "neural", "network": plain})
+            task = replace(task, unaware=self._model(unaware))
+        return task.run()
+
+    def _without_covariates(self, job: Job) -> Job:
+        """What a network does not have to learn: the clock, and the groups' levels."""
+        groups = attribute_factor(str(self.study.attribute), self.reference_group)
+        moving = [factor.text for factor in job.formula.factors if factor.is_clock and not self.experience.is_claims]
+        kept = tuple(term for term in job.formula.terms if set(term) <= set(moving) or term == (groups,))
+        return replace(job, formula=Formula(job.formula.text, kept))
+
+    def _regression(self, jobs: tuple[Job, ...], settings: BasisSettings) -> Regression:
+        way = next((job.attribute_fit for job in jobs if job.attribute_fit), None)
+        is_separate = self.experience.family.name == "poisson" and not self.experience.intervals
+        if is_separate and way in (None, "complete_cases"):
+            model = Regression(transitions=[self._once(job, lambda job=job: self._poisson(job)) for job in jobs])
+        else:
+            model = self._once(jobs, lambda: self._joint(jobs, way))
+        if not settings.is_aware:
+            return model
+        labels = self.census.records if way == "complete_cases" else self.census.labels
+        shares = dict(zip(labels.groups, self.census.shares(labels).tolist(), strict=True))
+        mixture = Mixture(attribute=self.census.attribute, weights=shares, by="record", keep_probability=labels.keep)
+        return model.model_copy(update={"mixture": mixture})
+
+    def _checked(self, job: Job) -> TransitionData:
+        data = self.prepare(job)
+        if faults := self.faults(job, data):
+            raise InputError("\n".join(faults))
+        return data
+
+    def _poisson(self, job: Job) -> LogLinear:
+        return self._checked(job).fit(self.study.rates)
+
+    def _joint(self, jobs: tuple[Job, ...], way: AttributeFit | None) -> Regression:
+        fit = JointFit(self.study, self.experience, [self._checked(job) for job in jobs])
+        if way == "latent_class":
+            mixing: Literal["latent", "mixed_mean"] = "mixed_mean" if self.experience.is_claims else "latent"
+            candidates = self._candidates(way)
+            if mixing == "mixed_mean":
+                candidates = replace(candidates, shares=self.census.chances(self.experience.people.covariates))
+            return replace(fit, candidates=candidates, mixing=mixing, membership=self.census.membership).run()
+        if way:
+            return replace(fit, candidates=self._candidates(way), is_reweighted=way == "reweighted").run()
+        return fit.run()
+
+    def _candidates(self, way: AttributeFit) -> Candidates:
+        census = self.census
+        if way == "complete_cases":
+            return Candidates(census.attribute, census.records, census.records.corrected())
+        shares = census.labels.chances() if way == "latent_class" else census.reweighting
+        return Candidates(census.attribute, census.labels, shares)

@@ -1,224 +1,118 @@
-"""Bases that the user gives, as a table of rates or of coefficients."""
+"""The bases that a study gives rather than fits: as tables, as a file from another study, or as a forecast."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-import polars as pl
-
-from fairterm import limits
-from fairterm.errors import InputError, listing
+from fairterm.errors import InputError, Problem, listing
 from fairterm.experience.data import People
-from fairterm.formula.covariates import Covariates, as_categories
-from fairterm.formula.design import Part, Term
+from fairterm.fairness.adjustments import Adjustments
 from fairterm.formula.expressions import quote_name
-from fairterm.formula.factors import Factor, FactorSyntax, Levels, Linear, parse_factor
-from fairterm.formula.terms import parse_formula
-from fairterm.inputs.raw import header_key
-from fairterm.inputs.reader import ColumnReader
-from fairterm.inputs.selection import select_columns
+from fairterm.formula.factors import FactorSyntax, parse_factor
+from fairterm.groups.encoder import EncoderFile
 from fairterm.inputs.tables import Tables
-from fairterm.labels import label_key, number_label, transition_label
-from fairterm.rates.basis import Basis, LogLinear, RateCurve, RateTable, Regression
-from fairterm.study.model import RESERVED_NAMES, Study, Transition
-from fairterm.study.sections import BasisSettings
-from fairterm.study.sources import Source
-
-# A colon outside brackets, and the level in `sex[T.male]`.
-_FACTOR_SEPARATOR = re.compile(r":(?![^\[]*\])(?![^(]*\))")
-_LEVEL = re.compile(r"(.+?)\[(?:T\.)?(.*)\]")
-
-# A factor of a given term, with the level that it indicates if it is a category.
-GivenFactor = tuple[FactorSyntax, str | None]
+from fairterm.labels import transition_label
+from fairterm.mortality.as_basis import forecast_of
+from fairterm.mortality.life_table import LifeTable
+from fairterm.rates.basis import Basis
+from fairterm.rates.basis_file import BasisFile, read_document
+from fairterm.rates.given_tables import GivenCoefficients, GivenRates, read_coefficients, read_rates
+from fairterm.rates.regression import Regression
+from fairterm.study.model import Study
 
 
 @dataclass(frozen=True)
-class GivenRates:
-    table: RateTable
-    reader: ColumnReader
-
-    @property
-    def factors(self) -> list[FactorSyntax]:
-        return [parse_factor(f"C({quote_name(name)})") for name in self.table.variables]
-
-    def freeze(self, populations: Sequence[Covariates]) -> RateTable:
-        return self.table
+class Given:
+    parts: list[Basis]
+    notes: list[Problem] = field(default_factory=list)
+    adjustments: Adjustments = field(default_factory=dict)
+    categories: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class GivenCoefficients:
-    estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]]
-    reference_levels: dict[str, str]
-    reader: ColumnReader
-
-    @property
-    def _uses(self) -> list[GivenFactor]:
-        return [factor for terms in self.estimates.values() for term in terms for factor in term]
-
-    @property
-    def factors(self) -> list[FactorSyntax]:
-        return [syntax if level is None else replace(syntax, encoder="C") for syntax, level in self._uses]
-
-    def freeze(self, populations: Sequence[Covariates]) -> Regression:
-        categories = {syntax.text: syntax for syntax, level in self._uses if level is not None}
-        levels = {text: self._levels(syntax, populations) for text, syntax in categories.items()}
-
-        def part(syntax: FactorSyntax, level: str | None) -> Part:
-            if level is None:
-                return Part(factor=Factor(text=syntax.text, encoding=Linear()), label=syntax.name, columns=(0,))
-            factor = Factor(text=syntax.text, encoding=Levels(levels=tuple(levels[syntax.text].values())))
-            return Part(factor=factor, label=syntax.name, columns=(list(levels[syntax.text]).index(label_key(level)),))
-
-        return Regression(
-            transitions=[
-                LogLinear(
-                    transition=transition,
-                    terms=tuple(Term(parts=tuple(part(*factor) for factor in term)) for term in terms),
-                    coefficients=list(terms.values()),
-                )
-                for transition, terms in self.estimates.items()
-            ]
-        )
-
-    def _levels(self, syntax: FactorSyntax, populations: Sequence[Covariates]) -> dict[str, str]:
-        """The listed levels and the one reference, by key. A second unlisted level must not pass as the reference."""
-        name = syntax.argument.variables[0]
-        listed = {
-            label_key(level): level for each, level in self._uses if each.text == syntax.text and level is not None
-        }
-        if name in self.reference_levels:
-            return {label_key(self.reference_levels[name]): self.reference_levels[name]} | listed
-        held = [as_categories(syntax.argument.evaluate(people)).present_levels() for people in populations]
-        unlisted = {label_key(level): level for levels in held for level in levels if label_key(level) not in listed}
-        remedy = f"State it with reference_levels: {{{name}: the level}}"
-        if len(unlisted) > 1:
-            raise InputError(
-                f"{self.reader.table.name} has no coefficient for the levels {listing(unlisted.values())} of {name!r}, "
-                f"and only one can be the reference. {remedy}, and add or correct the others."
-            )
-        for level in unlisted.values():
-            self.reader.note(
-                name, "reference_assumed", f"{level!r} is taken as the reference level of {name!r}. {remedy}."
-            )
-        return unlisted | listed
+def given_factors(study: Study, name: str, tables: Tables, claims: bool) -> list[FactorSyntax]:
+    """The covariates that a given basis reads of people, or of policies."""
+    if study.bases[name].file:
+        given = _from_file(study, name, tables)
+        names = [each for part in given.parts if part.is_for_claims == claims for each in part.variables]
+        return [parse_factor(f"C({quote_name(each)})" if each in given.categories else quote_name(each)) for each in names]
+    return [] if claims or study.bases[name].forecast else _from_table(study, name, tables).factors
 
 
-def read_given(study: Study, settings: BasisSettings, tables: Tables) -> GivenRates | GivenCoefficients:
-    if settings.rates:
-        return _read_rates(study, settings.rates, tables)
-    assert settings.coefficients is not None
-    return _read_coefficients(study, settings.coefficients, settings.reference_levels, tables)
-
-
-def given_bases(study: Study, tables: Tables, populations: Iterable[People]) -> list[Basis]:
-    people = list(populations) if study.given_bases else []
-    return [
-        given_basis(name, read_given(study, settings, tables), people) for name, settings in study.given_bases.items()
-    ]
-
-
-def given_basis(name: str, given: GivenRates | GivenCoefficients, populations: Sequence[People]) -> Basis:
-    """`populations` are the people that the basis will be applied to."""
+def read_given(
+    study: Study, name: str, tables: Tables, populations: Sequence[People], life_tables: Mapping[str, LifeTable]
+) -> Given:
+    """`populations` are the people that the basis will be applied to, and `life_tables` the forecasts by model."""
+    settings = study.bases[name]
+    if settings.file:
+        return _from_file(study, name, tables)
+    if settings.forecast:
+        table = life_tables[settings.forecast.model]
+        forecast = forecast_of(name, settings.forecast, table, study.attribute)
+        return Given([Basis(name=name, method="given", estimator=None, model=forecast, last_year=table.last_observed_year)])
+    given = _from_table(study, name, tables)
     model = given.freeze([people.covariates for people in populations if len(people)])
-    return Basis(name=name, method="given", estimator=None, model=model)
+    return Given([Basis(name=name, method="given", estimator=None, model=model)], given.reader.problems)
 
 
-def _read_rates(study: Study, source: Source, tables: Tables) -> GivenRates:
-    own = ["from_state", "to_state", "age", "rate"]
-    reader = ColumnReader(select_columns(tables, source, own, others=True), source)
-    columns = [name for name in reader.table.frame.columns if name not in own]
-    ages, rates = reader.numbers("age"), reader.numbers("rate")
-    selectors = [reader.covariate(name, only_as_category=True) for name in columns]
-    reader.reject("age", "bad_age", (ages % 1 != 0) | (ages < 0), "is not a whole age. Give one row per age.")
-    cause = f"is not a yearly rate from 0 to {limits.RATE_PER_YEAR:,}. Correct it."
-    reader.reject("rate", "bad_rate", (rates < 0) | (rates > limits.RATE_PER_YEAR), cause)
-    transitions = _transitions(reader, study, [ages, rates, *selectors])
+def imported_adjustments(study: Study, tables: Tables) -> Adjustments:
+    files = (_from_file(study, name, tables) for name, settings in study.given_bases.items() if settings.file)
+    return {key: adjustment for given in files for key, adjustment in given.adjustments.items()}
 
-    curves: dict[tuple[Transition, tuple[str, ...]], dict[int, float]] = defaultdict(dict)
-    for index, (transition, age, rate, *held) in enumerate(zip(transitions, ages, rates, *selectors, strict=True)):
-        curve = curves[transition, tuple(each if isinstance(each, str) else number_label(each) for each in held)]
-        if int(age) in curve:
+
+def _from_table(study: Study, name: str, tables: Tables) -> GivenRates | GivenCoefficients:
+    settings = study.bases[name]
+    if settings.rates:
+        return read_rates(study, settings.rates, tables)
+    assert settings.coefficients is not None
+    return read_coefficients(study, settings.coefficients, settings.reference_levels, tables)
+
+
+def _from_file(study: Study, name: str, tables: Tables) -> Given:
+    settings = study.bases[name]
+    file, update = read_document(BasisFile, tables.directory / str(settings.file), "fairterm basis"), {}
+    categories = file.categories
+    if settings.encoder:
+        encoder = read_document(EncoderFile, tables.directory / settings.encoder, "fairterm share")
+        if not any(set(part.variables) & set(encoder.encoder.names) for part in file.parts):
+            raise InputError(f"{settings.file} was not fitted to what {settings.encoder} encodes. Use the matching one.")
+        update, categories = {"encoder": encoder.encoder}, categories + encoder.categories
+    parts = [
+        part.model_copy(update=update | {"name": name, "method": "given", "origin": part.origin or part.method})
+        for part in file.parts
+        if (study.claims if part.is_for_claims else study.transitions)
+    ]
+    if not parts:
+        raise InputError(f"{settings.file} prices {'policies' if study.transitions else 'histories'}; this study has none.")
+    for part in parts:
+        _check_fits_study(study, part, str(settings.file))
+    return Given(parts, adjustments=_matching_adjustments(study, name, file, parts), categories=categories)
+
+
+def _check_fits_study(study: Study, part: Basis, file: str) -> None:
+    if part.is_for_claims:
+        assert isinstance(part.model, Regression) and study.claims is not None
+        if part.model.family != study.claims.distribution:
+            raise InputError(f"{file} was fitted with the family {part.model.family.name}. Set `claims.family` alike.")
+    elif (covered := part.model.covered_transitions) and set(covered) != set(study.transition_list):
+        raise InputError(f"{file} has the transitions {listing(map(transition_label, covered))}. List just those.")
+
+
+def _matching_adjustments(study: Study, name: str, file: BasisFile, parts: list[Basis]) -> Adjustments:
+    """Price parity and rebalancing were learned on certain products, and must not be dropped or moved to others."""
+    adjustments: Adjustments = {}
+    for product in study.product_names if file.adjustments else []:
+        if not any(part.is_for_claims == (product not in study.products) for part in parts):
+            continue
+        stored = file.adjustments.get(product)
+        if stored is None or stored.terms != product_terms(study, product):
             raise InputError(
-                f"{reader.table.place(index)} repeats {transition_label(transition)} at age {age:g}. Keep one."
+                f"{study.bases[name].file} adjusts the premiums of {listing(file.adjustments)} as they were defined when "
+                f"it was made, and not those of {product!r} here. Use the same terms, or export it again."
             )
-        curve[int(age)] = rate
-    table = RateTable(
-        variables=[_study_name(name, study, reader) for name in columns],
-        curves=[RateCurve(transition=key[0], levels=key[1], rates=rates) for key, rates in curves.items()],
-    )
-    return GivenRates(table, reader)
+        if (parity := stored.adjustment.parity) and parity.attribute != study.attribute:
+            raise InputError(f"{study.bases[name].file} needs `protected.attribute` to be {parity.attribute!r}.")
+        adjustments[name, product] = stored.adjustment
+    return adjustments
 
 
-def _read_coefficients(study: Study, source: Source, references: dict[str, str], tables: Tables) -> GivenCoefficients:
-    reader = ColumnReader(select_columns(tables, source, ["from_state", "to_state", "term", "estimate"]), source)
-    names, values = reader.identifiers("term"), reader.numbers("estimate")
-    estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]] = defaultdict(dict)
-    seen = set()
-    for index, (transition, name, value) in enumerate(
-        zip(_transitions(reader, study, [names, values]), names, values, strict=True)
-    ):
-        try:
-            term = _parse_term(name, study, reader)
-        except InputError as error:
-            raise InputError(f"{reader.table.place(index)}: {error}") from None
-        key = transition, frozenset((syntax.text, label_key(level or "")) for syntax, level in term)
-        if key in seen:
-            raise InputError(
-                f"{reader.table.place(index)} repeats {name!r} for {transition_label(transition)}. Keep one."
-            )
-        seen.add(key)
-        estimates[transition][term] = value
-    if lacking := [transition for transition, terms in estimates.items() if () not in terms]:
-        named = listing(map(transition_label, lacking))
-        raise InputError(f"{reader.table.name} has no Intercept for {named}. Add it, even if it is 0.")
-    return GivenCoefficients(dict(estimates), references, reader)
-
-
-def _transitions(reader: ColumnReader, study: Study, needed: list[pl.Series]) -> list[Transition]:
-    """Each row's transition, once the table is known to be complete and to match the graph."""
-    origins, targets = reader.states("from_state", study.states), reader.states("to_state", study.states)
-    reader.raise_if_stopped()
-    for cells in (origins, targets, *needed):
-        reader.reject(cells.name, "missing_value", cells.is_null(), "is missing. Fill it in, or delete the row.")
-    reader.raise_if_stopped()
-    transitions = list(zip(origins, targets, strict=True))
-    if extra := set(transitions) - set(study.transition_list):
-        index = min(map(transitions.index, extra))
-        raise InputError(
-            f"{reader.table.place(index)}: {transition_label(transitions[index])} is not among `transitions`."
-        )
-    if lacking := [transition for transition in study.transition_list if transition not in transitions]:
-        raise InputError(f"{reader.table.name} has no rows for {listing(map(transition_label, lacking))}. Add them.")
-    return transitions
-
-
-def _parse_term(name: str, study: Study, reader: ColumnReader) -> tuple[GivenFactor, ...]:
-    if label_key(name).strip("()") == "intercept":
-        return ()
-    factors = []
-    for written in _FACTOR_SEPARATOR.split(name):
-        with_level = _LEVEL.fullmatch(written.strip())
-        text, level = with_level.groups() if with_level else (written.strip(), None)
-        if "(" not in text:
-            text = quote_name(_study_name(text.strip("`"), study, reader))
-        terms = parse_formula(text).terms
-        syntax = parse_factor(terms[0][0]) if len(terms) == 1 else None
-        if syntax is None or syntax.encoder not in (None, "C") or (syntax.encoder and level is None):
-            raise InputError(
-                f"{name!r} cannot be a given term. Use columns, functions of them, levels as in sex[T.male], and "
-                "products as in age:bmi. A spline or a scaling depends on data that the table does not hold."
-            )
-        for variable in syntax.argument.variables:
-            _study_name(variable, study, reader)
-        factors.append((syntax, level))
-    return tuple(factors)
-
-
-def _study_name(column: str, study: Study, reader: ColumnReader) -> str:
-    """The study's own spelling of a column that the given table names."""
-    known = [study.attribute, "age", *(name for formula in study.fitted_formulas() for name in formula.covariates)]
-    name = next((name for name in known if name and header_key(name) == header_key(column)), column)
-    if name != study.attribute and (header_key(name) in RESERVED_NAMES or "`" in name):
-        raise InputError(f"{reader.table.name}: rates cannot depend on {column!r}. Rename it or take it out.")
-    return name
+def product_terms(study: Study, name: str) -> dict[str, object]:
+    return study.products[name].model_dump(mode="json", exclude_defaults=True) if name in study.products else {}

@@ -1,48 +1,51 @@
-"""The Poisson regression of one transition."""
+"""The design of one transition, its faults, and its Poisson regression."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fairterm.errors import FitError, InputError, listing
-from fairterm.experience.data import AtRisk, renumber
+from fairterm.experience.data import AtRisk, Experience, renumber
 from fairterm.formula.covariates import Covariates, as_categories
 from fairterm.formula.design import Part, Term, learn_design, spans
 from fairterm.formula.factors import Levels
 from fairterm.formula.terms import Formula
-from fairterm.labels import transition_label
-from fairterm.rates.basis import Contribution, FitSummary, LogLinear
+from fairterm.labels import CLAIM, transition_label
+from fairterm.rates.regression import Contribution, FitSummary, LogLinear
+from fairterm.rates.families import Family
 from fairterm.rates.likelihood import PoissonLikelihood
 from fairterm.rates.newton import Optimum, RedundantColumnError, Solver, maximise
 from fairterm.study.model import Transition
-from fairterm.study.sections import Rates
+from fairterm.study.bases import Rates
 
 
 @dataclass(frozen=True)
 class TransitionData:
-    """A frozen design and the people and ages at risk. `rows` refers to them by position."""
+    """A frozen design and the people and cells at risk. `rows` refers to them by position."""
 
     transition: Transition
     formula: Formula
     terms: tuple[Term, ...]
     people: Covariates
     weights: np.ndarray
-    ages: np.ndarray
+    clock: Covariates
     rows: AtRisk
+    family: Family
 
     @classmethod
     def prepare(
         cls,
         transition: Transition,
         formula: Formula,
-        everyone: Covariates,
+        experience: Experience,
         weights: np.ndarray,
-        at_risk: AtRisk,
         labels: dict[str, str] | None = None,
     ) -> "TransitionData":
         """People of weight 0 do not inform the fit. `labels` renames factors in the names of coefficients."""
+        everyone, at_risk = experience.people.covariates, experience.at_risk[transition]
         rows = at_risk if weights.all() else at_risk[weights[at_risk.person] > 0]
         if not rows.events.any() or not rows.exposure.any():
             raise InputError(
@@ -50,14 +53,14 @@ class TransitionData:
                 "people fitted, so it has no rate. Take it out of `transitions`, or add data."
             )
         members, person, rows_per_member = renumber(rows.person)
-        ages, age, rows_per_age = renumber(rows.age)
+        cells, cell, rows_per_cell = renumber(rows.cell)
+        clock = experience.clock[cells]
         rows_per_person = np.zeros(len(everyone), int)
         rows_per_person[members] = rows_per_member
-        terms = learn_design(formula, everyone, Covariates.of_ages(ages), rows_per_person, rows_per_age, labels or {})
+        terms = learn_design(formula, everyone, clock, rows_per_person, rows_per_cell, labels or {})
         people = everyone if len(members) == len(everyone) else everyone[members]
-        return cls(
-            transition, formula, terms, people, weights[members], ages, AtRisk(person, age, rows.exposure, rows.events)
-        )
+        rows = AtRisk(person, cell, rows.exposure, rows.events)
+        return cls(transition, formula, terms, people, weights[members], clock, rows, experience.family)
 
     @cached_property
     def names(self) -> list[str]:
@@ -65,12 +68,19 @@ class TransitionData:
 
     @cached_property
     def likelihood(self) -> PoissonLikelihood:
-        ages = Covariates.of_ages(self.ages)
-        return PoissonLikelihood([term.block(self.people, ages) for term in self.terms], self.rows, self.weights)
+        return PoissonLikelihood([term.block(self.people, self.clock) for term in self.terms], self.rows, self.weights)
+
+    @property
+    def ages(self) -> tuple[int, int] | tuple[None, None]:
+        """The youngest and the oldest at risk."""
+        ages = self.clock.ids.to_numpy()
+        return (int(ages.min()), int(ages.max())) if self.clock.columns else (None, None)
 
     @cached_property
     def crude_information(self) -> np.ndarray:
-        return self.likelihood.information(self.likelihood.expected(self.likelihood.crude_start()))
+        """Under a constant rate."""
+        design, rate = self.likelihood.design, abs(self.likelihood.events) / self.likelihood.exposure
+        return design.gram(design.counts(self.rows.exposure * (rate or 1.0), self.weights))
 
     def faults(self, attribute: str | None) -> list[str]:
         """Why the rate cannot be estimated, as far as that shows without fitting."""
@@ -78,41 +88,55 @@ class TransitionData:
         return [f"{transition_label(self.transition)}: {fault}" for fault in faults]
 
     def fit(self, settings: Rates) -> LogLinear:
+        """The Poisson regression."""
         likelihood, start = self.likelihood, self.likelihood.crude_start()
         best = maximise(
             likelihood,
             start,
             self.crude_information,
             max_iterations=settings.max_iterations,
-            column_sizes=likelihood.column_sizes(),
+            column_sizes=likelihood.design.column_sizes(),
         )
         if best.restless is not None:
             raise self._unconverged(best.iterations, best.restless)
-        information = likelihood.information(best.expected)
+        information = likelihood.information(best.state)
         try:
             covariance = Solver(information).inverse()
         except RedundantColumnError as error:
             raise self._unconverged(best.iterations, error.column) from None
         contributions = list(self._contributions(best, information, covariance)) if settings.contributions else []
         if settings.weights == "sampling":
-            covariance = covariance @ likelihood.score_variance(best.expected) @ covariance
-        summary = FitSummary(
-            formula=self.formula.text,
-            people=len(self.people),
-            exposure=likelihood.exposure,
-            events=likelihood.events,
-            youngest_age=int(self.ages[0]),
-            oldest_age=int(self.ages[-1]),
+            covariance = covariance @ likelihood.score_variance(best.state) @ covariance
+        return self.fitted(
+            best.coefficients,
             log_likelihood=best.log_likelihood,
             null_log_likelihood=likelihood.events * (start[0] - 1),
             iterations=best.iterations,
-            converged=True,
-            covariance=covariance.tolist(),
+            covariance=covariance,
             contributions=contributions,
         )
-        return LogLinear(
-            transition=self.transition, terms=self.terms, coefficients=best.coefficients.tolist(), fit=summary
+
+    def fitted(self, coefficients: np.ndarray, **results: Any) -> LogLinear:
+        """`results` are the fields of the summary that depend on the fit."""
+        weights = self.weights[self.rows.person]
+        summary = FitSummary(
+            formula=self.formula.text,
+            people=len(self.people),
+            exposure=weights @ self.rows.exposure,
+            events=weights @ self.rows.events,
+            youngest_age=self.ages[0],
+            oldest_age=self.ages[1],
+            converged=True,
+            **results,
         )
+        return LogLinear(transition=self.transition, terms=self.terms, coefficients=coefficients.tolist(), fit=summary)
+
+    def columns_of_covariates(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each covariate, with a mask of the coefficients of all terms that use it."""
+        for covariate in dict.fromkeys(name for term in self.terms for name in term.variables):
+            uses = np.repeat([covariate in term.variables for term in self.terms], [term.width for term in self.terms])
+            if uses.any():
+                yield covariate, uses
 
     def _unconverged(self, iterations: int, column: int) -> FitError:
         return FitError(
@@ -125,12 +149,7 @@ class TransitionData:
     def _contributions(self, best: Optimum, information: np.ndarray, covariance: np.ndarray) -> Iterator[Contribution]:
         """The log likelihood that is lost by refitting without all terms of a covariate."""
         likelihood = self.likelihood
-        for covariate in dict.fromkeys(name for term in self.terms for name in term.variables):
-            dropped = np.zeros(likelihood.size, bool)
-            for term, span in spans(self.terms):
-                dropped[span] = covariate in term.variables
-            if not dropped.any():
-                continue
+        for covariate, dropped in self.columns_of_covariates():
             # The quadratic approximation gives a close start, unless the covariate is very strong.
             pull = Solver(covariance[np.ix_(dropped, dropped)]).solve(best.coefficients[dropped])
             start = np.where(dropped, 0.0, best.coefficients - covariance[:, dropped] @ pull)
@@ -155,18 +174,21 @@ class TransitionData:
             factors = [factor for part in term.parts if (factor := self._as_levels(part, len(term.parts) == 1))]
             if not factors:
                 continue
-            by_row = any(part.factor.syntax.is_clock for part, _, _ in factors)
+            by_row = any(part.factor.on_clock for part, _, _ in factors)
             shape = [len(levels) for _, levels, _ in factors]
             cells = np.ravel_multi_index(
                 [
-                    codes[self.rows.age if part.factor.syntax.is_clock else self.rows.person] if by_row else codes
+                    codes[self.rows.cell if part.factor.on_clock else self.rows.person] if by_row else codes
                     for part, _, codes in factors
                 ],
                 shape,
             )
             totals = (self.rows.events, self.rows.exposure) if by_row else by_person
             events, exposure = (np.bincount(cells, total, int(np.prod(shape))) for total in totals)
-            for lacking, empty in (("events", events == 0), ("exposure", (events > 0) & (exposure == 0))):
+            lacks = {"events": events == 0, "exposure": (events > 0) & (exposure == 0)}
+            if self.family.name == "gaussian":
+                lacks = {"policies": exposure == 0}
+            for lacking, empty in lacks.items():
                 if empty.any():
                     places = zip(*np.unravel_index(np.flatnonzero(empty), shape), strict=True)
                     named = [":".join(each[1][code] for each, code in zip(factors, at, strict=True)) for at in places]
@@ -175,7 +197,7 @@ class TransitionData:
 
     def _as_levels(self, part: Part, stands_alone: bool) -> tuple[Part, tuple[str, ...], np.ndarray] | None:
         """A category's levels and codes. A main effect with two values, such as 0 and 1, is a category too."""
-        data = Covariates.of_ages(self.ages) if part.factor.syntax.is_clock else self.people
+        data = self.clock if part.factor.on_clock else self.people
         if isinstance(part.factor.encoding, Levels):
             return part, part.factor.encoding.levels, part.factor.codes(data)
         values = part.factor.syntax.argument.numbers(data)
@@ -186,6 +208,8 @@ class TransitionData:
         return None
 
     def _remedy(self, term: Term, attribute: str | None) -> str:
+        if self.transition == CLAIM:
+            return "Merge it with another level under the input's `values`, or take the term out of the formula."
         origin, target = self.transition
         other = (
             f"give the basis without_attribute: {{{origin}: [{target}]}}"

@@ -9,9 +9,13 @@ _YEARS_BETWEEN_INTERVIEWS = 2
 _HEALTHY, _DISABLED, _DEAD = range(3)
 
 
-def simulate_spells(people: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
-    """Follow everyone for 6 to 22 years, with rates that change at each birthday."""
-    log_rates, age = log_rates_at_age_zero(people), people["entry_age"].to_numpy().copy()
+def simulate_spells(people: pl.DataFrame, random: np.random.Generator, log_rates: np.ndarray | None = None) -> pl.DataFrame:
+    """Follow everyone for 6 to 22 years, with rates that change at each birthday.
+
+    `log_rates` are those at age zero, by person and transition; the default is the demo's truth.
+    """
+    log_rates = log_rates_at_age_zero(people) if log_rates is None else log_rates
+    age = people["entry_age"].to_numpy().copy()
     last_age = age + _YEARS_BETWEEN_INTERVIEWS * random.integers(3, 12, len(age))
     odds_disabled = 4 * np.exp(log_rates[:, 0] + AGE_SLOPES[0] * age)
     state = np.where(random.random(len(age)) < odds_disabled / (1 + odds_disabled), _DISABLED, _HEALTHY)

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, StringConstraints, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
+from fairterm import limits
 from fairterm.errors import InputError, suggestion
 from fairterm.formula.expressions import Expression
 from fairterm.formula.terms import parse_formula
@@ -41,6 +42,14 @@ def _as_list(value: Any) -> Any:
     return [] if value is None else [value] if isinstance(value, str | int) else value
 
 
+def _a_fraction(rate: float) -> float:
+    if not -0.5 < rate < 1:
+        raise ValueError(f"{rate:g} is not between -0.5 and 1. Write 3% as 0.03.")
+    return rate
+
+
+Age = Annotated[int, Field(ge=0, le=limits.PRICING_AGE)]
+YearlyRate = Annotated[float, AfterValidator(_a_fraction)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(_as_list)]
 FormulaText = Annotated[str, _checked_by(parse_formula)]

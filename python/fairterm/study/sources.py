@@ -86,6 +86,8 @@ class Inputs(Section):
     observations: ObservationsSource | None = None
     spells: Source | None = None
     applicants: Source | None = None
+    policies: Source | None = None
+    attributes: Source | None = None
     mortality: MortalitySource | None = None
 
     @model_validator(mode="after")

@@ -14,7 +14,7 @@ from fairterm.formula.expressions import quote_name
 from fairterm.inputs.raw import header_key
 from fairterm.inputs.reader import ColumnReader
 from fairterm.inputs.tables import Tables
-from fairterm.study.model import RESERVED_NAMES
+from fairterm.labels import CLOCK, RESERVED_NAMES
 from fairterm.study.sources import Source
 
 # What our columns are commonly called, without case or separators, likeliest first.
@@ -189,7 +189,7 @@ def _formula_lines(people: _File, candidates: list[str]) -> Iterator[str]:
 
 def _reason_to_leave_out(reader: ColumnReader, column: str) -> str | None:
     key = header_key(column)
-    if key in RESERVED_NAMES or "`" in column:
+    if key in (*RESERVED_NAMES, *CLOCK[1:]) or "`" in column:
         return "needs another name under `columns` before a formula can use it"
     if re.search(r"(^|_)age($|_)|date|^year", key) or reader.table.frame[column].dtype.is_temporal():
         return "looks like an age or a date"

@@ -1,0 +1,1 @@
+"""One-year products."""

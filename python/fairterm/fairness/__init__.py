@@ -1,0 +1,1 @@
+"""Corrections that bring groups together, and the audit that compares bases."""

@@ -1,0 +1,156 @@
+"""What is done to a basis's premiums after valuation: price parity and rebalancing.
+
+Both are learned from the people who were fitted, and then frozen, so that no quote depends on who else is quoted.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fairterm.errors import InputError
+from fairterm.experience.data import People
+from fairterm.fairness.quantiles import move, quantiles
+from fairterm.formula.covariates import Covariates, as_categories
+from fairterm.frozen import Array, Frozen
+from fairterm.groups.labels import Labels
+from fairterm.labels import UNKNOWN_GROUP
+from fairterm.pricing.offers import Offer, offers
+from fairterm.rates.basis import Basis
+from fairterm.study.model import Study
+
+# A group's quantiles at an issue age rest on its entrants of that age, and on the nearest others up to this many.
+_NEIGHBOURS = 300
+_FEWEST_IN_STATE = 30
+
+
+class Parity(Frozen):
+    """Quantiles of the premium by issue state, issue age from `youngest`, and group; and their common ones."""
+
+    attribute: str
+    groups: tuple[str, ...]
+    strength: float
+    states: list[str]
+    youngest: int
+    by_group: Array
+    common: Array
+
+    def factors(self, offer: Offer, basis: Basis, people: Covariates, prices: np.ndarray) -> np.ndarray:
+        """Someone of unknown group is not moved. Beyond the ages seen, the factor is that at the nearest one."""
+        cells = np.zeros(len(people), int)
+        if offer.contract:
+            ages = np.clip(people.numbers("issue_age"), self.youngest, self.youngest + self.common.shape[1] - 1)
+            beyond, prices = np.flatnonzero(ages != people.numbers("issue_age")), prices.copy()
+            prices[beyond] = offer.unit_prices(basis, people.with_columns({"issue_age": ages})[beyond])
+            states = Labels.read(people, "issue_state", tuple(self.states)).codes
+            cells = states * self.common.shape[1] + (ages - self.youngest).astype(int)
+        codes, moved = Labels.read(people, self.attribute, self.groups).codes, prices.copy()
+        keys = np.where(codes < 0, -1, cells * len(self.groups) + codes)
+        order = np.argsort(keys, kind="stable")
+        distinct, starts = np.unique(keys[order], return_index=True)
+        sources, targets = (each.reshape(-1, each.shape[-1]) for each in (self.by_group, self.common))
+        for key, rows in zip(distinct, np.split(order, starts[1:]), strict=False):
+            if key >= 0:
+                # Beyond the quantiles seen, a premium keeps the factor at the nearest end.
+                prices[rows] = np.clip(prices[rows], sources[key, 0], sources[key, -1])
+                moved[rows] = move(prices[rows], sources[key], targets[key // len(self.groups)])
+        ratios = np.divide(moved, prices, out=np.ones(len(prices)), where=prices != 0)
+        return 1 + self.strength * (ratios - 1)
+
+
+class Adjustment(Frozen):
+    parity: Parity | None = None
+    rebalancing: float = 1.0
+
+    def factors(self, offer: Offer, basis: Basis, people: Covariates, prices: np.ndarray) -> np.ndarray:
+        """What multiplies each person's unit price."""
+        of_parity = self.parity.factors(offer, basis, people, prices.copy()) if self.parity else np.ones(len(people))
+        return self.rebalancing * of_parity
+
+    def prices(self, offer: Offer, basis: Basis, people: Covariates) -> np.ndarray:
+        prices = offer.unit_prices(basis, people)
+        return prices * self.factors(offer, basis, people, prices)
+
+
+# By basis and product. A pair that is absent is not adjusted.
+Adjustments = dict[tuple[str, str], Adjustment]
+
+
+def learn_adjustments(
+    study: Study, bases: Sequence[Basis], people: People, policies: People, imported: Adjustments
+) -> Adjustments:
+    """`imported` are those that came with a given basis."""
+    learned = dict(imported)
+    for offer in offers(study):
+        own = [basis for basis in bases if offer.takes(basis)]
+        for basis in own:
+            settings = study.bases[basis.name]
+            if settings.method != "price_parity" and not settings.rebalance:
+                continue
+            buyers = offer.buyers(people if offer.contract else policies)
+            given = imported.get((basis.name, offer.name), Adjustment())
+            adjustment = Adjustment(parity=given.parity or learn_parity(study, offer, basis, buyers))
+            if settings.rebalance:
+                best = next(each for each in own if each.method == "best_estimate")
+                sizes = offer.sizes(buyers)
+                total = sizes @ adjustment.prices(offer, basis, buyers.covariates)
+                if not total > 0:
+                    raise InputError(f"bases.{basis.name}.rebalance: no fitted person pays anything for {offer.name!r}.")
+                factor = sizes @ offer.unit_prices(best, buyers.covariates) / total
+                adjustment = Adjustment(parity=adjustment.parity, rebalancing=factor)
+            learned[basis.name, offer.name] = adjustment
+    return learned
+
+
+def learn_parity(study: Study, offer: Offer, basis: Basis, buyers: People) -> Parity | None:
+    if basis.method != "price_parity":
+        return None
+    groups = parity_groups(basis.name, offer, buyers)
+    members = Labels.read(buyers.covariates, str(study.attribute), groups).corrected() * buyers.weights[:, None]
+    states, youngest = [""], 0
+    if offer.contract is None:
+        prices = offer.unit_prices(basis, buyers.covariates)
+        by_group = np.array([[[quantiles(prices, weights) for weights in members.T]]])
+    else:
+        ages, states = buyers.covariates.numbers("issue_age"), offer.contract.issue_states
+        youngest, grid = int(ages.min()), np.arange(ages.min(), ages.max() + 1)
+        by_group = np.array(
+            [[_quantiles_by_age(offer, basis, buyers, weights, state, grid) for weights in members.T] for state in states]
+        ).swapaxes(1, 2)
+    return Parity(
+        attribute=str(study.attribute),
+        groups=groups,
+        strength=study.bases[basis.name].strength,
+        states=states,
+        youngest=youngest,
+        by_group=by_group,
+        common=np.einsum("g,sagq->saq", members.sum(axis=0) / members.sum(), by_group),
+    )
+
+
+def parity_groups(name: str, offer: Offer, buyers: People) -> tuple[str, ...]:
+    sizes = np.bincount(buyers.groups.codes, buyers.weights, len(buyers.groups.levels))
+    groups = tuple(each for each, size in zip(buyers.groups.levels, sizes, strict=True) if size and each != UNKNOWN_GROUP)
+    if len(groups) < 2:
+        raise InputError(
+            f"bases.{name}: price parity needs fitted people of two or more groups who could buy {offer.name!r}. "
+            "Widen the product's eligibility, or use another method."
+        )
+    return groups
+
+
+def _quantiles_by_age(
+    offer: Offer, basis: Basis, buyers: People, weights: np.ndarray, state: str, ages: np.ndarray
+) -> np.ndarray:
+    """One group's neighbours in age, each priced as if issued at the age and in the state."""
+    entry = as_categories(buyers.covariates.columns["issue_state"])
+    members = np.flatnonzero((weights > 0) & entry.lookup([level == state for level in entry.levels], False))
+    members = members if len(members) >= _FEWEST_IN_STATE else np.flatnonzero(weights > 0)
+    neighbours, entry_ages = [], buyers.covariates.numbers("issue_age")[members]
+    for age in ages:
+        distances, last = np.abs(entry_ages - age), min(_NEIGHBOURS, len(members)) - 1
+        neighbours.append(members[distances <= np.partition(distances, last)[last]])
+    counts = [len(rows) for rows in neighbours]
+    everyone = buyers.covariates[np.concatenate(neighbours)].with_level("issue_state", state)
+    prices = offer.unit_prices(basis, everyone.with_columns({"issue_age": np.repeat(ages, counts)}))
+    by_age = np.split(prices, np.cumsum(counts)[:-1])
+    return np.array([quantiles(each, weights[rows]) for each, rows in zip(by_age, neighbours, strict=True)])

@@ -1,0 +1,83 @@
+"""Why prices differ between groups: the gap left after controls, each covariate's part in it, and the proxies."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fairterm import limits
+from fairterm.errors import InputError
+from fairterm.experience.comparison import banded
+from fairterm.fairness.resampling import Figure
+from fairterm.fairness.sample import Sample
+from fairterm.formula.covariates import Categories, Column
+
+# What `gap_drivers` calls the part of a gap that no covariate accounts for.
+REST = "(group itself)"
+_KNOTS = [0.25, 0.5, 0.75]
+
+
+def adjusted_ratios(sample: Sample, prices: np.ndarray, controls: Sequence[str]) -> Iterator[Figure]:
+    """From a regression on group and controls of each price over the mean at its issue age."""
+    relative = sample.relative(prices)
+    effects, base = _Regression(sample, controls).fit(relative)[0], sample.means(relative)[:, sample.reference]
+    for group in sample.groups:
+        ratio = 1 + (effects[:, group] - effects[:, sample.reference]) / base
+        yield Figure("adjusted_ratio", group, np.where(sample.sizes[:, group] > 0, ratio, np.nan), null=1)
+
+
+def gap_drivers(sample: Sample, prices: np.ndarray, covariates: Sequence[str]) -> Iterator[Figure]:
+    """The Oaxaca-Blinder parts of each group's gap within issue age, as shares of the reference's mean premium."""
+    relative, regression = sample.relative(prices), _Regression(sample, covariates)
+    effects, slopes, means = regression.fit(relative)
+    base = sample.means(relative)[:, sample.reference]
+    for group in sample.groups:
+        if group != sample.reference:
+            parts = slopes * (means[:, group] - means[:, sample.reference])
+            for name in covariates:
+                yield Figure("driver", group, parts[:, regression.owners == name].sum(axis=1) / base, covariate=name)
+            yield Figure("driver", group, (effects[:, group] - effects[:, sample.reference]) / base, covariate=REST)
+
+
+def proxy_strengths(sample: Sample, covariates: Sequence[str]) -> Iterator[Figure]:
+    """Cramér's V of group and covariate, with numbers in fifths."""
+    for name in covariates:
+        levels = banded(sample.people.columns[name])
+        table = sample.bootstrap.sums_by(levels.codes + 1, len(levels.levels) + 1, sample.members)
+        table = table[:, table[0].any(axis=1)][:, :, table[0].any(axis=0)]
+        independent = table.sum(axis=1, keepdims=True) * table.sum(axis=2, keepdims=True)
+        association = np.maximum((table**2 / independent).sum(axis=(1, 2)) - 1, 0) / max(min(table.shape[1:]) - 1, 1)
+        yield Figure("proxy", None, np.sqrt(association), (0, 1), covariate=name)
+
+
+class _Regression:
+    """On the groups and on additive functions of covariates, each less its mean at the issue age."""
+
+    def __init__(self, sample: Sample, covariates: Sequence[str]) -> None:
+        blocks = [_columns(name, sample.people.columns[name]) for name in covariates]
+        self.owners = np.repeat(list(covariates), [block.shape[1] for block in blocks])
+        centred = [column - sample.cell_means(column) for block in blocks for column in block.T]
+        self._sample, self._columns = sample, [column / (column.std() + 1e-9) for column in centred]
+
+    def fit(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By replicate: the groups' effects, the columns' slopes, and the columns' means by group."""
+        sample, count = self._sample, len(self._sample.groups)
+        grams = sample.bootstrap.grams(np.column_stack([sample.chances, *self._columns, values]), sample.weights)
+        # A person is in one group, whatever the chances of each.
+        grams[:, :count, :count] = sample.sizes[:, :, None] * np.eye(count)
+        ridge = 1e-9 * sample.weights.sum() * np.eye(grams.shape[1] - 1)
+        solved = np.linalg.solve(grams[:, :-1, :-1] + ridge, grams[:, :-1, -1:])[:, :, 0]
+        return solved[:, :count], solved[:, count:], grams[:, :count, count:-1] / sample.sizes[:, :, None]
+
+
+def _columns(name: str, column: Column) -> np.ndarray:
+    """Indicators, or a broken line through the quartiles. A missing value is a level of its own."""
+    if isinstance(column, Categories):
+        present = np.unique(column.codes)
+        if len(present) > limits.LEVELS:
+            raise InputError(f"audit.controls: {name!r} has {len(present):,} levels; the limit is {limits.LEVELS}.")
+        return (column.codes[:, None] == present[1:]).astype(float)
+    is_missing = np.isnan(column)
+    known = column[~is_missing] if not is_missing.all() else np.zeros(1)
+    edges = np.unique([known.min(), *np.quantile(known, _KNOTS), known.max()])
+    pieces = np.clip(np.where(is_missing, edges[0], column)[:, None], edges[:-1], edges[1:]) - edges[:-1]
+    return np.column_stack([pieces / np.diff(edges), *[is_missing] * int(is_missing.any())])

@@ -1,0 +1,1 @@
+"""The protected attribute where it is missing or privatized."""

@@ -1,0 +1,159 @@
+"""The protected groups of a population: their records, the noise in those, and the chance of each for everyone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fairterm.errors import InputError, listing
+from fairterm.experience.data import Experience, People
+from fairterm.formula.covariates import Covariates
+from fairterm.formula.factors import parse_factor
+from fairterm.groups.labels import Labels, keep_probability
+from fairterm.groups.membership import Membership
+from fairterm.groups.noise import NoiseEstimate, estimate_noise
+from fairterm.labels import UNKNOWN_GROUP, label_key
+from fairterm.rates.joint_fit import fit_membership
+from fairterm.study.model import Study
+
+
+@dataclass(frozen=True)
+class Memberships:
+    """`chances` are by person and group."""
+
+    groups: tuple[str, ...]
+    chances: np.ndarray
+    is_inferred: bool
+
+    @classmethod
+    def as_recorded(cls, people: People) -> "Memberships":
+        return cls(people.groups.levels, np.eye(len(people.groups.levels))[people.groups.codes], is_inferred=False)
+
+
+@dataclass(frozen=True)
+class Census:
+    """`assumed_keep` replaces the study's keep probability."""
+
+    study: Study
+    experience: Experience
+    assumed_keep: float | None = None
+
+    @property
+    def attribute(self) -> str:
+        return str(self.study.attribute)
+
+    @cached_property
+    def records(self) -> Labels:
+        """The labels as they stand, taken as true."""
+        people, protected = self.experience.people, self.study.protected
+        assert protected is not None
+        sizes = np.bincount(people.groups.codes, people.weights, len(people.groups.levels))
+        seen = [group for group, size in zip(people.groups.levels, sizes, strict=True) if size > 0]
+        groups = tuple(group for group in people.groups.levels if group != UNKNOWN_GROUP)
+        stated = protected.groups or groups
+        if unseen := [group for group in stated if label_key(group) not in map(label_key, seen)]:
+            raise InputError(
+                f"protected.groups: no one is recorded as {listing(unseen)} in {self.attribute!r}, and a group without "
+                "a labelled member cannot be estimated. Record some members, or merge it with another group."
+            )
+        if extra := [group for group in groups if label_key(group) not in map(label_key, stated)]:
+            raise InputError(f"protected.groups: {listing(extra)} occurs in {self.attribute!r} too. List it or map it.")
+        if len(groups) < 2:
+            raise InputError(
+                f"protected.attribute: fairness methods need two or more groups with labelled members, but the "
+                f"included {people.covariates.noun} records have {listing(groups) or 'none'}. Check {self.attribute!r}."
+            )
+        return Labels.read(people.covariates, self.attribute, groups)
+
+    @cached_property
+    def noise_estimate(self) -> NoiseEstimate | None:
+        privacy = self.study.protected and self.study.protected.privacy
+        if not privacy or not privacy.estimate:
+            return None
+
+        def classify(chosen: np.ndarray) -> np.ndarray:
+            labels = replace(self.records, codes=np.where(chosen, self.records.codes, -1))
+            fitted = fit_membership(self.experience, self.draft, self.attribute, labels)
+            return np.exp(fitted.log_chances(self.experience.people.covariates))
+
+        return estimate_noise(self.records.codes, privacy.splits, np.random.default_rng(self.study.seed), classify)
+
+    @cached_property
+    def labels(self) -> Labels:
+        privacy, count = self.study.protected and self.study.protected.privacy, len(self.records.groups)
+        if not privacy:
+            return self.records
+        keep = self.assumed_keep or privacy.keep_probability
+        if keep is None:
+            keep = self.noise_estimate.keep_probability if self.noise_estimate else None
+            keep = keep_probability(privacy.epsilon or 0, count) if keep is None else keep
+        if keep <= 1 / count + 1e-9:
+            remedy = "The data have no anchor: state it." if privacy.estimate else "It must be above that."
+            raise InputError(
+                f"protected.privacy: with {count} groups, a keep probability of {keep:.3g} is at or below 1/{count}, "
+                f"where the records say nothing about the groups. {remedy}"
+            )
+        labels = replace(self.records, keep=keep)
+        if lacking := [group for group, share in zip(labels.groups, self.shares(labels), strict=True) if share <= 0]:
+            raise InputError(
+                f"protected.privacy: at a keep probability of {keep:.3g}, noise alone would give more records of "
+                f"{listing(lacking)} than there are. Check the probability, or merge that group with another."
+            )
+        return labels
+
+    def shares(self, labels: Labels) -> np.ndarray:
+        """Each group's share among the people with a record, free of the noise."""
+        sizes = self.experience.people.weights @ labels.corrected()
+        return sizes / sizes.sum()
+
+    @cached_property
+    def draft(self) -> Membership:
+        is_claims = self.experience.is_claims
+        terms = (term for formula in self.study.fitted_formulas(is_claims) for term in formula.terms)
+        of_people = [tuple(text for text in term if is_claims or not parse_factor(text).is_clock) for term in terms]
+        return Membership.draft(of_people, self.experience.people.covariates, len(self.records.groups))
+
+    @cached_property
+    def membership(self) -> Membership:
+        return fit_membership(self.experience, self.draft, self.attribute, self.labels)
+
+    def chances(self, people: Covariates) -> np.ndarray:
+        """By person and group, given the person's record and covariates."""
+        labels = Labels.read(people, self.attribute, self.labels.groups, self.labels.keep)
+        chances, unsure = labels.chances(), np.flatnonzero(~labels.is_certain)
+        if len(unsure):
+            chances[unsure] = labels[unsure].posterior(np.exp(self.membership.log_chances(people[unsure])))
+        return chances
+
+    def memberships(self, people: People) -> Memberships:
+        """Inferred if some record is missing or noisy, and the fitted people show how; else as recorded."""
+        if not self._can_infer(people):
+            return Memberships.as_recorded(people)
+        # A group that only applicants have is taken as recorded.
+        known, levels = {label_key(group) for group in self.labels.groups}, people.groups.levels
+        new = [group for group in levels if group != UNKNOWN_GROUP and label_key(group) not in known]
+        of_new = Memberships.as_recorded(people).chances[:, [levels.index(group) for group in new]]
+        others, chances = np.flatnonzero(~of_new.any(axis=1)), np.zeros((len(people), len(known)))
+        chances[others] = self.chances(people.covariates[others])
+        return Memberships((*self.labels.groups, *new), np.hstack([chances, of_new]), is_inferred=True)
+
+    def unbiased_memberships(self) -> Memberships:
+        """For comparing outcomes. Chances that ignore the outcome would draw the groups' experience together."""
+        if not self._can_infer(self.experience.people):
+            return Memberships.as_recorded(self.experience.people)
+        return Memberships(self.labels.groups, self.reweighting, is_inferred=True)
+
+    def _can_infer(self, people: People) -> bool:
+        protected, recorded = self.study.protected, set(self.experience.people.groups.levels) - {UNKNOWN_GROUP}
+        is_unsure = protected is not None and (protected.privacy is not None or not people.has_group.all())
+        return is_unsure and len(recorded) > 1
+
+    @cached_property
+    def reweighting(self) -> np.ndarray:
+        """By person and group: weights that undo the noise, over the chance of having a record at all."""
+        has_record = self.labels.codes >= 0
+        if has_record.all():
+            return self.labels.corrected()
+        draft = self.draft.model_copy(update={"coefficients": self.draft.coefficients[:, :1]})
+        recording = fit_membership(self.experience, draft, self.attribute, Labels(("no", "yes"), has_record.astype(int)))
+        return self.labels.corrected() / np.exp(recording.log_chances(self.experience.people.covariates)[:, 1:])

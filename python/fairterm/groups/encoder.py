@@ -1,0 +1,62 @@
+"""A learned representation of people, which an insurer can hand to a trusted party in place of their covariates."""
+
+import hashlib
+from typing import Literal
+
+import numpy as np
+
+from fairterm.formula.covariates import Covariates
+from fairterm.formula.design import Term, person_matrix
+from fairterm.frozen import Array, Frozen
+from fairterm.networks.network import Network
+from fairterm.rates.regression import Regression
+from fairterm.version import BASIS_FORMAT
+
+_NEGLIGIBLE_SPREAD = 1e-6
+
+
+class Encoder(Frozen):
+    """The principal components of a regression's columns and, for a network, of what it adds to them."""
+
+    terms: tuple[Term, ...]
+    network: Network | None
+    center: Array
+    rotation: Array
+
+    @classmethod
+    def learn(cls, model: Regression, people: Covariates) -> "Encoder":
+        of_people = [Term(parts=tuple(term.person_parts)) for each in model.transitions for term in each.terms]
+        terms = tuple(term for term in dict.fromkeys(of_people) if term.parts)
+        columns = _columns(terms, model.network, people)
+        center, spread = columns.mean(axis=0), columns.std(axis=0)
+        scale = np.where(spread > 1e-9 * (1 + np.abs(center)), spread, np.inf)
+        _, sizes, directions = np.linalg.svd((columns - center) / scale / np.sqrt(len(people)), full_matrices=False)
+        kept = sizes > _NEGLIGIBLE_SPREAD
+        rotation = directions[kept].T / sizes[kept] / scale[:, None]
+        return cls(terms=terms, network=model.network, center=center, rotation=rotation)
+
+    @property
+    def names(self) -> list[str]:
+        """They carry a digest, so that a basis cannot be paired with another encoder by mistake."""
+        digest = hashlib.sha256(self.rotation.tobytes()).hexdigest()[:6]
+        return [f"r{position + 1}_{digest}" for position in range(self.rotation.shape[1])]
+
+    @property
+    def variables(self) -> list[str]:
+        names = [name for term in self.terms for name in term.variables]
+        return list(dict.fromkeys(names + (self.network.variables if self.network else [])))
+
+    def apply(self, people: Covariates) -> Covariates:
+        components = (_columns(self.terms, self.network, people) - self.center) @ self.rotation
+        return people.with_columns(dict(zip(self.names, np.ascontiguousarray(components.T), strict=True)))
+
+
+class EncoderFile(Frozen):
+    kind: Literal["fairterm encoder"] = "fairterm encoder"
+    format_version: int = BASIS_FORMAT
+    encoder: Encoder
+    categories: list[str]
+
+
+def _columns(terms: tuple[Term, ...], network: Network | None, people: Covariates) -> np.ndarray:
+    return np.hstack([person_matrix(terms, people), *([network.representation(people)] if network else [])])

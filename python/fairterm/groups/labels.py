@@ -1,0 +1,68 @@
+"""What the records say about people's groups, and randomized response."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fairterm.formula.covariates import Covariates, Rows, as_categories
+from fairterm.formula.factors import level_codes
+
+
+@dataclass(frozen=True)
+class Labels:
+    """`codes` are positions in `groups`, or -1 where there is no record. A record is true with the chance `keep`."""
+
+    groups: tuple[str, ...]
+    codes: np.ndarray
+    keep: float = 1.0
+
+    @classmethod
+    def read(cls, people: Covariates, attribute: str, groups: tuple[str, ...], keep: float = 1.0) -> "Labels":
+        codes = np.full(len(people), -1)
+        if attribute in people.columns:
+            recorded = as_categories(people.columns[attribute])
+            known = np.flatnonzero(recorded.codes >= 0)
+            codes[known] = level_codes(recorded[known], groups, attribute, Covariates(people.ids[known], {}, people.noun))
+        return cls(groups, codes, keep)
+
+    def __getitem__(self, rows: Rows) -> "Labels":
+        return Labels(self.groups, self.codes[rows], self.keep)
+
+    @property
+    def is_certain(self) -> np.ndarray:
+        return (self.codes >= 0) & (self.keep == 1)
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The chance of each record given each true group."""
+        count = len(self.groups)
+        other = (1 - self.keep) / max(count - 1, 1)
+        return other + (self.keep - other) * np.eye(count)
+
+    def chances(self) -> np.ndarray:
+        """By person and group, the chance of the person's record if that group were the true one."""
+        return np.vstack([self.noise, np.ones(len(self.groups))])[self.codes]
+
+    def corrected(self) -> np.ndarray:
+        """By person and group, weights whose expectation is 1 for the true group and 0 for the others.
+
+        They can be negative. A person without a record has none.
+        """
+        return np.vstack([np.linalg.inv(self.noise), np.zeros(len(self.groups))])[self.codes]
+
+    def posterior(self, prior: np.ndarray) -> np.ndarray:
+        """By person and group, the chance of the group given the record."""
+        joint = np.maximum(prior, 1e-300) * self.chances()
+        return joint / joint.sum(axis=1, keepdims=True)
+
+
+def keep_probability(epsilon: float, groups: int) -> float:
+    """The chance of a true record under randomized response with local differential privacy `epsilon`."""
+    return float(1 / (1 + (groups - 1) * np.exp(-epsilon)))
+
+
+def randomize(codes: np.ndarray, groups: int, keep: float, uniforms: np.ndarray) -> np.ndarray:
+    """Each code with the chance `keep`, or else any other with equal chance, from a uniform number per person."""
+    excess = np.maximum(uniforms - keep, 0) / max(1 - keep, 1e-300)
+    shift = np.where(uniforms < keep, 0, 1 + np.minimum(excess * (groups - 1), groups - 2).astype(int))
+    return np.where(codes < 0, -1, (codes + shift) % groups)

@@ -1,0 +1,198 @@
+"""Fits a network on top of a regression, and calibrates it so that expected events equal actual ones."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import softmax
+
+from fairterm.experience.data import AtRisk, Experience, renumber
+from fairterm.groups.labels import Labels
+from fairterm.networks.batches import FOLDS, Table
+from fairterm.networks.inputs import encode_clock, encode_people
+from fairterm.networks.layout import lay_out, new_tower
+from fairterm.networks.network import Network
+from fairterm.networks.objectives import Adversary, Loss, Objective
+from fairterm.networks.training import Training
+from fairterm.rates.evidence import RowEvidence
+from fairterm.rates.families import Family
+from fairterm.rates.regression import Regression
+from fairterm.study.bases import BasisSettings
+
+if TYPE_CHECKING:
+    from fairterm.rates.fitting import Job
+
+_ADVERSARY_UNITS = 16
+# At strength 1, giving the group away by one unit of log likelihood costs this many times all that covariates gain.
+_ADVERSARY_WEIGHT = float(os.environ.get("AW", 30.0))
+
+
+@dataclass(frozen=True)
+class NetworkTask:
+    """The network corrects `start`. `glm` is the regression on the whole formula, which may be the same.
+
+    `shares` are those of the joint likelihood, if rates are by group. `unaware` is the target of loss (18).
+    """
+
+    seed: int
+    settings: BasisSettings
+    experience: Experience
+    jobs: Sequence["Job"]
+    start: Regression
+    glm: Regression
+    labels: Labels | None
+    shares: np.ndarray | None
+    unaware: Regression | None = None
+
+    def run(self) -> Regression:
+        random, experience, mixture = np.random.default_rng(self.seed), self.experience, self.start.mixture
+        fit = self.glm.transitions[0].fit
+        dispersion = (fit and fit.dispersion) or 1.0
+        network = lay_out(
+            self.settings,
+            [job.formula for job in self.jobs],
+            [job.attribute_fit is not None for job in self.jobs],
+            experience,
+            mixture and mixture.attribute,
+            len(mixture.weights) if mixture else 1,
+            self._loss != "weighted",
+            random,
+        )
+        if experience.family.name == "gaussian":
+            network = network.model_copy(update={"unit": float(np.sqrt(dispersion))})
+        table = self._table(network, random)
+        counted = int((table.people["shares"].any(axis=1) & (experience.people.weights > 0)).sum())
+        if experience.is_claims and experience.family.name != "binomial":
+            table = table.pooled()
+        training = Training(
+            Objective(self._loss, experience.family, dispersion),
+            table.batches(random),
+            counted,
+            self.settings.network.max_rounds,
+            self.settings.network.architecture != "paper",
+        )
+        if self.settings.method == "adversarial":
+            training = self._with_adversaries(training, network, random)
+        model = self.start.model_copy(update={"network": training.run(network, random)})
+        return self._calibrated(model, network.unit)
+
+    @cached_property
+    def _loss(self) -> Loss:
+        is_latent = any(job.attribute_fit == "latent_class" for job in self.jobs)
+        if self.settings.estimator == "multi_task":
+            return "multi_task" if self.experience.is_claims else "latent"
+        return "weighted" if not is_latent else "mixed_mean" if self.experience.is_claims else "latent"
+
+    def _row_predictors(self, model: Regression) -> list[list[np.ndarray]]:
+        """By group, transition and row."""
+        at_risk = self.experience.at_risk.values()
+        used = renumber(np.concatenate([rows.cell for rows in at_risk]))[0]
+        predictors = model.predictors(self.experience.people.covariates, self.experience.clock[used])
+        cells = [np.searchsorted(used, rows.cell) for rows in at_risk]
+        return [
+            [each.at(cell, rows.person) for each, cell, rows in zip(of_group, cells, at_risk, strict=True)]
+            for of_group in predictors
+        ]
+
+    def _table(self, network: Network, random: np.random.Generator) -> Table:
+        people, at_risk = self.experience.people, list(self.experience.at_risk.values())
+        person, cell, exposure, events = map(np.concatenate, zip(*(vars(rows).values() for rows in at_risk), strict=True))
+        offsets = np.column_stack([np.concatenate(each) for each in self._row_predictors(self.start)])
+        shares = np.ones((len(people), 1)) if self.shares is None else self.shares
+        codes = np.broadcast_to(np.arange(shares.shape[1]), shares.shape)
+        if self._loss == "weighted" and ((shares != 0).sum(axis=1) <= 1).all():
+            codes, shares = shares.argmax(axis=1)[:, None], shares.max(axis=1)[:, None]
+            offsets = np.take_along_axis(offsets, codes[person], axis=1)
+        by_person = {
+            "inputs": encode_people(network.features, people.covariates).astype(np.float32),
+            # A person of weight 0 must not leave a pool of policies without any weight.
+            "weight": people.weights + 1e-12 * people.weights.mean(),
+            "fold": random.permutation(len(people)) % FOLDS,
+            "codes": codes,
+            "shares": shares,
+        }
+        if self._loss != "weighted":
+            by_person["log_odds"] = np.log(np.maximum(self.start.group_chances(people.covariates), 1e-30))
+        if self.unaware:
+            by_person["unaware_mean"] = self.experience.family.mean(self._row_predictors(self.unaware)[0][0])
+        if self.settings.method == "adversarial":
+            by_person |= self._adversary_columns()
+        rows = {
+            "person": person,
+            "head": np.repeat(np.arange(len(at_risk)), [len(each.person) for each in at_risk]),
+            "curves": encode_clock(network.curves, self.experience.clock).astype(np.float32)[cell],
+            "exposure": exposure,
+            "events": events.astype(float),
+            "offsets": offsets,
+        }
+        return Table(by_person, rows)
+
+    def _adversary_columns(self) -> dict[str, np.ndarray]:
+        """Each record, its chance given the issue age alone, and their difference with unit variance."""
+        assert self.labels is not None
+        people, record = self.experience.people, replace(self.labels, keep=1.0).corrected()
+        has_record, powers = record.any(axis=1), np.ones((len(people), 1))
+        if "issue_age" in people.covariates.columns:
+            ages = people.covariates.numbers("issue_age")
+            powers = np.vander((ages - ages.mean()) / (ages.std() or 1.0), 3)
+        root = np.sqrt(people.weights * has_record)[:, None]
+        expected = powers @ np.linalg.lstsq(root * powers, root * record, rcond=None)[0]
+        surprise = (record - expected)[:, 1:] * has_record[:, None]
+        covariance = (root * surprise).T @ (root * surprise) / (root**2).sum()
+        chances = np.maximum(expected, 0.01 * record[has_record].mean(axis=0))
+        return {
+            "has_record": has_record.astype(float),
+            "group_record": record,
+            "group_log_chances": np.log(chances / chances.sum(axis=1, keepdims=True)),
+            "group_surprise": np.linalg.solve(np.linalg.cholesky(covariance), surprise.T).T,
+        }
+
+    def _with_adversaries(self, training: Training, network: Network, random: np.random.Generator) -> Training:
+        assert self.labels is not None
+        groups, weights = len(self.labels.groups), self.experience.people.weights
+        evidence = RowEvidence(self.experience, training.objective.dispersion)
+        full, bare = (evidence.read(self._row_predictors(each)[0]).log_likelihood for each in (self.glm, self.start))
+        gain = max(float(np.average(full - bare, weights=weights)), 0.0)
+        # Noise in the records hides this share of the dependence from an adversary.
+        visible = ((groups * self.labels.keep - 1) / (groups - 1)) ** 2
+        adversaries = [
+            Adversary(new_tower(len(last), [last.shape[1] + groups, _ADVERSARY_UNITS, groups], random))
+            for last in (tower.weights[-1] for tower in network.towers)
+        ]
+        weight = self.settings.strength * _ADVERSARY_WEIGHT * gain / visible / len(adversaries)
+        return replace(training, adversaries=adversaries, adversary_weight=weight)
+
+    def _calibrated(self, model: Regression, unit: float) -> Regression:
+        """Shift each transition to balance: each group apart if groups are known, else all together."""
+        assert model.network is not None
+        experience, predictors = self.experience, self._row_predictors(model)
+        family, shares = experience.family, self._calibration_shares(model, predictors)
+        is_known = np.isin(shares, (0, 1)).all()
+        shifts = np.zeros_like(model.network.shifts)
+        for index, (rows, job) in enumerate(zip(experience.at_risk.values(), self.jobs, strict=True)):
+            weights = (shares * experience.people.weights[:, None])[rows.person].T
+            of_rows = np.array([each[index] for each in predictors])
+            apart = is_known and job.attribute_fit is not None
+            for groups in np.eye(len(shifts), dtype=bool) if apart else [np.ones(len(shifts), bool)]:
+                arguments = family, rows, of_rows[groups], weights[groups]
+                shifts[groups, index] = brentq(_excess, -5 * unit, 5 * unit, arguments, xtol=1e-12 * unit)
+        return model.model_copy(update={"network": model.network.model_copy(update={"shifts": shifts})})
+
+    def _calibration_shares(self, model: Regression, predictors: list[list[np.ndarray]]) -> np.ndarray:
+        people = self.experience.people.covariates
+        if self._loss == "weighted":
+            return np.ones((len(people), 1)) if self.shares is None else self.shares
+        shares = model.shares(people)
+        if self._loss != "latent":
+            return shares
+        histories = np.column_stack([RowEvidence(self.experience).read(each).log_likelihood for each in predictors])
+        with np.errstate(divide="ignore"):
+            return softmax(np.log(shares) + histories, axis=1)
+
+
+def _excess(shift: float, family: Family, rows: AtRisk, predictors: np.ndarray, weights: np.ndarray) -> float:
+    return float((weights * (family.expected(rows.exposure, family.mean(predictors + shift)) - rows.events)).sum())

@@ -1,0 +1,73 @@
+"""What a network reads of people and of the clock. Everything is held constant beyond the range of the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fairterm.formula.covariates import Covariates
+from fairterm.formula.factors import Factor, Levels, learn_factor
+from fairterm.frozen import Frozen
+
+_KNOTS_PER_CLOCK = {"age": 5, "year": 2}
+
+
+class Feature(Frozen):
+    """A category as indicators. A number as itself, scaled, and as one ramp between each two `edges`."""
+
+    factor: Factor
+    edges: tuple[float, ...] = ()
+    center: float = 0.0
+    scale: float = 1.0
+
+    @classmethod
+    def learn(cls, text: str, people: Covariates, ramps: int) -> "Feature":
+        factor = learn_factor(text, people, np.ones(len(people), int))
+        if isinstance(factor.encoding, Levels):
+            return cls(factor=factor)
+        values = factor.syntax.argument.numbers(people)
+        edges = np.unique(values)
+        if len(edges) > ramps + 1:
+            edges = np.unique(np.quantile(values, np.linspace(0, 1, max(ramps, 1) + 1), method="inverted_cdf"))
+        return cls(factor=factor, edges=tuple(edges), center=values.mean(), scale=values.std() or 1.0)
+
+    @property
+    def is_ramp(self) -> list[bool]:
+        """For each of its columns."""
+        if isinstance(self.factor.encoding, Levels):
+            return [False] * len(self.factor.encoding.levels)
+        return [False] + [True] * (len(self.edges) - 1) * (len(self.edges) > 2)
+
+    def encode(self, people: Covariates) -> np.ndarray:
+        if isinstance(self.factor.encoding, Levels):
+            return np.eye(len(self.factor.encoding.levels))[self.factor.codes(people)]
+        edges = np.array(self.edges)
+        values = np.clip(self.factor.numbers(people), edges[0], edges[-1])[:, None]
+        ramps = np.clip((values - edges[:-1]) / np.diff(edges), 0, 1) - 0.5
+        return np.hstack([(values - self.center) / self.scale, ramps])[:, : len(self.is_ramp)]
+
+
+def encode_people(features: Sequence[Feature], people: Covariates) -> np.ndarray:
+    return np.hstack([np.zeros((len(people), 1)), *(feature.encode(people) for feature in features)])
+
+
+class Curves(Frozen):
+    """Functions of one clock variable that are linear between knots, and that average zero over the exposure."""
+
+    variable: str
+    knots: tuple[float, ...]
+    means: tuple[float, ...]
+
+    @classmethod
+    def learn(cls, variable: str, clock: Covariates, exposure: np.ndarray) -> "Curves":
+        values, levels = clock.numbers(variable), np.linspace(0.005, 0.995, _KNOTS_PER_CLOCK[variable])
+        knots = tuple(np.unique(np.quantile(values, levels, weights=exposure, method="inverted_cdf")))
+        uncentred = cls(variable=variable, knots=knots, means=(0.0,) * (len(knots) - 1)).encode(clock)
+        return cls(variable=variable, knots=knots, means=tuple(exposure @ uncentred / exposure.sum()))
+
+    def encode(self, clock: Covariates) -> np.ndarray:
+        knots = np.array(self.knots)
+        return np.clip((clock.numbers(self.variable)[:, None] - knots[:-1]) / np.diff(knots), 0, 1) - self.means
+
+
+def encode_clock(curves: Sequence[Curves], clock: Covariates) -> np.ndarray:
+    return np.hstack([np.ones((len(clock), 1)), *(each.encode(clock) for each in curves)])

@@ -1,0 +1,61 @@
+"""A basis's rates for people as they age from issue. An absent or runaway rate is an error, never a price."""
+
+import numpy as np
+
+from fairterm import limits
+from fairterm.errors import InputError
+from fairterm.formula.covariates import Covariates, Rows
+from fairterm.labels import transition_label
+from fairterm.rates.basis import Basis
+from fairterm.study.model import Study
+
+
+def issue_year(study: Study, basis: Basis) -> int:
+    year = study.issue_year or basis.last_year
+    if year is None:
+        raise InputError(f"basis {basis.name!r} depends on the calendar year. Set the study's `issue_year`.")
+    return year
+
+
+class CohortRates:
+    """For each person's first `years` policy years, which are counted from 0.
+
+    With `hold`, a rate beyond the observed ages is that of the nearest observed age.
+    """
+
+    def __init__(self, study: Study, basis: Basis, people: Covariates, years: np.ndarray, hold: bool = False) -> None:
+        self._study, self._basis, self._people = study, basis, people
+        issue_ages, self._cohort = np.unique(people.numbers("issue_age").astype(int), return_inverse=True)
+        longest = np.zeros(len(issue_ages), int)
+        np.maximum.at(longest, self._cohort, years)
+        elapsed = np.minimum(np.arange(longest.max(initial=0) + 1), np.maximum(longest - 1, 0)[:, None])
+        ages = issue_ages[:, None] + elapsed
+        if hold and basis.model.observed_ages:
+            ages = np.clip(ages, *basis.model.observed_ages)
+        keys, cells = np.unique(ages * 1000 + elapsed * basis.uses_year, return_inverse=True)
+        calendar = issue_year(study, basis) + keys % 1000 if basis.uses_year else None
+        self._cells, self._clock = cells.reshape(ages.shape).T.copy(), Covariates.of_clock(keys // 1000, calendar)
+        self._schedules = basis.schedules(study.transition_list, people, self._clock)
+
+    def at(self, year: int, rows: Rows) -> np.ndarray:
+        """By transition and person."""
+        cells = self._cells[year][self._cohort[rows]]
+        with np.errstate(over="ignore", invalid="ignore"):
+            rates = np.array([schedule(cells, rows) for schedule in self._schedules])
+        if rates.max(initial=0) <= limits.RATE_PER_YEAR:
+            return rates
+        index, position = (int(each) for each in np.argwhere(~(rates <= limits.RATE_PER_YEAR))[0])
+        place = (
+            f"{transition_label(self._study.transition_list[index])} at age {self._clock.ids[int(cells[position])]} "
+            f"for {self._people.noun} {self._people.ids[rows][position]!r}"
+        )
+        if np.isnan(rates[index, position]):
+            raise InputError(
+                f"basis {self._basis.name!r} has no rate of {place}. Add that age, narrow the ages priced, or set the "
+                "product's `closure: hold`."
+            )
+        raise InputError(
+            f"basis {self._basis.name!r} gives {place} a rate of {rates[index, position]:.3g} a year, above the limit "
+            f"of {limits.RATE_PER_YEAR:,}. Check that person's covariates and their units, and how the formula "
+            "extrapolates to that age."
+        )

@@ -1,0 +1,39 @@
+"""People that the study describes rather than lists."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from fairterm.errors import InputError, listing, suggestion
+from fairterm.experience.data import People
+from fairterm.formula.covariates import Categories, Column, Covariates
+from fairterm.labels import UNKNOWN_GROUP
+from fairterm.study.model import Study
+
+
+def described(study: Study, key: str, values: Mapping[str, str], age: int, state: str, people: People) -> Covariates:
+    """One person, from the study's `key`. A covariate is a number or a label as it is among `people`, if any."""
+    known = people.covariates.columns if len(people) else {}
+    columns: dict[str, Column] = {"issue_age": np.array([float(age)])}
+    for covariate, value in values.items():
+        usable = sorted(known.keys() - {"_", "issue_age", "issue_state"})
+        if known and covariate not in usable:
+            hint = suggestion(covariate, usable) or f" It uses {listing(usable) or 'none'}."
+            raise InputError(f"{key}: the study does not use {covariate!r}.{hint}")
+        number = pl.Series([value]).cast(pl.Float64, strict=False)[0]
+        if number is None or covariate == study.attribute or isinstance(known.get(covariate), Categories):
+            is_unknown = covariate == study.attribute and value == UNKNOWN_GROUP
+            columns[covariate] = Categories(np.array([-1 if is_unknown else 0]), (value,))
+        else:
+            columns[covariate] = np.array([number])
+    noun, name = key.removesuffix(".covariates").removesuffix(".profile").split("s.", 1)
+    return Covariates(pl.Series([name]), columns, noun).with_level("issue_state", state)
+
+
+def profile_covariates(study: Study, name: str, people: People, ages: Sequence[int] | None = None) -> Covariates:
+    """The profile at its own issue age, or once at each of `ages`."""
+    profile = study.profiles[name]
+    state = profile.issue_state or study.states[0]
+    one = described(study, f"profiles.{name}.covariates", profile.covariates, profile.issue_age, state, people)
+    return one if ages is None else one[np.zeros(len(ages), int)].with_columns({"issue_age": np.array(ages, float)})

@@ -1,0 +1,130 @@
+"""Net premium reserves of single policies, by backward recursion over states and time in claim.
+
+The premium comes from the forward projection, so a reserve of zero at issue checks each against the other.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from scipy import sparse
+
+from fairterm.experience.data import People
+from fairterm.formula.covariates import Covariates
+from fairterm.pricing.contract import Contract
+from fairterm.pricing.eligibility import sums_insured
+from fairterm.pricing.markov import step_matrices
+from fairterm.pricing.offers import Offer, offers
+from fairterm.pricing.profiles import profile_covariates
+from fairterm.pricing.projection import issue_state_codes, rates_for
+from fairterm.pricing.valuation import Timeline, present_values
+from fairterm.rates.basis import Basis
+from fairterm.study.model import Study
+
+Matrix = np.ndarray | sparse.csr_array
+
+_USUAL_PEOPLE = 3
+# Up to this many places, dense matrices are the faster.
+_MOST_IF_DENSE = 100
+_SCHEMA = pl.Schema(
+    dict.fromkeys(["basis", "product", "kind", "model_point", "state"], pl.String)
+    | dict.fromkeys(["duration", "age", "months_in_claim", "place", "next_place"], pl.Int32)
+    | dict.fromkeys(["reserve", "premiums", "benefits", "discount", "probability"], pl.Float64)
+)
+
+
+def reserve_table(study: Study, bases: Sequence[Basis], people: People) -> pa.Table:
+    """Reserves, and as rows with a `next_place` the chances of the moves from one anniversary to the next."""
+    frames = [_SCHEMA.to_frame()]
+    for offer in offers(study):
+        for kind, policy, amount in _model_points(study, offer, people):
+            for basis in filter(offer.takes, bases):
+                assert offer.contract is not None
+                names = {"basis": basis.name, "product": offer.name, "kind": kind, "model_point": policy.ids[0]}
+                named = {key: pl.lit(value) for key, value in names.items()}
+                frames += [each.with_columns(**named) for each in _Chain(offer.contract).reserves(basis, policy, amount)]
+    return pl.concat(frames, how="diagonal_relaxed").select(_SCHEMA.names()).cast(_SCHEMA).to_arrow()
+
+
+def _model_points(study: Study, offer: Offer, people: People) -> Iterator[tuple[str, Covariates, float]]:
+    if offer.contract is None:
+        return
+    for name, profile in study.profiles.items():
+        if offer.contract.admits(profile.issue_age, profile.issue_state):
+            yield "profile", profile_covariates(study, name, people), 1.0
+    buyers, listed = offer.buyers(people), study.valuation.reserve_people
+    chosen = buyers[np.flatnonzero(buyers.frame["person_id"].is_in(listed)) if listed else slice(_USUAL_PEOPLE)]
+    for row, amount in enumerate(sums_insured(offer.contract.product, chosen)):
+        yield "person", chosen.covariates[row : row + 1], amount
+
+
+class _Chain:
+    """A place is a state together with the steps spent in claim, counted as far as they matter."""
+
+    def __init__(self, contract: Contract) -> None:
+        self._contract, limit, states = contract, contract.counted_steps, contract.graph.states
+        widths = 1 + limit * contract.is_claim
+        self._first = np.cumsum(widths) - widths
+        self._state = np.repeat(np.arange(states), widths)
+        self._steps = np.arange(widths.sum()) - self._first[self._state]
+        in_claim = contract.is_claim[self._state]
+        self._next = self._first + np.minimum(self._steps + 1, limit)[:, None] * np.outer(in_claim, contract.is_claim)
+        is_waiting = in_claim & (self._steps < contract.waiting_steps)
+        is_exhausted = in_claim & (self._steps >= limit) & bool(contract.product.max_benefit_months)
+        self._income = contract.income[self._state] * ~is_waiting * ~is_exhausted
+        self._pays = contract.owes_premium[self._state] & (~contract.is_waived[self._state] | is_waiting)
+
+    def reserves(self, basis: Basis, policy: Covariates, amount: float) -> list[pl.DataFrame]:
+        contract, steps = self._contract, self._contract.steps
+        (issue_age,), start = policy.numbers("issue_age").astype(int), self._first[issue_state_codes(contract, policy)[0]]
+        premiums = present_values(contract, basis, policy).premiums(contract, amount)
+        level, years = premiums["level_premium"][0], int(contract.years_of_cover(issue_age))
+        time, reserve, rows, moves = Timeline.of(contract, years * steps), np.zeros(len(self._state)), [], []
+        by_year = list(self._yearly_steps(basis, policy, years))
+        for year in reversed(range(years)):
+            # Each column is a value at the step in hand: the year's premiums, its benefits, and the reserve.
+            staying = contract.staying(year)[self._state]
+            values = np.column_stack([0 * reserve, 0 * reserve, staying * reserve])
+            to_next_year = np.diag(staying) if len(reserve) <= _MOST_IF_DENSE else sparse.diags_array(staying)
+            for step, (matrix, lump_sums) in reversed(list(enumerate(by_year[year], year * steps))):
+                discount = time.to_end[step] / time.to_start[step]
+                due = np.nan_to_num(level) * time.premiums[step] * self._pays
+                due = due + (step == 0 and np.isnan(level)) * premiums["single_premium"][0]
+                paid = amount * time.benefits[step] * (self._income + discount * lump_sums)
+                values = np.column_stack([due, paid, paid - due]) + discount * (matrix @ values)
+                to_next_year = matrix @ to_next_year
+            reserve, chances = values[:, 2], sparse.coo_array(to_next_year)
+            discount = time.to_end[(year + 1) * steps - 1] / time.to_start[year * steps]
+            is_open = (contract.is_covered | (contract.income > 0))[self._state] & (self._steps <= year * steps)
+            places = np.flatnonzero(is_open if year else np.arange(len(reserve)) == start)
+            rows.append(np.column_stack([places * 0 + year, places, values[places], places * 0 + discount]))
+            moves.append(np.column_stack([chances.row * 0 + year, *chances.coords, chances.data])[np.isin(chances.row, places)])
+        frame = pl.DataFrame(np.vstack(rows), ["duration", "place", "premiums", "benefits", "reserve", "discount"], orient="row")
+        place = frame["place"].to_numpy().astype(int)
+        is_timed = contract.is_claim[self._state[place]] & (contract.counted_steps > 0)
+        frame = frame.with_columns(
+            state=pl.Series(contract.study.states).gather(self._state[place]),
+            age=pl.col("duration") + issue_age,
+            months_in_claim=pl.Series(np.where(is_timed, self._steps[place] * 12 / steps, np.nan), nan_to_null=True),
+        )
+        return [frame, pl.DataFrame(np.vstack(moves), ["duration", "place", "next_place", "probability"], orient="row")]
+
+    def _yearly_steps(self, basis: Basis, policy: Covariates, years: int) -> Iterator[list[tuple[Matrix, np.ndarray]]]:
+        """For each step of each year, the chances between places and the lump sums expected from each."""
+        contract, graph = self._contract, self._contract.graph
+        rates, (rated,) = rates_for(contract, basis, policy)
+        by_year = np.hstack([np.empty((len(graph.moves), 0)), *(rates.at(year, slice(None)) for year in range(rated))])
+        chances, times = step_matrices(graph, by_year, 1 / contract.steps)
+        outgo = (graph.generator(by_year) * contract.lump_sums[: graph.living, :, None]).sum(axis=1)
+        lump_sums = np.pad(np.einsum("ijn,jn->in", times, outgo), ((0, graph.states - graph.living), (0, 0)))
+        for year in range(rated):
+            yield [self._between_places(chances[:, :, year], lump_sums[:, year])] * contract.steps
+        if years > rated:
+            yield [self._between_places(*contract.final_step(step)) for step in range(contract.steps)]
+
+    def _between_places(self, chances: np.ndarray, lump_sums: np.ndarray) -> tuple[Matrix, np.ndarray]:
+        count = len(self._state)
+        matrix = np.zeros((count, count))
+        np.put_along_axis(matrix, self._next, chances[self._state], axis=1)
+        return matrix if count <= _MOST_IF_DENSE else sparse.csr_array(matrix), lump_sums[self._state]

@@ -1,0 +1,209 @@
+"""Bases that the user gives as a table, of rates or of coefficients."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from fairterm import limits
+from fairterm.errors import InputError, listing
+from fairterm.formula.covariates import Covariates, as_categories
+from fairterm.formula.design import Part, Term
+from fairterm.formula.expressions import quote_name
+from fairterm.formula.factors import Factor, FactorSyntax, Levels, Linear, parse_factor
+from fairterm.formula.terms import parse_formula
+from fairterm.inputs.raw import header_key
+from fairterm.inputs.reader import ColumnReader
+from fairterm.inputs.selection import select_columns
+from fairterm.inputs.tables import Tables
+from fairterm.labels import CLOCK, RESERVED_NAMES, label_key, number_label, transition_label
+from fairterm.rates.rate_table import RateCurve, RateTable
+from fairterm.rates.regression import Frailty, LogLinear, Regression
+from fairterm.study.model import Study, Transition
+from fairterm.study.sources import Source
+
+# A colon outside brackets, and the level in `sex[T.male]`.
+_FACTOR_SEPARATOR = re.compile(r":(?![^\[]*\])(?![^(]*\))")
+_LEVEL = re.compile(r"(.+?)\[(?:T\.)?(.*)\]")
+
+# A factor of a given term, with the level that it indicates if it is a category.
+GivenFactor = tuple[FactorSyntax, str | None]
+
+
+@dataclass(frozen=True)
+class GivenRates:
+    table: RateTable
+    reader: ColumnReader
+
+    @property
+    def factors(self) -> list[FactorSyntax]:
+        return [parse_factor(f"C({quote_name(name)})") for name in self.table.variables]
+
+    def freeze(self, populations: Sequence[Covariates]) -> RateTable:
+        return self.table
+
+
+@dataclass(frozen=True)
+class GivenCoefficients:
+    estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]]
+    reference_levels: dict[str, str]
+    reader: ColumnReader
+
+    @property
+    def _uses(self) -> list[GivenFactor]:
+        return [factor for terms in self.estimates.values() for term in terms for factor in term]
+
+    @property
+    def factors(self) -> list[FactorSyntax]:
+        return [syntax if level is None else replace(syntax, encoder="C") for syntax, level in self._uses]
+
+    def freeze(self, populations: Sequence[Covariates]) -> Regression:
+        categories = {syntax.text: syntax for syntax, level in self._uses if level is not None}
+        levels = {text: self._levels(syntax, populations) for text, syntax in categories.items()}
+
+        def part(syntax: FactorSyntax, level: str | None) -> Part:
+            if level is None:
+                factor = Factor(text=syntax.text, encoding=Linear(), on_clock=syntax.is_clock)
+                return Part(factor=factor, label=syntax.name, columns=(0,))
+            encoding = Levels(levels=tuple(levels[syntax.text].values()))
+            factor = Factor(text=syntax.text, encoding=encoding, on_clock=syntax.is_clock)
+            return Part(factor=factor, label=syntax.name, columns=(list(levels[syntax.text]).index(label_key(level)),))
+
+        return Regression(
+            transitions=[
+                LogLinear(
+                    transition=transition,
+                    terms=tuple(Term(parts=tuple(part(*factor) for factor in term)) for term in terms),
+                    coefficients=list(terms.values()),
+                )
+                for transition, terms in self.estimates.items()
+            ],
+            frailty=Frailty(variance=1.0) if any(syntax.text == "frailty" for syntax, _ in self._uses) else None,
+        )
+
+    def _levels(self, syntax: FactorSyntax, populations: Sequence[Covariates]) -> dict[str, str]:
+        """The listed levels and the one reference, by key. A second unlisted level must not pass as the reference."""
+        name = syntax.argument.variables[0]
+        listed = {
+            label_key(level): level for each, level in self._uses if each.text == syntax.text and level is not None
+        }
+        if name in self.reference_levels:
+            return {label_key(self.reference_levels[name]): self.reference_levels[name]} | listed
+        held = [as_categories(syntax.argument.evaluate(people)).present_levels() for people in populations]
+        unlisted = {label_key(level): level for levels in held for level in levels if label_key(level) not in listed}
+        remedy = f"State it with reference_levels: {{{name}: the level}}"
+        if len(unlisted) > 1:
+            raise InputError(
+                f"{self.reader.table.name} has no coefficient for the levels {listing(unlisted.values())} of {name!r}, "
+                f"and only one can be the reference. {remedy}, and add or correct the others."
+            )
+        for level in unlisted.values():
+            self.reader.note(
+                name, "reference_assumed", f"{level!r} is taken as the reference level of {name!r}. {remedy}."
+            )
+        return unlisted | listed
+
+
+def read_rates(study: Study, source: Source, tables: Tables) -> GivenRates:
+    own = ["from_state", "to_state", "age", "rate"]
+    reader = ColumnReader(select_columns(tables, source, own, others=True), source)
+    columns = [name for name in reader.table.frame.columns if name not in own]
+    ages, rates = reader.numbers("age"), reader.numbers("rate")
+    selectors = [reader.covariate(name, only_as_category=True) for name in columns]
+    if moving := [name for name in columns if header_key(name) in CLOCK]:
+        raise InputError(f"{reader.table.name}: a table of rates cannot vary by {moving[0]!r}. Give `coefficients`.")
+    reader.reject("age", "bad_age", (ages % 1 != 0) | (ages < 0), "is not a whole age. Give one row per age.")
+    cause = f"is not a yearly rate from 0 to {limits.RATE_PER_YEAR:,}. Correct it."
+    reader.reject("rate", "bad_rate", (rates < 0) | (rates > limits.RATE_PER_YEAR), cause)
+    transitions = _transitions(reader, study, [ages, rates, *selectors])
+
+    curves: dict[tuple[Transition, tuple[str, ...]], dict[int, float]] = defaultdict(dict)
+    for index, (transition, age, rate, *held) in enumerate(zip(transitions, ages, rates, *selectors, strict=True)):
+        curve = curves[transition, tuple(each if isinstance(each, str) else number_label(each) for each in held)]
+        if int(age) in curve:
+            raise InputError(
+                f"{reader.table.place(index)} repeats {transition_label(transition)} at age {age:g}. Keep one."
+            )
+        curve[int(age)] = rate
+    table = RateTable(
+        variables=[_study_name(name, study, reader) for name in columns],
+        curves=[RateCurve(transition=key[0], levels=key[1], rates=rates) for key, rates in curves.items()],
+    )
+    return GivenRates(table, reader)
+
+
+def read_coefficients(study: Study, source: Source, references: dict[str, str], tables: Tables) -> GivenCoefficients:
+    reader = ColumnReader(select_columns(tables, source, ["from_state", "to_state", "term", "estimate"]), source)
+    names, values = reader.identifiers("term"), reader.numbers("estimate")
+    estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]] = defaultdict(dict)
+    seen = set()
+    for index, (transition, name, value) in enumerate(
+        zip(_transitions(reader, study, [names, values]), names, values, strict=True)
+    ):
+        try:
+            term = _parse_term(name, study, reader)
+        except InputError as error:
+            raise InputError(f"{reader.table.place(index)}: {error}") from None
+        key = transition, frozenset((syntax.text, label_key(level or "")) for syntax, level in term)
+        if key in seen:
+            raise InputError(
+                f"{reader.table.place(index)} repeats {name!r} for {transition_label(transition)}. Keep one."
+            )
+        seen.add(key)
+        estimates[transition][term] = value
+    if lacking := [transition for transition, terms in estimates.items() if () not in terms]:
+        named = listing(map(transition_label, lacking))
+        raise InputError(f"{reader.table.name} has no Intercept for {named}. Add it, even if it is 0.")
+    return GivenCoefficients(dict(estimates), references, reader)
+
+
+def _transitions(reader: ColumnReader, study: Study, needed: list[pl.Series]) -> list[Transition]:
+    """Each row's transition, once the table is known to be complete and to match the graph."""
+    origins, targets = reader.states("from_state", study.states), reader.states("to_state", study.states)
+    reader.raise_if_stopped()
+    for cells in (origins, targets, *needed):
+        reader.reject(cells.name, "missing_value", cells.is_null(), "is missing. Fill it in, or delete the row.")
+    reader.raise_if_stopped()
+    transitions = list(zip(origins, targets, strict=True))
+    if extra := set(transitions) - set(study.transition_list):
+        index = min(map(transitions.index, extra))
+        raise InputError(
+            f"{reader.table.place(index)}: {transition_label(transitions[index])} is not among `transitions`."
+        )
+    if lacking := [transition for transition in study.transition_list if transition not in transitions]:
+        raise InputError(f"{reader.table.name} has no rows for {listing(map(transition_label, lacking))}. Add them.")
+    return transitions
+
+
+def _parse_term(name: str, study: Study, reader: ColumnReader) -> tuple[GivenFactor, ...]:
+    if label_key(name).strip("()") == "intercept":
+        return ()
+    factors = []
+    for written in _FACTOR_SEPARATOR.split(name):
+        with_level = _LEVEL.fullmatch(written.strip())
+        text, level = with_level.groups() if with_level else (written.strip(), None)
+        if "(" not in text:
+            text = quote_name(_study_name(text.strip("`"), study, reader))
+        terms = parse_formula(text).terms
+        syntax = parse_factor(terms[0][0]) if len(terms) == 1 else None
+        if syntax is None or syntax.encoder not in (None, "C") or (syntax.encoder and level is None):
+            raise InputError(
+                f"{name!r} cannot be a given term. Use columns, functions of them, levels as in sex[T.male], and "
+                "products as in age:bmi. A spline or a scaling depends on data that the table does not hold."
+            )
+        syntax.check_clock_stands_apart()
+        for variable in syntax.argument.variables:
+            _study_name(variable, study, reader)
+        factors.append((syntax, level))
+    return tuple(factors)
+
+
+def _study_name(column: str, study: Study, reader: ColumnReader) -> str:
+    """The study's own spelling of a column that the given table names."""
+    known = [study.attribute, *CLOCK, *(name for formula in study.fitted_formulas() for name in formula.covariates)]
+    name = next((name for name in known if name and header_key(name) == header_key(column)), column)
+    if name != study.attribute and (header_key(name) in RESERVED_NAMES or "`" in name):
+        raise InputError(f"{reader.table.name}: rates cannot depend on {column!r}. Rename it or take it out.")
+    return name

@@ -1,0 +1,205 @@
+"""Regressions that need more than one Poisson fit per transition: other families, panels and uncertain groups."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+
+from fairterm.errors import FitError
+from fairterm.experience.data import Experience
+from fairterm.formula.design import spans
+from fairterm.groups.labels import Labels
+from fairterm.rates.predictors import Predictor
+from fairterm.groups.membership import Membership
+from fairterm.labels import transition_label
+from fairterm.pricing.markov import Graph
+from fairterm.rates.evidence import Evidence, RowEvidence
+from fairterm.rates.glm import TransitionData
+from fairterm.rates.joint import Candidates, JointLikelihood, Mixing
+from fairterm.rates.newton import Optimum, RedundantColumnError, Solver, maximise
+from fairterm.rates.panel import PanelEvidence
+from fairterm.rates.regression import Contribution, Regression
+from fairterm.study.model import Study
+
+_TOLERANCE = 1e-15
+_LONGEST_LOG_STEP = 4.0
+# A log rate with a larger standard error is not told apart from a rate of zero or infinity.
+_UNIDENTIFIED_ERROR = 25.0
+
+
+def fit_membership(experience: Experience, draft: Membership, attribute: str, labels: Labels) -> Membership:
+    """From the records alone, allowing for their noise."""
+    candidates = Candidates(attribute, labels, labels.chances() * (labels.codes >= 0)[:, None])
+    records = replace(experience, at_risk={}, intervals=None)
+    likelihood = JointLikelihood(records, [], RowEvidence, candidates, "latent", draft)
+    best = maximise(likelihood, np.zeros(likelihood.size), None, max_iterations=300, tolerance=1e-13)
+    if best.restless is not None:
+        raise FitError(
+            f"The chances of the groups in {attribute!r} could not be estimated from the records. "
+            "Check `protected.privacy`, or merge small groups under the input's `values`."
+        )
+    return draft.with_coefficients(best.coefficients)
+
+
+@dataclass(frozen=True)
+class JointFit:
+    """`is_reweighted` marks shares that are no probabilities, so that the objective is no likelihood."""
+
+    study: Study
+    experience: Experience
+    designs: Sequence[TransitionData]
+    candidates: Candidates | None = None
+    mixing: Mixing = "weighted"
+    membership: Membership | None = None
+    is_reweighted: bool = False
+
+    def run(self) -> Regression:
+        family, settings = self.experience.family, self.study.rates
+        likelihood = self._likelihood(self._null_dispersion())
+        sizes = likelihood.column_sizes() / (1 if family.name != "gaussian" else np.sqrt(self._null_dispersion()))
+        with np.errstate(divide="ignore"):
+            best = maximise(
+                likelihood,
+                self._start(),
+                None,
+                max_iterations=3 * settings.max_iterations,
+                tolerance=_TOLERANCE,
+                column_sizes=sizes,
+                longest_step=np.inf if family.name == "gaussian" else _LONGEST_LOG_STEP,
+            )
+        if best.restless is not None:
+            raise self._failure(best.restless)
+        dispersion = self._dispersion(best.coefficients)
+        final = self._likelihood(dispersion, expected=True) if self.experience.is_claims else likelihood
+        sums = final.sums(best.coefficients)
+        try:
+            covariance = Solver(sums.observed).inverse()
+        except RedundantColumnError as error:
+            raise self._failure(error.column) from None
+        if self.is_reweighted or self.mixing == "mixed_mean" or settings.weights == "sampling":
+            covariance = covariance @ sums.score_variance @ covariance
+        if self.experience.intervals:
+            self._check_identified(covariance, likelihood)
+        log_likelihood = sums.value + likelihood.prior_penalty(best.coefficients)
+        return self._regression(likelihood, best, covariance, log_likelihood, dispersion)
+
+    def _likelihood(self, dispersion: float, expected: bool = False) -> JointLikelihood:
+        evidence = self._panel if self.experience.intervals else None
+        return JointLikelihood(
+            self.experience,
+            [design.terms for design in self.designs],
+            evidence or partial(RowEvidence, dispersion=dispersion, expected=expected),
+            self.candidates,
+            self.mixing,
+            self.membership if self.mixing == "latent" else None,
+            dispersion,
+            self.study.rates.weights == "frequency",
+        )
+
+    def _panel(self, experience: Experience) -> Evidence:
+        assert experience.intervals is not None
+        return PanelEvidence(experience.intervals, Graph.of(self.study), len(experience.people))
+
+    def _start(self) -> np.ndarray:
+        """A few steps toward the Poisson fit of the rows at risk, or else a constant mean."""
+        starts = []
+        for design in self.designs:
+            crude = design.likelihood
+            if design.family.name == "poisson":
+                rough = maximise(crude, crude.crude_start(), design.crude_information, max_iterations=4)
+                starts.append(rough.coefficients)
+            else:
+                mean = min(crude.events / crude.exposure, 0.9 if design.family.name == "binomial" else np.inf)
+                starts.append(np.append(design.family.link(mean), np.zeros(crude.size - 1)))
+        odds = [self.membership.coefficients.ravel()] if self.membership and self.mixing == "latent" else []
+        return np.concatenate(starts + odds)
+
+    def _null_dispersion(self) -> float:
+        """Scales the objective, so that the units of the response do not matter to the search."""
+        if not self.experience.family.has_dispersion:
+            return 1.0
+        crude = self.designs[0].likelihood
+        return self._pearson(np.full(len(self.experience.people), crude.events / crude.exposure), 1) or 1.0
+
+    def _dispersion(self, coefficients: np.ndarray) -> float:
+        if not self.experience.family.has_dispersion:
+            return 1.0
+        people, clock = self.experience.people.covariates, self.experience.clock
+        (design,), family = self.designs, self.experience.family
+        versions, shares = [people], np.ones((len(people), 1))
+        if self.candidates:
+            versions = [people.with_level(self.candidates.attribute, group) for group in self.candidates.labels.groups]
+            shares = self.candidates.shares
+        weighted = [(term, coefficients[span]) for term, span in spans(design.terms)]
+        means = np.column_stack([family.mean(Predictor.of(weighted, each, clock).at(0, slice(None))) for each in versions])
+        if self.mixing == "mixed_mean":
+            return self._pearson((means * shares).sum(axis=1), len(coefficients))
+        return max(self._pearson(means.T, len(coefficients), shares.T), 1e-300)
+
+    def _pearson(self, means: np.ndarray, parameters: int, shares: np.ndarray | float = 1.0) -> float:
+        (rows,) = self.experience.at_risk.values()
+        weights = self.experience.people.weights * shares
+        if self.study.rates.weights == "sampling":
+            weights = weights / self.experience.people.weights.mean()
+        slope, information = self.experience.family.derivatives(rows.events, rows.exposure, means)
+        return float((weights * slope**2 / information).sum() / max(weights.sum() - parameters, 1))
+
+    def _check_identified(self, covariance: np.ndarray, likelihood: JointLikelihood) -> None:
+        for design, span in zip(self.designs, likelihood.spans, strict=True):
+            # The mean variance of the log rate over the exposure.
+            moments = design.crude_information / design.crude_information[0, 0]
+            shares = np.abs(moments * covariance[span, span])
+            if not (moments * covariance[span, span]).sum() < _UNIDENTIFIED_ERROR**2:
+                raise self._failure(span.start + int(np.argmax(np.diag(shares))))
+
+    def _regression(
+        self, likelihood: JointLikelihood, best: Optimum, covariance: np.ndarray, value: float, dispersion: float
+    ) -> Regression:
+        family, models = self.experience.family, []
+        for design, span in zip(self.designs, likelihood.spans, strict=True):
+            coefficients, own = best.coefficients[span], covariance[span, span]
+            contributions = [
+                Contribution(
+                    covariate=covariate,
+                    parameters=int(uses.sum()),
+                    log_likelihood=coefficients[uses] @ np.linalg.solve(own[np.ix_(uses, uses)], coefficients[uses]) / 2,
+                )
+                for covariate, uses in (design.columns_of_covariates() if self.study.rates.contributions else ())
+            ]
+            summary = {
+                "log_likelihood": value,
+                "null_log_likelihood": None,
+                "iterations": best.iterations,
+                "covariance": own,
+                "contributions": contributions,
+                "likelihood": "panel" if self.experience.intervals else family.name,
+                "joint_parameters": likelihood.size,
+                "dispersion": dispersion if family.has_dispersion else None,
+            }
+            models.append(design.fitted(coefficients, **summary))
+        membership = self.membership
+        if membership and self.mixing == "latent":
+            membership = membership.with_coefficients(best.coefficients[likelihood.rate_size :])
+        of_rates = covariance[: likelihood.rate_size, : likelihood.rate_size]
+        return Regression(transitions=models, family=family, membership=membership, covariance=of_rates)
+
+    def _failure(self, column: int) -> FitError:
+        places = [f"{name!r} in {transition_label(each.transition)}" for each in self.designs for name in each.names]
+        what = places[column] if column < len(places) else "the chance of a group"
+        if self.is_reweighted:
+            return FitError(
+                f"The reweighted objective is unbounded: the estimate of {what} runs off, because the negative weights "
+                "that undo the noise outweigh the few events of some group. Use `attribute_fit: latent_class`, a "
+                "simpler formula or more data."
+            )
+        if self.experience.intervals:
+            return FitError(
+                f"The visits cannot identify {what}: the likelihood is flat, or greatest at a rate of zero or "
+                "infinity. Take that transition out of `transitions`, or simplify it under `rates.overrides`."
+            )
+        return FitError(
+            f"The fit did not converge: the estimate of {what} keeps moving. Simplify that term, merge small levels "
+            "under the input's `values`, or raise `rates.max_iterations`."
+        )

@@ -1,0 +1,64 @@
+"""Linear predictors for any person in any clock cell. Covariates are encoded once a person, not once an age."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fairterm.formula.covariates import Covariates, Rows
+from fairterm.formula.design import Term
+
+# One cell for all the rows, or a cell for each.
+Cells = int | np.ndarray
+# The yearly rates of some of the people that it was made for. NaN where the basis has no rate.
+RateSchedule = Callable[[Cells, Rows], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """person[k] + clock[c] + Σ slopes[k] · curves[c], over the pairs in `crossed`."""
+
+    person: np.ndarray
+    clock: np.ndarray
+    crossed: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
+
+    @classmethod
+    def of(cls, terms: Sequence[tuple[Term, np.ndarray]], people: Covariates, clock: Covariates) -> "Predictor":
+        """A term's coefficients are a vector, or a row for each person."""
+        by_person, by_cell, crossed = np.zeros(len(people)), np.zeros(len(clock)), []
+        for term, coefficients in terms:
+            block = term.block(people, clock)
+            if coefficients.ndim == 2:
+                person = np.ones((len(people), 1)) if block.person is None else block.person
+                slopes = np.einsum("ki,kij->kj", person, coefficients.reshape(len(people), *block.shape))
+                if block.clock is None:
+                    by_person += slopes[:, 0]
+                else:
+                    by_person += slopes @ block.clock.mean(axis=0)
+                    crossed.append((slopes, block.clock - block.clock.mean(axis=0)))
+            elif block.clock is None:
+                by_person += coefficients[0] if block.person is None else block.person @ coefficients
+            elif block.person is None:
+                by_cell += block.clock @ coefficients
+            else:
+                crossed.append((block.person @ coefficients.reshape(block.shape), block.clock))
+        # A large intercept that offsets the calendar year would otherwise overflow in `exponential`.
+        level = by_cell.mean() if len(clock) else 0.0
+        return cls(by_person + level, by_cell - level, tuple(crossed))
+
+    def __add__(self, other: "Predictor") -> "Predictor":
+        return Predictor(self.person + other.person, self.clock + other.clock, self.crossed + other.crossed)
+
+    def at(self, cells: Cells, rows: Rows) -> np.ndarray:
+        return self.person[rows] + self.clock[cells] + self._crossed_at(cells, rows)
+
+    def exponential(self, factor: np.ndarray | float = 1.0) -> RateSchedule:
+        """exp of the predictor, times a factor per person."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            person, clock = np.exp(self.person) * factor, np.exp(self.clock)
+        if self.crossed:
+            return lambda cells, rows: person[rows] * clock[cells] * np.exp(self._crossed_at(cells, rows))
+        return lambda cells, rows: person[rows] * clock[cells]
+
+    def _crossed_at(self, cells: Cells, rows: Rows) -> np.ndarray | int:
+        return sum(np.einsum("...j,...j->...", slopes[rows], curves[cells]) for slopes, curves in self.crossed)

@@ -1,0 +1,69 @@
+"""Rates that are looked up by age and by the levels of some covariates."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from fairterm.errors import InputError, listing
+from fairterm.formula.covariates import Categories, Covariates
+from fairterm.formula.factors import level_codes
+from fairterm.frozen import Frozen
+from fairterm.rates.predictors import RateSchedule
+from fairterm.study.model import Transition
+
+
+class RateCurve(Frozen):
+    """The rates by age of one transition, for people whose selecting covariates have these `levels`."""
+
+    transition: Transition
+    levels: tuple[str, ...]
+    rates: dict[int, float]
+
+
+class RateTable(Frozen):
+    kind: Literal["table"] = "table"
+    variables: list[str]
+    curves: list[RateCurve]
+
+    @property
+    def clock_variables(self) -> list[str]:
+        return ["age"]
+
+    @property
+    def covered_transitions(self) -> list[Transition]:
+        return list(dict.fromkeys(curve.transition for curve in self.curves))
+
+    @property
+    def observed_ages(self) -> tuple[int, int]:
+        return max(min(curve.rates) for curve in self.curves), min(max(curve.rates) for curve in self.curves)
+
+    def schedules(self, transitions: Sequence[Transition], people: Covariates, clock: Covariates) -> list[RateSchedule]:
+        return [self._schedule(transition, people, clock.ids.to_list()) for transition in transitions]
+
+    def _schedule(self, transition: Transition, people: Covariates, ages: list[int]) -> RateSchedule:
+        curves = [curve for curve in self.curves if curve.transition == transition]
+        rates = np.array([[curve.rates.get(age, np.nan) for age in ages] for curve in curves])
+        chosen = self._choose(curves, people)
+        return lambda cells, rows: rates[chosen[rows], cells]
+
+    def _choose(self, curves: list[RateCurve], people: Covariates) -> np.ndarray:
+        if not self.variables:
+            return np.zeros(len(people), int)
+        levels = [tuple(dict.fromkeys(column)) for column in zip(*(curve.levels for curve in curves), strict=True)]
+        absent = Categories(np.full(len(people), -1), ())
+        codes = [
+            level_codes(people.columns.get(name, absent), known, name, people)
+            for name, known in zip(self.variables, levels, strict=True)
+        ]
+        distinct, of_person = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
+        held = [tuple(known[code] for known, code in zip(levels, row, strict=True)) for row in distinct]
+        position = {curve.levels: index for index, curve in enumerate(curves)}
+        chosen = np.array([position.get(each, -1) for each in held], int)[of_person.ravel()]
+        if (chosen < 0).any():
+            lacking = held[of_person.ravel()[np.argmax(chosen < 0)]]
+            raise InputError(
+                f"the table has no rates where {listing(self.variables)} are {listing(lacking)}, "
+                f"as for {people.name_first(chosen < 0)}. Add those rows."
+            )
+        return chosen

@@ -1,0 +1,202 @@
+"""The checks that span the sections of a study. Each fault starts with the key to change."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from fairterm import limits
+from fairterm.errors import InputError, listing, suggestion
+from fairterm.formula.expressions import Expression
+from fairterm.labels import CLAIM, CLOCK, RESERVED_FOR_POLICIES, RESERVED_NAMES, label_key, transition_label
+from fairterm.study.bases import BasisSettings
+
+if TYPE_CHECKING:
+    from fairterm.study.model import Study
+
+
+def study_faults(study: "Study") -> list[str]:
+    later = (_state_faults, _basis_faults, _audit_faults, _column_faults)
+    return [*_input_faults(study), *_graph_faults(study)] or [fault for check in later for fault in check(study)]
+
+
+def _input_faults(study: "Study") -> Iterator[str]:
+    inputs = study.inputs
+    if study.mortality and not inputs.mortality:
+        yield "mortality: there is no table to fit. Add `inputs.mortality`."
+    if bool(study.claims) != bool(inputs.policies):
+        yield "claims: this section and `inputs.policies` go together; one of them is missing."
+    if study.claims and study.claims.name in study.products:
+        yield f"claims.name: there is a product named {study.claims.name!r} too. Rename one."
+    if inputs.attributes and not study.protected:
+        yield "inputs.attributes: name its column with `protected.attribute`."
+    if study.rates.likelihood == "panel" and not inputs.observations:
+        yield "rates.likelihood: `panel` is for `inputs.observations`. Spells are exact, so take the key out."
+
+
+def _graph_faults(study: "Study") -> Iterator[str]:
+    if not study.transitions:
+        inputs = study.inputs
+        needs_graph = inputs.people or inputs.applicants or study.products or study.profiles
+        if needs_graph or not (inputs.mortality or inputs.policies):
+            yield "transitions: this key is required."
+        return
+    if len(study.states) > limits.STATES:
+        yield f"transitions: there are {len(study.states):,} states; the limit is {limits.STATES}."
+        return
+    if not next(iter(study.transitions.values())):
+        yield "transitions: the first state is where cover starts, so it must lead to another state."
+    for transition, count in Counter(study.transition_list).items():
+        if count > 1 or transition[0] == transition[1]:
+            yield f"transitions: {transition_label(transition)} repeats a state. List each other state once."
+    if CLAIM in study.transition_list:
+        yield f"transitions: {transition_label(CLAIM)} stands for one-year policies in the tables. Rename a state."
+    for spellings in _spelled_differently(study.states):
+        yield f"transitions: {listing(spellings)} differ only in letter case or spacing. Use one spelling."
+    for state in study.transitions.keys() - study.states:
+        yield f"transitions.{state}: no transition leads to or from this state."
+
+
+def _state_faults(study: "Study") -> Iterator[str]:
+    for name, product in study.products.items():
+        yield from unknown(f"products.{name}.benefits", product.benefits, study.states)
+        yield from unknown(f"products.{name}.premium_states", product.premium_states, study.living_states)
+        yield from unknown(f"products.{name}.issue_states", product.issue_states, study.living_states)
+        yield from unknown(f"products.{name}.claim_states", product.claim_states, study.states)
+        yield from _unknown_transitions(study, f"products.{name}.lump_sums", product.lump_sums)
+        if (product.elimination_months or product.max_benefit_months) and not study.claim_states(product):
+            yield f"products.{name}.claim_states: no state is a claim to which the periods could apply. Name some."
+        if product.death_benefit and study.dead is None:
+            yield (
+                f"products.{name}.death_benefit: the graph has no absorbing state {study.death_state!r}. "
+                "Name the state of death with `death_state`."
+            )
+    for name, shock in study.sensitivities.items():
+        yield from _unknown_transitions(study, f"sensitivities.{name}.rates", shock.rates)
+    for name, profile in study.profiles.items():
+        if profile.issue_state:
+            yield from unknown(f"profiles.{name}.issue_state", [profile.issue_state], study.living_states)
+    if study.inputs.observations:
+        ruled = [rule.state for rule in study.inputs.observations.state_rules]
+        yield from unknown("inputs.observations.state_rules", ruled, study.states)
+    if study.products and not (study.inputs.people or study.inputs.applicants):
+        yield "products: there is no one to price. Add `inputs.applicants`."
+
+
+def _basis_faults(study: "Study") -> Iterator[str]:
+    yield from _unknown_transitions(study, "rates.overrides", study.rates.overrides)
+    for name, basis in study.bases.items():
+        yield from _unknown_transitions(study, f"bases.{name}.overrides", basis.overrides)
+        yield from _unknown_transitions(study, f"bases.{name}.without_attribute", basis.without_attribute)
+        if reason := _why_it_cannot_apply(study, basis):
+            yield f"bases.{name}: {reason}"
+
+
+def _why_it_cannot_apply(study: "Study", basis: BasisSettings) -> str | None:
+    inputs, protected = study.inputs, study.protected
+    if basis.rebalance and not any(each.method == "best_estimate" for each in study.bases.values()):
+        return "`rebalance` matches the total of the best estimate, so add a basis with that method."
+    if basis.forecast:
+        if not inputs.mortality or (study.mortality and basis.forecast.model not in study.mortality.models):
+            return f"`forecast` needs `inputs.mortality`, with {basis.forecast.model} among `mortality.models`."
+        if len(study.transition_list) != 1:
+            return "a forecast gives death rates alone, so `transitions` must be one move, such as {alive: [dead]}."
+        if basis.forecast.by_own_group and (basis.forecast.group or not protected):
+            return "`forecast.by_own_group` needs `protected.attribute`, and no `group`."
+    if basis.method == "given":
+        return None if study.transitions or basis.file else "a table of rates or coefficients needs `transitions`."
+    if not (inputs.people or inputs.policies):
+        return "fitting needs histories. Add `inputs.people` with `observations` or `spells`."
+    if basis.needs_groups and not protected:
+        what = "estimator multi_task" if basis.method == "unaware" else f"method {basis.method}"
+        return f"the {what} needs `protected.attribute`."
+    if basis.method in ("transport", "price_parity") and protected and protected.privacy:
+        return (
+            f"the method {basis.method} needs each person's true group, which a privatized attribute hides. "
+            "Use discrimination_free or adversarial."
+        )
+    if basis.network.unaware_target == "model" and not inputs.policies:
+        return "`network.unaware_target` is for one-year policies; histories use the person-level mixture."
+    return None
+
+
+def _audit_faults(study: "Study") -> Iterator[str]:
+    yield from unknown("audit.cutoffs", study.audit.cutoffs, study.product_names, "products")
+    for name, limit in study.audit.limits.items():
+        yield from unknown(f"audit.limits.{name}.bases", limit.bases, list(study.bases), "bases")
+        yield from unknown(f"audit.limits.{name}.products", limit.products, study.product_names, "products")
+        if not study.protected or not study.product_names:
+            yield f"audit.limits.{name}: a limit needs `protected.attribute` and something to price."
+
+
+def _unknown_transitions(study: "Study", key: str, nested: Mapping[str, Iterable[str]]) -> Iterator[str]:
+    known = listing(map(transition_label, study.transition_list))
+    for transition in ((origin, target) for origin, targets in nested.items() for target in targets):
+        if transition not in study.transition_list:
+            yield f"{key}: {transition_label(transition)} is not one of the transitions {known}."
+
+
+def _column_faults(study: "Study") -> Iterator[str]:
+    try:
+        of_rates, of_claims = study.fitted_formulas(), study.fitted_formulas(claims=True)
+        for factor in (factor for formula in of_rates for factor in formula.factors):
+            factor.check_clock_stands_apart()
+    except InputError as error:
+        yield f"rates: {error}"
+        return
+    never = (*RESERVED_NAMES, *CLOCK)
+    uses = [
+        (f"the formula {each.text!r}", [name for name in each.variables if name not in ("age", "year")], never)
+        for each in of_rates
+    ]
+    uses += [
+        (f"products.{name}.condition", list(Expression.parse(product.condition).variables), never)
+        for name, product in study.products.items()
+        if product.condition
+    ]
+    insured = {name: product.sum_insured for name, product in study.products.items() if product.sum_insured}
+    uses += [(f"products.{name}.sum_insured", [column], never) for name, column in insured.items()]
+    uses += [(f"the formula {each.text!r}", each.variables, RESERVED_FOR_POLICIES) for each in of_claims]
+    uses.append(("audit.controls", study.audit.controls, never if study.products else RESERVED_FOR_POLICIES))
+    for place, names, reserved in uses:
+        for name in names:
+            if _is_attribute(study, name):
+                yield f"{place} names the protected attribute {name!r}. Take it out: each method adds it as needed."
+            elif label_key(name) in reserved:
+                yield f"{place} names {name!r}, which has its own meaning here. {_reserved_remedy(name)}"
+    for name in study.protected.attribute if study.protected else []:
+        if label_key(name) in set(never) - {"protected_group"}:
+            yield f"protected.attribute: {name!r} has its own meaning here. {_reserved_remedy(name)}"
+    for spellings in _spelled_differently(name for _, names, _ in uses for name in names):
+        yield f"the study names one column as {listing(spellings)}. Use one spelling."
+    fitted = {name for formula in of_rates + of_claims for name in formula.variables}
+    for name, basis in study.fitted_bases.items():
+        yield from unknown(f"bases.{name}.keep", basis.keep, sorted({"age", *fitted}), "covariates")
+
+
+def _is_attribute(study: "Study", name: str) -> bool:
+    """Whether `name` is a protected attribute, or another name for its column."""
+    attributes = study.protected.attribute if study.protected else []
+    sources = [source for source in (study.inputs.people, study.inputs.applicants, study.inputs.policies) if source]
+    pairs = [(source.column_for(name), source.column_for(each)) for source in sources for each in attributes]
+    pairs += [(name, each) for each in attributes]
+    return any(one and other and label_key(one) == label_key(other) for one, other in pairs)
+
+
+def _reserved_remedy(name: str) -> str:
+    if label_key(name) == "age":
+        return "Age is written `age` in a formula; limit issue ages with `min_issue_age` and `max_issue_age`."
+    also = ", weight: null" if label_key(name) == "weight" else ""
+    return f"To use such a column, rename it under the input's `columns`, as in {{my_{name}: {name}{also}}}."
+
+
+def unknown(key: str, names: Iterable[str], allowed: Sequence[str], kind: str = "states") -> Iterator[str]:
+    for name in names:
+        if name not in allowed:
+            yield f"{key}: {name!r} is not one of the {kind} {listing(allowed)}.{suggestion(name, allowed)}"
+
+
+def _spelled_differently(labels: Iterable[str]) -> list[list[str]]:
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        spellings.setdefault(label_key(label), []).append(label)
+    return [group for group in spellings.values() if len(group) > 1]
