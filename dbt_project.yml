@@ -24,6 +24,7 @@ models:
     experience: *subject
     rates: *subject
     pricing: *subject
+    mortality: *subject
     history:
       +materialized: incremental
       +incremental_strategy: append

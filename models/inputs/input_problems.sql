@@ -40,6 +40,17 @@ problems as (
         {{ distinct_lines('message') }} as message
     from of_wholes
     group by input, record, problem, action
+    union all
+    select
+        'mortality' as input,
+        record,
+        problem,
+        action,
+        null as person_id,
+        file_row,
+        row_count,
+        message
+    from {{ ref('mortality_problems') }}
 )
 
 select * from problems

@@ -1,6 +1,17 @@
 with files as (
-    select * from {{ ref('file_findings') }}
+    select
+        input,
+        record,
+        message
+    from {{ ref('file_findings') }}
     where problem = 'fingerprint'
+    union all
+    select
+        'mortality' as input,
+        finding_record as record,
+        finding_message as message
+    from {{ ref('read_mortality') }}
+    where finding = 'fingerprint'
 ),
 
 dropped as (
@@ -26,8 +37,16 @@ counted as (
         left join removed on input_row.person_id = removed.person_id and removed.population = '{{ population }}'
         left join dropped on input_row.source_row = dropped.source_row and dropped.input = '{{ input }}'
         where input_row.source_row is not null
-        {% if not loop.last %}union all{% endif %}
+        union all
     {% endfor %}
+    select
+        'mortality' as input,
+        count(*) as rows_in,
+        (select count(cells.file_row) from {{ ref('mortality_cells') }} as cells) as rows_used,
+        count(*) - count(distinct case when is_selected then concat_ws(' ', year, age, protected_group) end)
+            as rows_excluded
+    from {{ ref('read_mortality') }}
+    where source_row is not null
 )
 
 select

@@ -1,0 +1,11 @@
+select
+    model,
+    penalty,
+    evaluation,
+    quantity,
+    overall_rmse,
+    gap,
+    is_chosen,
+    converged
+from {{ ref('frontier_scores') }}
+order by model, evaluation, quantity, penalty

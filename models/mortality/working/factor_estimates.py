@@ -1,0 +1,11 @@
+import pyarrow as pa
+from fairterm.mortality.tables import MortalityStudy, estimate_table, load_fitted
+from fairterm.nodes import Dbt, Session, load_study, node
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    cells = dbt.ref("mortality_cells")
+    stored = dbt.ref("fitted_factor_models")
+    return estimate_table(MortalityStudy.load(load_study(resolved), cells), load_fitted(stored))

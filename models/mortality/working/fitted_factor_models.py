@@ -1,0 +1,11 @@
+import pyarrow as pa
+from fairterm.mortality.tables import MortalityStudy, stored_table
+from fairterm.nodes import Dbt, Session, load_study, node
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    cells = dbt.ref("mortality_cells")
+    dbt.ref("input_verdict")
+    return stored_table(MortalityStudy.load(load_study(resolved), cells))

@@ -1,0 +1,168 @@
+"""Fitted mortality models as rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import duckdb
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from scipy.special import ndtri
+
+from fairterm.mortality.annuities import annuity_values
+from fairterm.mortality.fitting import FittedModel, fit_model
+from fairterm.mortality.forecasting import FactorModel
+from fairterm.mortality.life_table import LifeTable
+from fairterm.mortality.surface import Surface
+from fairterm.rows import arrow_table
+from fairterm.study.model import Study
+from fairterm.study.mortality import MortalitySettings
+
+_STORED = dict.fromkeys(["model", "definition", "life_table"], pa.string())
+_FRONTIER = {
+    "model": pa.string(),
+    "penalty": pa.float64(),
+    "is_chosen": pa.bool_(),
+    "converged": pa.bool_(),
+    "evaluation": pa.string(),
+    "quantity": pa.string(),
+    "overall_rmse": pa.float64(),
+    "gap": pa.float64(),
+}
+_ESTIMATES = pl.Schema(
+    [
+        *((name, pl.String) for name in ("model", "evaluation", "quantity", "protected_group")),
+        *((name, pl.Int32) for name in ("year", "age", "factor")),
+        *((name, pl.Float64) for name in ("observed", "estimate", "lower", "upper")),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class MortalityStudy:
+    """A study without a mortality table has no surface, and its tables have no rows."""
+
+    surface: Surface | None
+    settings: MortalitySettings
+    seed: int
+
+    @classmethod
+    def load(cls, study: Study, cells: duckdb.DuckDBPyRelation) -> "MortalityStudy":
+        return cls(Surface.from_cells(cells.pl()), study.mortality or MortalitySettings(), study.seed)
+
+
+def load_fitted(stored: duckdb.DuckDBPyRelation) -> list[FittedModel]:
+    return [FittedModel.model_validate_json(row[0]) for row in stored.select("definition").fetchall()]
+
+
+def stored_table(study: MortalityStudy) -> pa.Table:
+    rows = []
+    if study.surface is not None:
+        for model in study.settings.models:
+            fitted = fit_model(model, study.surface, study.settings)
+            life_table = LifeTable.of(fitted, study.surface, study.settings)
+            rows.append((model, fitted.model_dump_json(), life_table.model_dump_json()))
+    return arrow_table(_STORED, rows)
+
+
+def frontier_table(study: MortalityStudy, models: list[FittedModel]) -> pa.Table:
+    rows = [
+        (fitted.model, point.penalty, point.penalty == fitted.penalty, point.converged, *scores)
+        for fitted in models
+        for point in fitted.frontier
+        for scores in _scores(study, np.array(point.loadings))
+    ]
+    return arrow_table(_FRONTIER, rows)
+
+
+def _scores(study: MortalityStudy, loadings: np.ndarray) -> Iterator[tuple[str, str, float, float]]:
+    assert study.surface is not None
+    training, test = study.surface.training, study.surface.test
+    model = FactorModel(training, loadings)
+    for evaluation, observed, estimate in (
+        ("training", training, model.reconstruct(training)),
+        ("projection", test, model.reconstruct(test)),
+        ("forecast", test, model.forecast(test.shape[1])),
+    ):
+        values = [annuity_values(each, study.settings.annuity) for each in (estimate, observed)]
+        for quantity, residuals in (("log_rate", estimate - observed), ("annuity", values[0] - values[1])):
+            if residuals.size:
+                squared = np.square(residuals).mean(axis=(1, 2))
+                yield evaluation, quantity, np.sqrt(squared.mean()), np.ptp(np.sqrt(squared))
+
+
+def estimate_table(study: MortalityStudy, models: list[FittedModel]) -> pa.Table:
+    """Loadings, means, factors, log rates and annuity values in one long table, as a dbt node returns only one."""
+    parts = [part.with_columns(model=pl.lit(fitted.model)) for fitted in models for part in _estimates(study, fitted)]
+    return pl.concat([pl.DataFrame(schema=_ESTIMATES), *parts], how="diagonal").to_arrow()
+
+
+def _estimates(study: MortalityStudy, fitted: FittedModel) -> Iterator[pl.DataFrame]:
+    surface, settings = study.surface, study.settings
+    assert surface is not None
+    trained = FactorModel(surface.training, fitted.loadings)
+    refitted = FactorModel(surface.log_rates, np.array(fitted.refitted), settings.jump_off_years)
+
+    def rows(evaluation: str, years_before: int) -> _Rows:
+        return _Rows(study, evaluation, surface.first_year + years_before)
+
+    yield from rows("training", 0).of_parameters(trained)
+    yield from rows("outlook", 0).of_parameters(refitted)
+    yield from rows("training", 0).of_observed_years(trained, surface.training)
+    yield from rows("projection", surface.training_years).of_observed_years(trained, surface.test)
+    yield from rows("forecast", surface.training_years).of_forecast(trained, surface.test)
+    unobserved = np.full((len(surface.groups), settings.horizon, surface.log_rates.shape[2]), np.nan)
+    yield from rows("outlook", surface.log_rates.shape[1]).of_forecast(refitted, unobserved)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The rows of one evaluation."""
+
+    study: MortalityStudy
+    evaluation: str
+    first_year: int
+
+    def of_parameters(self, model: FactorModel) -> Iterator[pl.DataFrame]:
+        loadings = np.broadcast_to(model.loadings, (len(model.history), *model.loadings.shape[1:]))
+        yield self._frame("loading", ("age", "factor"), estimate=loadings)
+        yield self._frame("mean_log_rate", ("age",), estimate=model.means[:, 0])
+
+    def of_observed_years(self, model: FactorModel, observed: np.ndarray) -> Iterator[pl.DataFrame]:
+        log_rates = model.reconstruct(observed)
+        yield self._frame("factor", ("year", "factor"), estimate=model.project(observed))
+        yield self._frame("log_rate", ("year", "age"), observed=observed, estimate=log_rates)
+        yield self._annuities(observed, log_rates)
+
+    def of_forecast(self, model: FactorModel, observed: np.ndarray) -> Iterator[pl.DataFrame]:
+        settings, years = self.study.settings, observed.shape[1]
+        tail = (1 - settings.confidence) / 2
+
+        def interval(central: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+            margin = ndtri(1 - tail) * errors
+            return {"estimate": central, "lower": central - margin, "upper": central + margin}
+
+        log_rates, factors = model.forecast(years), model.forecast_factors(years)
+        yield self._frame("factor", ("year", "factor"), **interval(factors, model.factor_errors(years)))
+        log_rate_interval = interval(log_rates, model.log_rate_errors(years))
+        yield self._frame("log_rate", ("year", "age"), observed=observed, **log_rate_interval)
+        lower, upper = model.annuity_quantiles(years, settings.annuity, [tail, 1 - tail], self.study.seed)
+        yield self._annuities(observed, log_rates, lower=lower, upper=upper)
+
+    def _annuities(self, observed: np.ndarray, log_rates: np.ndarray, **bounds: np.ndarray) -> pl.DataFrame:
+        actual, estimate = (annuity_values(each, self.study.settings.annuity) for each in (observed, log_rates))
+        return self._frame("annuity", ("year", "age"), observed=actual, estimate=estimate, **bounds)
+
+    def _frame(self, quantity: str, axes: tuple[str, ...], **values: np.ndarray) -> pl.DataFrame:
+        """A row for each cell of arrays that are indexed by group and then by `axes`."""
+        surface = self.study.surface
+        assert surface is not None
+        starts = {"year": self.first_year, "age": surface.first_age, "factor": 1}
+        groups, *positions = (index.ravel() for index in np.indices(values["estimate"].shape, np.int32))
+        columns = {axis: starts[axis] + position for axis, position in zip(axes, positions, strict=True)}
+        frame = pl.DataFrame(columns | {name: cells.ravel() for name, cells in values.items()}, nan_to_null=True)
+        return frame.with_columns(
+            evaluation=pl.lit(self.evaluation),
+            quantity=pl.lit(quantity),
+            protected_group=pl.Series(surface.groups).gather(groups),
+        )
