@@ -47,9 +47,12 @@ def _extent(values: pl.Series) -> tuple[int, int]:
 
 def _default_ages(cells: pl.DataFrame) -> tuple[int, int]:
     first, last = _extent(cells["age"])
-    rate = pl.coalesce("rate", pl.when(pl.col("exposure") != 0).then(pl.col("deaths")))
-    unusable = cells.filter(pl.col("is_open") | (rate.is_null() & (pl.col("age") > _ALWAYS_POPULATED)))
-    return first, min(last, _OLDEST_BY_DEFAULT, *(unusable["age"].unique() - 1))
+    has_rate = pl.coalesce("rate", pl.when(pl.col("exposure") != 0).then(pl.col("deaths"))).is_not_null()
+    filled = cells.filter(has_rate).group_by("age").agg(count=pl.struct("protected_group", "year").n_unique())
+    complete = set(filled.filter(pl.col("count") == cells.n_unique(["protected_group", "year"]))["age"])
+    sparse = [age for age in range(max(first, _ALWAYS_POPULATED) + 1, last + 1) if age not in complete]
+    unusable = [*sparse, *cells.filter("is_open")["age"].unique()]
+    return first, min(last, _OLDEST_BY_DEFAULT, *(age - 1 for age in unusable))
 
 
 def scope_problems(scope: Scope, cells: pl.DataFrame, settings: MortalitySettings) -> Iterator[Problem]:
