@@ -24,6 +24,11 @@ models:
     experience: *subject
     rates: *subject
     pricing: *subject
+    fairness: *subject
+    claims: *subject
+    panel: *subject
+    privacy: *subject
+    pooling: *subject
     mortality: *subject
     history:
       +materialized: incremental

@@ -24,3 +24,9 @@
 {% macro age_text(age) -%}
     cast(round({{ age }}, 4) as string)
 {%- endmacro %}
+
+
+{# The band of `width` years that starts at `youngest`, as in 65-69. #}
+{% macro band_label(youngest, width) -%}
+    cast({{ youngest }} as string) || case when {{ width }} > 1 then '-' || cast({{ youngest }} + {{ width }} - 1 as string) else '' end
+{%- endmacro %}

@@ -35,5 +35,7 @@
 
 {# The inputs whose rows each belong to a person or policy, with the population that they describe. #}
 {% macro record_inputs() %}
-    {{ return({'people': 'people', 'observations': 'people', 'spells': 'people', 'applicants': 'applicants'}) }}
+    {{ return({
+        'people': 'people', 'observations': 'people', 'spells': 'people', 'applicants': 'applicants', 'policies': 'policies'
+    }) }}
 {% endmacro %}

@@ -126,7 +126,7 @@ models:
       - *to_state
       - name: dimension
         data_type: string
-        description: overall, age, protected_group or the name of a covariate.
+        description: overall, age, year, protected_group (recorded_group if privatized), inferred_group, or a covariate.
       - name: level
         data_type: string
         description: The age band, group, level or band of values.
@@ -138,7 +138,7 @@ models:
         description: Years at risk at ages for which the basis has a rate.
       - name: actual
         data_type: double
-        description: Events in that exposure.
+        description: Events in that exposure; under the panel likelihood, those expected given the visits; for policies, the response.
       - name: expected
         data_type: double
         description: Exposure times the rates of the basis.

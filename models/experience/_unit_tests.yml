@@ -3,15 +3,13 @@ unit_tests:
   - name: interviews_give_table_a1
     model: observed_spells
     given:
-      - input: ref('checked_observations')
+      - input: ref('visits')
         rows:
           - {person_id: a, age: 70.5, state: healthy, is_absorbing: false}
           - {person_id: a, age: 70.9, state: healthy, is_absorbing: false}
           - {person_id: a, age: 72.9, state: disabled, is_absorbing: false}
           - {person_id: a, age: 73.8, state: dead, is_absorbing: true}
-      - {input: ref('checked_people'), rows: []}
-      - input: ref('study_resolved')
-        rows: [{death_state: dead}]
+      - {input: ref('study_paths'), rows: []}
     expect:
       rows: &table_a1
         - {person_id: a, from_state: healthy, to_state: disabled, start_age: 70.5, end_age: 71.9}

@@ -2,12 +2,12 @@ with settings as (
     select * from {{ ref('study_resolved') }}
 ),
 
--- Under sampling weights, the events carry the information of fewer, unweighted ones.
+-- Weighted events, or claim amounts, carry the information of this many plain events.
 totals as (
     select
         *,
-        actual * expected / nullif(variance, 0) as effective_actual,
-        expected * expected / nullif(variance, 0) as effective_expected
+        greatest(actual * expected / nullif(variance, 0), 0) as effective_actual,
+        nullif(expected * expected / nullif(variance, 0), 0) as effective_expected
     from {{ ref('expected_events') }}
 )
 

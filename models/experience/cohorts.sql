@@ -104,10 +104,7 @@ census as (
 )
 
 select
-    cast(census.cohort_age as string) || case
-        when settings.age_band > 1 then '-' || cast(census.cohort_age + settings.age_band - 1 as string)
-        else ''
-    end as entry_cohort,
+    {{ band_label('census.cohort_age', 'settings.age_band') }} as entry_cohort,
     census.cohort_age,
     census.protected_group,
     census.duration,

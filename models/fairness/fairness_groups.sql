@@ -1,63 +1,70 @@
-with premiums as (
-    select * from {{ ref('premiums') }}
-),
-
-people as (
-    select * from {{ ref('priced_people') }}
+with members as (
+    {{ by_group(ref('unit_prices'), ['basis', 'product', 'issue_age', 'issue_state', 'weight', 'price', 'level_price']) }}
 ),
 
 protected_groups as (
     select * from {{ ref('protected_groups') }}
 ),
 
+settings as (
+    select * from {{ ref('study_resolved') }}
+),
+
 -- Premiums are comparable among people who buy at the same age and in the same state.
 cells as (
     select
-        premiums.basis,
-        premiums.product,
-        premiums.issue_age,
-        premiums.issue_state,
-        people.protected_group,
-        protected_groups.is_reference,
-        count(*) as people,
-        {{ repeatable_sum('people.weight') }} as weight,
-        {{ repeatable_sum('people.weight * premiums.single_premium') }} as single_premiums,
-        {{ repeatable_sum('people.weight * premiums.level_premium') }} as level_premiums,
-        {{ repeatable_sum('case when premiums.level_premium is not null then people.weight end') }} as level_weight
-    from premiums
-    inner join people on premiums.person_id = people.person_id
-    inner join protected_groups on people.protected_group = protected_groups.protected_group
-    group by
-        premiums.basis,
-        premiums.product,
-        premiums.issue_age,
-        premiums.issue_state,
-        people.protected_group,
-        protected_groups.is_reference
+        basis,
+        product,
+        issue_age,
+        issue_state,
+        protected_group,
+        is_inferred,
+        count(case when is_recorded then 1 end) as people,
+        {{ repeatable_sum('chance') }} as expected_people,
+        {{ repeatable_sum('chance * weight') }} as weight,
+        {{ repeatable_sum('chance * weight * price') }} as single_premiums,
+        {{ repeatable_sum('chance * weight * level_price') }} as level_premiums,
+        {{ repeatable_sum('case when level_price is not null then chance * weight end') }} as level_weight
+    from members
+    group by basis, product, issue_age, issue_state, protected_group, is_inferred
 ),
 
 beside_reference as (
     select
-        *,
-        weight * max(case when is_reference then single_premiums / nullif(weight, 0) end)
-            over (partition by basis, product, issue_age, issue_state) as at_reference_prices
+        cells.*,
+        protected_groups.is_reference,
+        cells.weight * max(case when protected_groups.is_reference then cells.single_premiums / nullif(cells.weight, 0) end)
+            over (partition by cells.basis, cells.product, cells.issue_age, cells.issue_state) as at_reference_prices
     from cells
+    inner join protected_groups on cells.protected_group = protected_groups.protected_group
 ),
 
-means as (
+sizes as (
     select
         basis,
         product,
         protected_group,
         is_reference,
+        is_inferred,
         cast(sum(people) as bigint) as people,
+        {{ repeatable_sum('expected_people') }} as expected_people,
         {{ repeatable_sum('weight * issue_age') }} / nullif({{ repeatable_sum('weight') }}, 0) as mean_issue_age,
         {{ repeatable_sum('single_premiums') }} / nullif({{ repeatable_sum('weight') }}, 0) as mean_premium,
         {{ repeatable_sum('level_premiums') }} / nullif({{ repeatable_sum('level_weight') }}, 0) as mean_level_premium,
         {{ repeatable_sum('case when at_reference_prices is not null then single_premiums end') }}
         / nullif({{ repeatable_sum('at_reference_prices') }}, 0) as ratio_within_age
     from beside_reference
-    group by basis, product, protected_group, is_reference
+    group by basis, product, protected_group, is_reference, is_inferred
+),
+
+means as (
+    select
+        sizes.*,
+        sizes.expected_people < settings.min_group_size as is_suppressed,
+        max(case when sizes.is_reference and sizes.expected_people >= settings.min_group_size then sizes.mean_premium end)
+            over (partition by sizes.basis, sizes.product) as reference_premium
+    from sizes
+    cross join settings
 )
 
 select
@@ -66,11 +73,13 @@ select
     protected_group,
     is_reference,
     people,
-    mean_issue_age,
-    mean_premium,
-    mean_level_premium,
-    mean_premium / nullif(max(case when is_reference then mean_premium end) over (partition by basis, product), 0)
-        as ratio_to_reference,
-    ratio_within_age
+    is_inferred,
+    is_suppressed,
+    case when is_inferred then expected_people end as inferred_people,
+    case when not is_suppressed then mean_issue_age end as mean_issue_age,
+    case when not is_suppressed then mean_premium end as mean_premium,
+    case when not is_suppressed then mean_level_premium end as mean_level_premium,
+    case when not is_suppressed then mean_premium / nullif(reference_premium, 0) end as ratio_to_reference,
+    case when not is_suppressed and reference_premium is not null then ratio_within_age end as ratio_within_age
 from means
 order by product, basis, protected_group

@@ -11,7 +11,7 @@ members as (
     union all
     select
         protected_group,
-        0 as fitted,
+        case when population = 'policies' then 1 else 0 end as fitted,
         1 as priced
     from {{ ref('priced_people') }}
 ),

@@ -26,7 +26,7 @@ models:
         description: The whole study as JSON.
       - name: people
         data_type: bigint
-        description: Included people with a history.
+        description: Included people with a history, and included policies.
       - name: rates_refitted
         data_type: boolean
         description: False if nothing was fitted, as when the stored bases still matched the data and settings.
@@ -40,7 +40,7 @@ models:
       - *started_at
       - name: input
         data_type: string
-        description: "The input: people, observations, spells or applicants."
+        description: "The input: people, observations, spells, applicants, policies or mortality."
       - name: source
         data_type: string
         description: The path or relation that the study names.

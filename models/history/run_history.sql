@@ -1,6 +1,7 @@
 -- A run is recorded once its last results stand.
 -- depends_on: {{ ref('fairness_groups') }}
 -- depends_on: {{ ref('actual_vs_expected') }}
+-- depends_on: {{ ref('limit_checks') }}
 
 with settings as (
     select * from {{ ref('study_settings') }}
@@ -11,7 +12,7 @@ fits as (
 ),
 
 people as (
-    select count(*) as people from {{ ref('included_people') }}
+    select cast(coalesce(sum(people), 0) as bigint) as people from {{ ref('protected_groups') }}
 )
 
 select

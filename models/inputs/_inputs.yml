@@ -60,7 +60,7 @@ models:
     columns:
       - name: input
         data_type: string
-        description: "The input: people, observations, spells or applicants."
+        description: "The input: people, observations, spells, applicants, policies or mortality."
       - name: source
         data_type: string
         description: The path or relation that the study names.

@@ -14,6 +14,8 @@ of_wholes as (
     select * from {{ ref('exclusion_stops') }}
     union all
     select * from {{ ref('model_findings') }}
+    union all
+    select * from {{ ref('midpoint_advice') }}
 ),
 
 problems as (
@@ -25,7 +27,9 @@ problems as (
         person_id,
         file_row,
         row_count,
-        place || coalesce(', person "' || person_id || '"', '') || explanation as message
+        place || coalesce(
+            case when input = 'policies' then ', policy "' else ', person "' end || person_id || '"', ''
+        ) || explanation as message
     from of_rows
     where position = 1
     union all

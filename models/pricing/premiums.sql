@@ -5,6 +5,12 @@ select
     issue_age,
     issue_state,
     single_premium,
-    case when premium_annuity > 1e-9 then single_premium / premium_annuity end as level_premium,
-    premium_annuity
+    level_premium,
+    premium_annuity,
+    gross_single_premium,
+    gross_level_premium,
+    sum_insured,
+    adjustment,
+    extrapolated_share
 from {{ ref('present_values') }}
+where person_id is not null

@@ -10,7 +10,7 @@ models:
         description: The name of the basis.
       - name: method
         data_type: string
-        description: best_estimate, unaware, discrimination_free or given.
+        description: best_estimate, unaware, discrimination_free, transport, adversarial, price_parity or given.
       - name: estimator
         data_type: string
         description: How the rates were fitted; null for a given basis.
@@ -22,10 +22,16 @@ models:
         description: The version of the layout of the definition.
       - name: definition
         data_type: string
-        description: "All that is needed to compute its rates, as JSON: levels, knots, coefficients and weights."
+        description: All that is needed to compute its transition rates, as JSON; null in a study of policies alone.
+      - name: attribute_fit
+        data_type: string
+        description: How missing or privatized records of the attribute were handled; null if there are none.
+      - name: claims_definition
+        data_type: string
+        description: The same for the prices of one-year policies.
 
   - name: coefficients
-    description: The coefficients of each log rate. A discrimination-free basis shows those of the regression that it averages.
+    description: The coefficients of each regression without a network. A discrimination-free basis shows those that it averages. Policies appear as the transition policy -> claim.
     data_tests:
       - fairterm.has_key: {name: coefficients_has_key, arguments: {columns: [basis, from_state, to_state, term]}}
     columns:
@@ -46,7 +52,7 @@ models:
         description: Its position in the design.
       - name: estimate
         data_type: double
-        description: The coefficient, on the log scale.
+        description: "The coefficient, on the scale of the link: logs, except for Gaussian and binomial responses."
       - name: std_error
         data_type: double
         description: Its standard error; null if it was given.
@@ -97,16 +103,25 @@ models:
         description: Coefficients estimated.
       - name: log_likelihood
         data_type: double
-        description: The weighted sum of events times log rate, less exposure times rate.
+        description: "The weighted log likelihood, without constants. For rates: events times log rate, less exposure times rate."
       - name: null_log_likelihood
         data_type: double
-        description: The same for a constant rate.
+        description: The same for a constant rate; null for a joint fit.
       - name: aic
         data_type: double
         description: Akaike's information criterion.
       - name: bic
         data_type: double
-        description: The Bayesian information criterion, with events as the sample size.
+        description: The Bayesian information criterion. The sample size is the events, or for a joint fit the people.
+      - name: likelihood
+        data_type: string
+        description: panel, or else the family.
+      - name: is_joint
+        data_type: boolean
+        description: Whether all transitions were fitted together. The log likelihood, aic and bic are then those of the whole fit.
+      - name: dispersion
+        data_type: double
+        description: Pearson's estimate, for families that have one.
 
   - name: likelihood_contributions
     description: What each covariate adds to each regression once all the others are in it.
@@ -128,11 +143,14 @@ models:
       - name: p_value
         data_type: double
         description: Likelihood-ratio test; null under sampling weights.
+      - name: is_refitted
+        data_type: boolean
+        description: False for a joint fit, where the contribution is half the Wald statistic.
 
   - name: basis_weights
-    description: "The weights with which a basis averages the groups' rates: for everyone if it is discrimination-free, else for people of unknown group."
+    description: "Each group's weight in a basis: the pricing weights of a discrimination-free basis, and otherwise the groups' shares."
     data_tests:
-      - fairterm.has_key: {name: basis_weights_has_key, arguments: {columns: [basis, protected_group]}}
+      - fairterm.has_key: {name: basis_weights_has_key, arguments: {columns: [basis, population, protected_group]}}
     columns:
       - *basis
       - name: protected_group
@@ -141,3 +159,24 @@ models:
       - name: weight
         data_type: double
         description: The weight. Those of a basis sum to 1.
+      - &population
+        name: population
+        data_type: string
+        description: people, for rates fitted to histories, or policies.
+
+  - name: network_fits
+    description: How each member of an ensemble trained.
+    data_tests:
+      - fairterm.has_key: {name: network_fits_has_key, arguments: {columns: [basis, population, member]}}
+    columns:
+      - *basis
+      - *population
+      - name: member
+        data_type: integer
+        description: The member's number.
+      - name: rounds
+        data_type: integer
+        description: The round of training that did best on its validation people; 0 if none improved on the regression.
+      - name: validation_gain
+        data_type: double
+        description: The fall in its objective per validation person, from the regression that it starts with.

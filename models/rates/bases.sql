@@ -1,15 +1,13 @@
-with stored as (
-    select * from {{ ref('fitted_bases') }}
-    union all
-    select * from {{ ref('given_bases') }}
-)
-
 select
     basis,
-    method,
-    estimator,
-    uses_attribute_at_quote,
-    format_version,
-    definition
-from stored
+    max(method) as method,
+    max(estimator) as estimator,
+    max(attribute_fit) as attribute_fit,
+    max(uses_attribute_at_quote) as uses_attribute_at_quote,
+    max(format_version) as format_version,
+    max(case when not is_for_claims then definition end) as definition,
+    max(case when is_for_claims then definition end) as claims_definition
+from {{ ref('stored_bases') }}
+where variant = 'main'
+group by basis
 order by basis

@@ -1,5 +1,6 @@
 select
     basis,
+    population,
     protected_group,
     weight
 from {{ ref('mixture_weights') }}

@@ -13,6 +13,11 @@ select
     parameters,
     log_likelihood,
     null_log_likelihood,
-    2 * parameters - 2 * log_likelihood as aic,
-    ln(events) * parameters - 2 * log_likelihood as bic
+    likelihood,
+    dispersion,
+    joint_parameters is not null as is_joint,
+    2 * coalesce(joint_parameters, parameters) - 2 * log_likelihood as aic,
+    case when joint_parameters is null then ln(events) * parameters else ln(max(people) over fit) * joint_parameters end
+    - 2 * log_likelihood as bic
 from {{ ref('fit_summaries') }}
+window fit as (partition by basis, from_state = 'policy' and to_state = 'claim')

@@ -4,6 +4,7 @@ select
     to_state,
     covariate,
     parameters,
+    is_refitted,
     contribution,
     p_value
 from {{ ref('dropped_covariates') }}

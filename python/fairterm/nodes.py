@@ -9,14 +9,20 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 
 from fairterm.errors import FairtermError
 from fairterm.experience.data import Experience, People
+from fairterm.fairness.adjustments import Adjustment, Adjustments
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.tables import Tables
+from fairterm.pricing.premiums import Pricing, pair_up
 from fairterm.rates.basis import Basis
+from fairterm.rates.families import Family
 from fairterm.rates.fitting import FittingPlan
+from fairterm.rates.tables import read_variants
+from fairterm.rates.variants import Variant
 from fairterm.study.model import Study
 
 Session = duckdb.DuckDBPyConnection
@@ -62,22 +68,62 @@ def load_study(resolved: Relation) -> Study:
     return Study.model_validate_json(resolved.select("settings").fetchall()[0][0])
 
 
-def load_bases(stored: Relation) -> list[Basis]:
-    return [Basis.from_json(row[0]) for row in stored.order("basis").select("definition").fetchall()]
+def load_bases(bases: Relation) -> list[Basis]:
+    """From the table `bases`: the parts for histories and those for policies."""
+    rows = bases.order("basis").select("definition, claims_definition").fetchall()
+    return [Basis.from_json(definition) for row in rows for definition in row if definition]
+
+
+def load_history_bases(bases: Relation) -> list[Basis]:
+    return [basis for basis in load_bases(bases) if not basis.is_for_claims]
 
 
 def load_priced(study: Study, people: Relation, applicants: Relation) -> People:
     return People.load(applicants, study, "applicant") if study.inputs.applicants else People.load(people, study)
 
 
-def load_plan(study: Study, people: Relation, rows: Relation, groups: Relation) -> FittingPlan:
-    reference = groups.filter("is_reference").select("protected_group").fetchall()
-    return FittingPlan(study, Experience.load(study, people, rows), reference[0][0] if reference else "")
+def load_policies(study: Study, policies: Relation) -> People:
+    return People.load(policies, study, "policy")
 
 
-def load_unchanged_bases(dbt: Dbt, session: Session, fingerprint: str) -> list[Basis]:
-    """The bases that this model stored in the last build, if they were fitted to the same data and settings."""
+def load_experiences(
+    study: Study, people: Relation, rows: Relation, policies: Relation, pieces: Relation | None = None
+) -> tuple[Experience, Experience]:
+    """Of the histories and of the policies. Either may have no people."""
+    family = study.claims.distribution if study.claims else Family()
+    return Experience.load(study, people, rows, pieces), Experience.of_policies(load_policies(study, policies), family)
+
+
+def load_reference(groups: Relation) -> str:
+    rows = groups.filter("is_reference").select("protected_group").fetchall()
+    return rows[0][0] if rows else ""
+
+
+def load_plans(study: Study, experiences: tuple[Experience, Experience], groups: Relation) -> list[FittingPlan]:
+    return [FittingPlan(study, experience, load_reference(groups)) for experience in experiences]
+
+
+def load_adjustments(adjustments: Relation) -> Adjustments:
+    rows = adjustments.select("basis, product, definition").fetchall()
+    return {(basis, product): Adjustment.model_validate_json(definition) for basis, product, definition in rows}
+
+
+def load_pricings(
+    study: Study, bases: Relation, adjustments: Relation, people: People | None, policies: People | None = None
+) -> list[Pricing]:
+    return pair_up(study, load_bases(bases), load_adjustments(adjustments), people, policies)
+
+
+def load_unit_prices(prices: Relation, pricing: Pricing) -> np.ndarray:
+    """From the table `unit_prices`, in the order of the buyers."""
+    basis, product = map(duckdb.ConstantExpression, pricing.key)
+    chosen = (duckdb.ColumnExpression("basis") == basis) & (duckdb.ColumnExpression("product") == product)
+    return prices.filter(chosen).order("person_id").select("price").fetchnumpy()["price"]
+
+
+def load_unchanged_variants(dbt: Dbt, session: Session, fingerprint: str) -> list[Variant]:
+    """What this model stored in the last build, if it was fitted to the same data and settings."""
     try:
-        return load_bases(session.sql(f"select * from {dbt.this} where fingerprint = ?", params=[fingerprint]))
+        return read_variants(session.sql(f"select * from {dbt.this} where fingerprint = ?", params=[fingerprint]))
     except duckdb.CatalogException:
         return []

@@ -24,6 +24,7 @@ products as (
 
 everyone as (
     select count(*) as people from {{ ref('priced_people') }}
+    where population = 'priced'
 )
 
 select
@@ -34,4 +35,4 @@ cross join products
 cross join everyone
 left join priced on bases.basis = priced.basis and products.product = priced.product
 left join declined on products.product = declined.product
-where coalesce(priced.people, 0) + coalesce(declined.people, 0) != everyone.people
+where bases.definition is not null and coalesce(priced.people, 0) + coalesce(declined.people, 0) != everyone.people

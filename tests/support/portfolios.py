@@ -15,7 +15,9 @@ from fairterm.simulation.truth import STATES, TRANSITIONS
 from tests.support.builds import study_of
 
 CARE = {"care": {"benefits": {"disabled": 36000}, "interest": 0.03}}
-TRUE_FORMULA = "age + sex + education + health + diabetes + lung_disease + heart_disease + stroke + smoked + bmi + log1p(income)"
+TRUE_FORMULA = (
+    "age + sex + education + health + diabetes + lung_disease + heart_disease + stroke + smoked + bmi + log1p(income)"
+)
 OBSERVED = {"people": {"path": "people.csv"}, "observations": {"path": "observations.csv"}}
 
 
@@ -131,7 +133,9 @@ class Portfolio:
         groups, codes = np.unique(self.people["race"].to_numpy(), return_inverse=True)
         others = (codes + random.integers(1, len(groups), len(codes))) % len(groups)
         labels = pl.Series(groups[np.where(random.random(len(codes)) < keep, codes, others)].tolist())
-        return replace(self, people=self.people.with_columns(race=labels.set(pl.Series(random.random(len(codes)) < missing), None)))
+        return replace(
+            self, people=self.people.with_columns(race=labels.set(pl.Series(random.random(len(codes)) < missing), None))
+        )
 
 
 PROXY_FORMULA = "age + x1 + log(income) + x3 + area"

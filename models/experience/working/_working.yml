@@ -11,3 +11,7 @@ models:
     description: person_periods by position, as the estimators read it.
   - name: expected_events
     description: Sums behind actual_vs_expected.
+  - name: visits
+    description: Observations of a known state, and deaths from people.
+  - name: panel_pieces
+    description: The time between visits, cut at birthdays and new years, under the panel likelihood.

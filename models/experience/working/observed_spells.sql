@@ -1,39 +1,5 @@
-with observations as (
-    select
-        person_id,
-        state,
-        age,
-        is_absorbing
-    from {{ ref('checked_observations') }}
-    where problem is null
-),
-
-people as (
-    select * from {{ ref('checked_people') }}
-    where is_first and death_age is not null
-),
-
-settings as (
-    select * from {{ ref('study_resolved') }}
-),
-
-last_seen_alive as (
-    select person_id from observations
-    group by person_id
-    having not max(is_absorbing)
-),
-
-with_deaths as (
-    select * from observations
-    union all
-    select
-        people.person_id,
-        settings.death_state as state,
-        people.death_age as age,
-        true as is_absorbing
-    from people
-    inner join last_seen_alive on people.person_id = last_seen_alive.person_id
-    cross join settings
+with paths as (
+    select * from {{ ref('study_paths') }}
 ),
 
 in_sequence as (
@@ -42,17 +8,39 @@ in_sequence as (
         lag(state) over history as previous_state,
         lag(age) over history as previous_age,
         max(age) over (partition by person_id) as last_age
-    from with_deaths
+    from {{ ref('visits') }}
     window history as (partition by person_id order by age, is_absorbing)
+),
+
+-- A change that needs several moves takes the shortest path. Each move ends one of `parts` equal parts of the time.
+moves as (
+    select
+        in_sequence.person_id,
+        in_sequence.age,
+        in_sequence.previous_age,
+        in_sequence.last_age,
+        in_sequence.is_absorbing as is_last_visit,
+        coalesce(paths.state, in_sequence.state) as state,
+        coalesce(paths.step, 1) as step,
+        coalesce(paths.steps, 1) + case when in_sequence.is_absorbing then 0 else 1 end as parts
+    from in_sequence
+    left join paths
+        on
+            in_sequence.previous_state = paths.from_state
+            and in_sequence.state = paths.to_state
+            and in_sequence.previous_age < in_sequence.age
+    where in_sequence.previous_state is distinct from in_sequence.state
 ),
 
 -- The midpoint rule: a change happens halfway between two observations, but entry to an absorbing state is exact.
 entries as (
     select
         *,
-        case when previous_age is null or is_absorbing then age else (previous_age + age) / 2 end as start_age
-    from in_sequence
-    where previous_state is distinct from state
+        case
+            when previous_age is null or step = parts then age
+            else (previous_age * (parts - step) + age * step) / parts
+        end as start_age
+    from moves
 ),
 
 stays as (
@@ -60,11 +48,11 @@ stays as (
         person_id,
         state as from_state,
         start_age,
-        is_absorbing,
+        step = parts as is_absorbing,
         lead(state) over history as to_state,
         coalesce(lead(start_age) over history, last_age) as end_age
     from entries
-    window history as (partition by person_id order by age, is_absorbing)
+    window history as (partition by person_id order by age, is_last_visit, step)
 )
 
 select

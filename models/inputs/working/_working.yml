@@ -35,3 +35,13 @@ models:
     description: A finding if too many are excluded.
   - name: input_verdict
     description: Fails if any problem stops the build. Fitting and pricing wait for it.
+  - name: read_policies
+    description: The policies input, typed.
+  - name: checked_policies
+    description: Rows of policies with their problem.
+  - name: included_policies
+    description: The policies to fit and price.
+  - name: study_paths
+    description: The changes that two visits can show, each as the moves of a shortest path.
+  - name: midpoint_advice
+    description: A finding if visits are too far apart for the midpoint rule.

@@ -12,6 +12,15 @@ transitions as (
     select * from {{ ref('study_transitions') }}
 ),
 
+changes as (
+    select * from {{ ref('study_paths') }}
+    where step = 1
+),
+
+settings as (
+    select * from {{ ref('study_resolved') }}
+),
+
 absorbing_states as (
     select distinct to_state from transitions
     where is_absorbing
@@ -56,6 +65,10 @@ checked_alone as (
         with_ages.age,
         with_ages.is_absorbing,
         case
+            when
+                with_ages.problem = 'state_not_seen' and settings.is_panel
+                and with_ages.age between 0 and coalesce(absorptions.absorbed_age, 120)
+                then 'state_unknown'
             when with_ages.problem is not null then with_ages.problem
             -- A later wave often repeats a death without dating it.
             when with_ages.age is null and with_ages.is_absorbing and absorptions.absorbed_age is not null
@@ -66,6 +79,7 @@ checked_alone as (
         end as problem
     from with_ages
     left join absorptions on with_ages.person_id = absorptions.person_id
+    cross join settings
 ),
 
 in_sequence as (
@@ -89,12 +103,13 @@ checked as (
                 in_sequence.age = in_sequence.previous_age
                 and in_sequence.is_absorbing = in_sequence.previous_is_absorbing
                 then 'two_states_at_once'
-            when in_sequence.state != in_sequence.previous_state and transitions.to_state is null
+            when
+                in_sequence.state != in_sequence.previous_state
+                and (changes.steps is null or (changes.steps > 1 and in_sequence.age = in_sequence.previous_age))
                 then 'change_outside_graph'
         end as final_problem
     from in_sequence
-    left join transitions
-        on in_sequence.previous_state = transitions.from_state and in_sequence.state = transitions.to_state
+    left join changes on in_sequence.previous_state = changes.from_state and in_sequence.state = changes.to_state
 )
 
 select

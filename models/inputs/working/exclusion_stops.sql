@@ -8,15 +8,13 @@ unusable_files as (
 ),
 
 included as (
-    select
-        'people' as population,
-        count(*) as people
-    from {{ ref('included_people') }}
-    union all
-    select
-        'applicants' as population,
-        count(*) as people
-    from {{ ref('included_applicants') }}
+    {% for population in ['people', 'applicants', 'policies'] %}
+        select
+            '{{ population }}' as population,
+            count(*) as people
+        from {{ ref('included_' ~ population) }}
+        {% if not loop.last %}union all{% endif %}
+    {% endfor %}
 ),
 
 -- A row without an identifier could be anyone, so it counts as a person excluded.

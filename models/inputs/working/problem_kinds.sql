@@ -4,7 +4,7 @@ select
     kinds.explanation
 from (
     values
-    ('missing_id', 'row_excluded', 'there is no person_id. Fill it in.'),
+    ('missing_id', 'row_excluded', 'there is no identifier. Fill it in.'),
     ('duplicate_row', 'merged', 'it repeats an earlier row, and is counted once.'),
     (
         'conflicting_rows', 'person_excluded',
@@ -23,6 +23,9 @@ from (
     ),
     ('missing_state', 'person_excluded', 'the state is missing. Fill it in.'),
     ('state_not_seen', 'row_excluded', 'the state is missing, so the observations around it are used.'),
+    ('state_unknown', 'noted', 'the state is missing, so the visit shows only that the person was alive.'),
+    ('missing_response', 'person_excluded', 'the response is missing. Fill it in; no claim is 0.'),
+    ('bad_exposure', 'person_excluded', 'the exposure is missing, zero or negative. Correct it.'),
     ('exit_before_entry', 'person_excluded', 'the spell ends before it starts. Correct it.'),
     ('overlap', 'person_excluded', 'the spell starts before the one before it ends. Correct one of them.'),
     ('two_states_at_once', 'person_excluded', 'the person is in two states at one time. Correct one of the rows.'),

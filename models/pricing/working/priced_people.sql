@@ -3,6 +3,7 @@ with settings as (
 )
 
 select
+    'priced' as population,
     people.person_id,
     people.protected_group,
     people.weight
@@ -11,7 +12,15 @@ cross join settings
 where not settings.has_applicants
 union all
 select
+    'priced' as population,
     person_id,
     protected_group,
     weight
 from {{ ref('included_applicants') }}
+union all
+select
+    'policies' as population,
+    person_id,
+    protected_group,
+    weight
+from {{ ref('included_policies') }}

@@ -1,13 +1,13 @@
 import pyarrow as pa
-from fairterm.nodes import Dbt, Session, load_bases, load_priced, load_study, node
+from fairterm.nodes import Dbt, Session, load_history_bases, load_priced, load_study, node
 from fairterm.pricing.occupancy import occupancy_table
 
 
 @node
 def model(dbt: Dbt, session: Session) -> pa.Table:
     resolved = dbt.ref("study_resolved")
-    bases = dbt.ref("bases")
     people = dbt.ref("included_people")
     applicants = dbt.ref("included_applicants")
+    bases = dbt.ref("bases")
     study = load_study(resolved)
-    return occupancy_table(study, load_bases(bases), load_priced(study, people.limit(1), applicants.limit(1)))
+    return occupancy_table(study, load_history_bases(bases), load_priced(study, people.limit(1), applicants.limit(1)))

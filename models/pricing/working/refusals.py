@@ -1,6 +1,6 @@
 import pyarrow as pa
 from fairterm.nodes import Dbt, Session, load_priced, load_study, node
-from fairterm.pricing.premiums import declined_table
+from fairterm.pricing.premiums import declined_frame
 
 
 @node
@@ -10,4 +10,4 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     applicants = dbt.ref("included_applicants")
     dbt.ref("input_verdict")
     study = load_study(resolved)
-    return declined_table(study, load_priced(study, people, applicants))
+    return declined_frame(study, load_priced(study, people, applicants)).to_arrow()

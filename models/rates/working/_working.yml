@@ -13,3 +13,9 @@ models:
     description: Behind likelihood_contributions.
   - name: mixture_weights
     description: Behind basis_weights.
+  - name: stored_bases
+    description: Fitted and given bases, with the refits that judge them.
+  - name: network_members
+    description: Behind network_fits.
+  - name: expected_rows
+    description: Exposure and events that the panel fit expects, laid out like fitting_rows.

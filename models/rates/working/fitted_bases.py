@@ -1,16 +1,20 @@
 import pyarrow as pa
-from fairterm.nodes import Dbt, Session, load_plan, load_study, load_unchanged_bases, node
+from fairterm.nodes import Dbt, Session, load_experiences, load_plans, load_study, load_unchanged_variants, node
 from fairterm.rates.tables import stored_table
+from fairterm.rates.variants import fingerprint, fit_variants
 
 
 @node
 def model(dbt: Dbt, session: Session) -> pa.Table:
     resolved = dbt.ref("study_resolved")
     people = dbt.ref("included_people")
+    policies = dbt.ref("included_policies")
     rows = dbt.ref("fitting_rows")
+    pieces = dbt.ref("panel_pieces")
     groups = dbt.ref("protected_groups")
     dbt.ref("input_verdict")
-    plan = load_plan(load_study(resolved), people, rows, groups)
-    fingerprint = plan.fingerprint()
-    unchanged = load_unchanged_bases(dbt, session, fingerprint)
-    return stored_table(unchanged or plan.fit(), plan.study.attribute, fingerprint, was_fitted=not unchanged)
+    study = load_study(resolved)
+    plans = load_plans(study, load_experiences(study, people, rows, policies, pieces), groups)
+    digest = fingerprint(plans)
+    unchanged = load_unchanged_variants(dbt, session, digest)
+    return stored_table(unchanged or fit_variants(plans), study.attribute, digest, was_fitted=not unchanged)

@@ -1,6 +1,6 @@
 import pyarrow as pa
-from fairterm.nodes import Context, Dbt, Session, load_plan, load_priced, node
-from fairterm.rates.checks import finding_table
+from fairterm.nodes import Context, Dbt, Session, load_experiences, load_plans, load_priced, node
+from fairterm.rates.checks import finding_table, model_problems
 
 
 @node
@@ -9,11 +9,12 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     files = dbt.ref("file_findings")
     people = dbt.ref("included_people")
     applicants = dbt.ref("included_applicants")
+    policies = dbt.ref("included_policies")
     rows = dbt.ref("fitting_rows")
     groups = dbt.ref("protected_groups")
     context = Context.load(resolved, session)
-    # Faults found in half-read histories would only echo the fault in the file.
+    # Faults found in half-read files would only echo the fault in the file.
     if files.filter("action = 'stopped' and input != 'applicants'").fetchone():
-        people, rows = people.limit(0), rows.limit(0)
-    plan = load_plan(context.study, people, rows, groups)
-    return finding_table(plan, load_priced(context.study, people, applicants), context.tables)
+        people, rows, policies = people.limit(0), rows.limit(0), policies.limit(0)
+    plans = load_plans(context.study, load_experiences(context.study, people, rows, policies), groups)
+    return finding_table(model_problems(plans, load_priced(context.study, people, applicants), context.tables))

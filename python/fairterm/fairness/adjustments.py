@@ -6,6 +6,7 @@ Both are learned from the people who were fitted, and then frozen, so that no qu
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from fairterm.errors import InputError
 from fairterm.experience.data import People
@@ -16,6 +17,7 @@ from fairterm.groups.labels import Labels
 from fairterm.labels import UNKNOWN_GROUP
 from fairterm.pricing.offers import Offer, offers
 from fairterm.rates.basis import Basis
+from fairterm.rows import arrow_table
 from fairterm.study.model import Study
 
 # A group's quantiles at an issue age rest on its entrants of that age, and on the nearest others up to this many.
@@ -94,7 +96,9 @@ def learn_adjustments(
                 sizes = offer.sizes(buyers)
                 total = sizes @ adjustment.prices(offer, basis, buyers.covariates)
                 if not total > 0:
-                    raise InputError(f"bases.{basis.name}.rebalance: no fitted person pays anything for {offer.name!r}.")
+                    raise InputError(
+                        f"bases.{basis.name}.rebalance: no fitted person pays anything for {offer.name!r}."
+                    )
                 factor = sizes @ offer.unit_prices(best, buyers.covariates) / total
                 adjustment = Adjustment(parity=adjustment.parity, rebalancing=factor)
             learned[basis.name, offer.name] = adjustment
@@ -114,7 +118,10 @@ def learn_parity(study: Study, offer: Offer, basis: Basis, buyers: People) -> Pa
         ages, states = buyers.covariates.numbers("issue_age"), offer.contract.issue_states
         youngest, grid = int(ages.min()), np.arange(ages.min(), ages.max() + 1)
         by_group = np.array(
-            [[_quantiles_by_age(offer, basis, buyers, weights, state, grid) for weights in members.T] for state in states]
+            [
+                [_quantiles_by_age(offer, basis, buyers, weights, state, grid) for weights in members.T]
+                for state in states
+            ]
         ).swapaxes(1, 2)
     return Parity(
         attribute=str(study.attribute),
@@ -129,7 +136,9 @@ def learn_parity(study: Study, offer: Offer, basis: Basis, buyers: People) -> Pa
 
 def parity_groups(name: str, offer: Offer, buyers: People) -> tuple[str, ...]:
     sizes = np.bincount(buyers.groups.codes, buyers.weights, len(buyers.groups.levels))
-    groups = tuple(each for each, size in zip(buyers.groups.levels, sizes, strict=True) if size and each != UNKNOWN_GROUP)
+    groups = tuple(
+        each for each, size in zip(buyers.groups.levels, sizes, strict=True) if size and each != UNKNOWN_GROUP
+    )
     if len(groups) < 2:
         raise InputError(
             f"bases.{name}: price parity needs fitted people of two or more groups who could buy {offer.name!r}. "
@@ -154,3 +163,12 @@ def _quantiles_by_age(
     prices = offer.unit_prices(basis, everyone.with_columns({"issue_age": np.repeat(ages, counts)}))
     by_age = np.split(prices, np.cumsum(counts)[:-1])
     return np.array([quantiles(each, weights[rows]) for each, rows in zip(by_age, neighbours, strict=True)])
+
+
+def adjustment_table(adjustments: Adjustments) -> pa.Table:
+    rows = [
+        (*key, each.parity and each.parity.strength, each.rebalancing, each.model_dump_json())
+        for key, each in sorted(adjustments.items())
+    ]
+    figures = dict.fromkeys(["parity_strength", "rebalancing_factor"], pa.float64())
+    return arrow_table({"basis": pa.string(), "product": pa.string()} | figures | {"definition": pa.string()}, rows)

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
 
-from fairterm.experience.data import Experience, People
+from fairterm.experience.data import People
 from fairterm.fairness import drivers, measures
 from fairterm.fairness.resampling import Figure
 from fairterm.fairness.sample import Sample
 from fairterm.groups.census import Census, Memberships
 from fairterm.labels import SOLE_GROUP, band_label
 from fairterm.pricing.offers import Offer
+from fairterm.pricing.premiums import Pricing
 from fairterm.rates.basis import Basis
 from fairterm.rows import arrow_table
 from fairterm.study.model import Study
@@ -28,22 +30,34 @@ _MOST_IN_SAMPLE = 30_000
 _OF_ONE_GROUP = ("mean_premium", "share_above_cutoff", "actual_to_expected")
 
 
-def audit_table(audits: Sequence["Audit"]) -> pa.Table:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return arrow_table(_SCHEMA, [row for audit in audits for row in audit.rows()])
+def audit_table(
+    pricings: Sequence[Pricing], prices: Callable[[Pricing], np.ndarray], censuses: Sequence[Census], reference: str
+) -> pa.Table:
+    """`prices` are the buyers' prices per unit insured. `censuses` are of the histories and of the policies."""
+    rows: list[tuple[object, ...]] = []
+    for _, of_product in groupby(pricings, lambda each: each.offer.name):
+        own = list(of_product)
+        if (census := censuses[own[0].offer.contract is None]).study.protected:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                rows += _Audit(census.study, own[0].offer, own[0].buyers, own, prices, census, reference).rows()
+    return arrow_table(_SCHEMA, rows)
 
 
 @dataclass(frozen=True)
-class Audit:
-    """Of one product. `prices` gives a basis's prices of the `buyers`, per unit insured; `fitted` has events."""
+class _Audit:
+    """Of one product."""
 
     study: Study
     offer: Offer
-    bases: Sequence[Basis]
     buyers: People
-    prices: Callable[[str], np.ndarray]
-    fitted: Experience
+    pricings: Sequence[Pricing]
+    prices: Callable[[Pricing], np.ndarray]
+    census: Census
     reference_group: str
+
+    @property
+    def bases(self) -> list[Basis]:
+        return [each.basis for each in self.pricings]
 
     def rows(self) -> Iterator[tuple[object, ...]]:
         if not len(self.buyers) or self.reference_group not in self._memberships.groups:
@@ -51,19 +65,21 @@ class Audit:
         order = self._shuffled(self.buyers)
         everyone = self._sample(self.buyers, self._memberships.chances)[order]
         few = everyone[:_MOST_IN_SAMPLE]
-        bands = [(*band, everyone[rows], rows) for *band, rows in self._bands(everyone)]
+        bands = [(label, age, everyone[rows], rows) for label, age, rows in self._bands(everyone)]
         covariates = [name for basis in self.bases for name in basis.variables if name != self.study.attribute]
         covariates = list(dict.fromkeys(covariates + self.study.audit.controls))
         yield from self._described(None, None, None, everyone, drivers.proxy_strengths(few, covariates))
         best_estimates = self._best_estimates(few)
-        for basis in self.bases:
-            prices = self.prices(basis.name)[order]
+        for pricing in self.pricings:
+            basis, prices = pricing.basis, self.prices(pricing)[order]
             cutoff = self.study.audit.cutoffs.get(self.offer.name) or float(np.median(prices))
             for label, age, sample, rows in bands:
                 figures = self._figures(sample, prices[rows], cutoff)
                 sampled = rows[rows < _MOST_IN_SAMPLE]
                 if best_estimates is not None and len(sampled):
-                    figures.append(measures.proxy_discrimination(few[sampled], prices[sampled], best_estimates[sampled]))
+                    figures.append(
+                        measures.proxy_discrimination(few[sampled], prices[sampled], best_estimates[sampled])
+                    )
                 yield from self._described(basis.name, label, age, sample, figures)
             parts = drivers.gap_drivers(few, prices[:_MOST_IN_SAMPLE], covariates)
             yield from self._described(basis.name, None, None, everyone, parts)
@@ -83,19 +99,17 @@ class Audit:
         return figures
 
     @cached_property
-    def _census(self) -> Census:
-        return Census(self.study, self.fitted)
-
-    @cached_property
     def _memberships(self) -> Memberships:
-        return self._census.memberships(self.buyers)
+        return self.census.memberships(self.buyers)
 
     def _shuffled(self, people: People) -> np.ndarray:
         return np.random.default_rng(self.study.seed).permutation(len(people))
 
     def _sample(self, people: People, chances: np.ndarray, groups: Sequence[str] = ()) -> Sample:
         reference = list(groups or self._memberships.groups).index(self.reference_group)
-        return Sample(people.covariates, people.weights, chances, reference, self.study.audit.replicates, self.study.seed)
+        return Sample(
+            people.covariates, people.weights, chances, reference, self.study.audit.replicates, self.study.seed
+        )
 
     def _bands(self, sample: Sample) -> Iterator[tuple[str | None, int | None, np.ndarray]]:
         yield None, None, np.arange(len(sample.weights))
@@ -114,15 +128,15 @@ class Audit:
 
     def _experience_rows(self) -> Iterator[tuple[object, ...]]:
         """Actual against expected of the events that make the product pay, among the people who were fitted."""
-        fitted, people = self.fitted, self.fitted.people
-        groups = self._census.unbiased_memberships()
+        fitted, people = self.census.experience, self.census.experience.people
+        groups = self.census.unbiased_memberships()
         if not len(people) or self.reference_group not in groups.groups:
             return
         directions = self.offer.contract.cost_directions if self.offer.contract else np.ones(1)
         counted = directions > 0 if (directions > 0).any() else directions != 0
         order = self._shuffled(people)
         everyone = self._sample(people, groups.chances, groups.groups)[order]
-        bands = [(*band, everyone[rows], order[rows]) for *band, rows in self._bands(everyone)]
+        bands = [(label, age, everyone[rows], order[rows]) for label, age, rows in self._bands(everyone)]
         for basis in self.bases:
             actual, expected = np.zeros((2, len(people)))
             for rows, rates, counts in zip(fitted.at_risk.values(), basis.rates_at_risk(fitted), counted, strict=True):

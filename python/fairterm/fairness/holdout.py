@@ -32,7 +32,9 @@ def holdout_table(study: Study, variants: Sequence[Variant], experiences: Sequen
     for offer in offers(study) if study.protected and study.audit.holdout else ():
         experience = experiences[offer.contract is None]
         if len(experience.people):
-            rows += _score(study, offer, [each for each in variants if each.is_for_claims == experience.is_claims], experience)
+            rows += _score(
+                study, offer, [each for each in variants if each.is_for_claims == experience.is_claims], experience
+            )
     return arrow_table(_SCHEMA, rows)
 
 
@@ -48,10 +50,14 @@ def _score(study: Study, offer: Offer, variants: list[Variant], experience: Expe
     weights = test.people.weights / test.people.weights.sum()
     best = min((each for each in deviances.values() if np.isfinite(each).all()), key=weights.dot, default=None)
     for name, failure in failures.items():
-        figures = [np.nan] * 3
+        figures: list[object] = [np.nan] * 3
         if best is not None and name in deviances and np.isfinite(deviances[name]).all():
             excess = deviances[name] - best
-            figures = [weights @ deviances[name], weights @ excess, np.linalg.norm(weights * (excess - weights @ excess))]
+            figures = [
+                weights @ deviances[name],
+                weights @ excess,
+                np.linalg.norm(weights * (excess - weights @ excess)),
+            ]
         yield name, offer.name, failure, len(weights), *figures
 
 
@@ -75,9 +81,14 @@ def _deviances(study: Study, offer: Offer, basis: Basis, test: Experience, seen:
 def _parity_tilts(study: Study, offer: Offer, basis: Basis, people: People, seen: People) -> np.ndarray:
     """Price parity has no rates of its own. These factors, by transition and person, give rates that cost its price."""
     buyers = offer.buyers(people)
-    covariates, rows = buyers.covariates, np.flatnonzero(people.frame["person_id"].is_in(buyers.frame["person_id"].implode()))
+    covariates, rows = (
+        buyers.covariates,
+        np.flatnonzero(people.frame["person_id"].is_in(buyers.frame["person_id"].implode())),
+    )
     prices = offer.unit_prices(basis, covariates)
-    factors = Adjustment(parity=learn_parity(study, offer, basis, offer.buyers(seen))).factors(offer, basis, covariates, prices)
+    factors = Adjustment(parity=learn_parity(study, offer, basis, offer.buyers(seen))).factors(
+        offer, basis, covariates, prices
+    )
     if offer.contract is None:
         return factors[None]
     directions = offer.contract.cost_directions[:, None]

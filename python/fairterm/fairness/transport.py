@@ -71,7 +71,9 @@ class Transport(Frozen):
         terms = []
         for term in formula.terms:
             split = _Split.of(term, set(staying))
-            names = [(quote_name(name),) for name in moved[frozenset(split.moving)]] if split.moving else [()]
+            names: list[tuple[str, ...]] = (
+                [(quote_name(name),) for name in moved[frozenset(split.moving)]] if split.moving else [()]
+            )
             terms += [(*name, *split.staying) for name in names]
         return Formula(formula.text, tuple(terms))
 

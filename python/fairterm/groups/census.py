@@ -155,5 +155,7 @@ class Census:
         if has_record.all():
             return self.labels.corrected()
         draft = self.draft.model_copy(update={"coefficients": self.draft.coefficients[:, :1]})
-        recording = fit_membership(self.experience, draft, self.attribute, Labels(("no", "yes"), has_record.astype(int)))
+        recording = fit_membership(
+            self.experience, draft, self.attribute, Labels(("no", "yes"), has_record.astype(int))
+        )
         return self.labels.corrected() / np.exp(recording.log_chances(self.experience.people.covariates)[:, 1:])

@@ -22,7 +22,9 @@ class Labels:
         if attribute in people.columns:
             recorded = as_categories(people.columns[attribute])
             known = np.flatnonzero(recorded.codes >= 0)
-            codes[known] = level_codes(recorded[known], groups, attribute, Covariates(people.ids[known], {}, people.noun))
+            codes[known] = level_codes(
+                recorded[known], groups, attribute, Covariates(people.ids[known], {}, people.noun)
+            )
         return cls(groups, codes, keep)
 
     def __getitem__(self, rows: Rows) -> "Labels":

@@ -45,7 +45,9 @@ def _intersections(reader: ColumnReader, attributes: list[str]) -> pl.Series:
     """Null where any attribute is missing."""
     columns = [reader.labels(attribute) for attribute in attributes]
     known = pl.DataFrame([each.set(each.str.to_lowercase() == UNKNOWN_GROUP, None) for each in columns])
-    groups = known.select(pl.concat_str([pl.nth(index) for index in range(known.width)], separator=INTERSECTION)).to_series()
+    groups = known.select(
+        pl.concat_str([pl.nth(index) for index in range(known.width)], separator=INTERSECTION)
+    ).to_series()
     if groups.n_unique() > limits.LEVELS:
         raise InputError(
             f"{reader.table.name}: the protected attribute {INTERSECTION.join(attributes)!r} has {groups.n_unique():,} "

@@ -11,7 +11,7 @@ from fairterm.inputs.hmd import HmdFile, hmd_table
 from fairterm.inputs.raw import RawTable, as_text, header_key
 from fairterm.inputs.reader import ColumnReader
 from fairterm.inputs.selection import select_columns
-from fairterm.inputs.staging import Columns, Types, _stage
+from fairterm.inputs.staging import Columns, Types, stage
 from fairterm.inputs.tables import Tables
 from fairterm.labels import SOLE_GROUP, label_key
 from fairterm.mortality.scope import Scope, choose_scope, scope_problems
@@ -42,12 +42,12 @@ def stage_mortality(study: Study, tables: Tables) -> pa.Table:
             cells = _with_scope(reader, cells, chosen, study.mortality or MortalitySettings())
         return reader, cells.drop("is_open").to_dict()
 
-    return _stage(study.inputs.mortality, _TYPES, read)
+    return stage(study.inputs.mortality, _TYPES, read)
 
 
 def _open(tables: Tables, source: MortalitySource) -> tuple[ColumnReader, list[str]]:
     """A reader of the table in long form, and the groups that are still to be picked from it."""
-    paths = tables._files(source.path) if source.path and not source.relation else []
+    paths = tables.files(source.path) if source.path and not source.relation else []
     files = {name: HmdFile.open(path, name) for path, name in paths}
     if hmd_files := [file for file in files.values() if file]:
         if strays := [name for name, file in files.items() if file is None]:

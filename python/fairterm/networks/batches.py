@@ -29,7 +29,8 @@ class Table:
         _, first, pool = np.unique(key.round(9), return_index=True, return_inverse=True)
         weights = np.bincount(pool, self.people["weight"])
         means = {
-            name: np.bincount(pool, self.people["weight"] * self.rows[name]) / weights for name in ("exposure", "events")
+            name: np.bincount(pool, self.people["weight"] * self.rows[name]) / weights
+            for name in ("exposure", "events")
         }
         return Table(
             {name: column[first] for name, column in self.people.items()} | {"weight": weights},

@@ -1,6 +1,5 @@
 """Fits a network on top of a regression, and calibrates it so that expected events equal actual ones."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 _ADVERSARY_UNITS = 16
 # At strength 1, giving the group away by one unit of log likelihood costs this many times all that covariates gain.
-_ADVERSARY_WEIGHT = float(os.environ.get("AW", 30.0))
+_ADVERSARY_WEIGHT = 12.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class NetworkTask:
             [job.formula for job in self.jobs],
             [job.attribute_fit is not None for job in self.jobs],
             experience,
-            mixture and mixture.attribute,
+            mixture.attribute if mixture else None,
             len(mixture.weights) if mixture else 1,
             self._loss != "weighted",
             random,
@@ -100,7 +99,9 @@ class NetworkTask:
 
     def _table(self, network: Network, random: np.random.Generator) -> Table:
         people, at_risk = self.experience.people, list(self.experience.at_risk.values())
-        person, cell, exposure, events = map(np.concatenate, zip(*(vars(rows).values() for rows in at_risk), strict=True))
+        person, cell, exposure, events = map(
+            np.concatenate, zip(*(vars(rows).values() for rows in at_risk), strict=True)
+        )
         offsets = np.column_stack([np.concatenate(each) for each in self._row_predictors(self.start)])
         shares = np.ones((len(people), 1)) if self.shares is None else self.shares
         codes = np.broadcast_to(np.arange(shares.shape[1]), shares.shape)
@@ -135,7 +136,7 @@ class NetworkTask:
         """Each record, its chance given the issue age alone, and their difference with unit variance."""
         assert self.labels is not None
         people, record = self.experience.people, replace(self.labels, keep=1.0).corrected()
-        has_record, powers = record.any(axis=1), np.ones((len(people), 1))
+        has_record, powers = self.labels.codes >= 0, np.ones((len(people), 1))
         if "issue_age" in people.covariates.columns:
             ages = people.covariates.numbers("issue_age")
             powers = np.vander((ages - ages.mean()) / (ages.std() or 1.0), 3)

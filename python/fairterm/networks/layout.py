@@ -1,7 +1,6 @@
 """An untrained network for a basis: which covariates each transition sees, and how groups enter."""
 
 import ast
-import os
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -15,7 +14,7 @@ from fairterm.networks.inputs import Curves, Feature
 from fairterm.networks.network import Head, Network, Tower
 from fairterm.study.bases import BasisSettings
 
-_RAMPS = int(os.environ.get("RAMPS", 64))
+_RAMPS = 64
 _HIDDEN = {"boosted": [32, 16], "paper": [20, 15, 10]}
 _MEMBERS = {"boosted": 5, "paper": 10}
 _ADVERSARIAL_HIDDEN = [32, 8]

@@ -85,7 +85,9 @@ class Adversary:
 
     tower: Tower
 
-    def advantages(self, hidden: torch.Tensor, batch: Batch, weights: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    def advantages(
+        self, hidden: torch.Tensor, batch: Batch, weights: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor]:
         """By member, the log likelihood per person that each of the two gains. `weights` are by person and member."""
         shares = (weights * batch["has_record"][:, None]).T[:, :, None]
         shares = shares / shares.sum(1, keepdim=True).clamp(min=1e-12)

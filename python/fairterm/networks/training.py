@@ -1,6 +1,5 @@
 """Trains all members of an ensemble as one batch of tensors. Each stops early on its own fifth of the people."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle
@@ -12,16 +11,16 @@ from fairterm.networks.batches import FOLDS, Batch
 from fairterm.networks.network import MemberSummary, Network, Tower
 from fairterm.networks.objectives import Adversary, Objective
 
-H = lambda name, value: float(os.environ.get(name, value))
-_LEARNING_RATE = H("LR", 0.003)
-_PATIENCE_ROUNDS = int(H("PAT", 8))
+_LEARNING_RATE = 0.01
+# Training ends when this many rounds have not added this much to the whole sample's log likelihood.
+_PATIENCE_ROUNDS, _WORTHWHILE_GAIN = 15, 1.0
 _FEWEST_STEPS, _MOST_STEPS = 10, 30
 _MOST_VALIDATION_BATCHES = 100
 # Validation and the result use a running average of the weights, which is free of the noise of single steps.
-_AVERAGING = H("AVG", 0.9)
+_AVERAGING = 0.9
 # Penalties in units of the whole sample's log likelihood: on squared weights, and on each ramp that is used.
-_WEIGHT_PENALTY = H("L2", 1.0)
-_RAMP_PENALTY = H("L1", 10.0)
+_WEIGHT_PENALTY = 8.0
+_RAMP_PENALTY = 40.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Training:
         order = cycle(index for _ in range(50) for index in random.permutation(len(self.batches)))
 
         first = lowest = self._validate(averaged, adversaries, folds)
-        best_rounds = torch.zeros_like(folds)
+        best_rounds, milestone, milestone_round = torch.zeros_like(folds), first.mean(), 0
         for finished in range(1, self.max_rounds + 1):
             for _ in range(np.clip(len(self.batches), _FEWEST_STEPS, _MOST_STEPS)):
                 batch = self.batches[next(order)]
@@ -66,7 +65,9 @@ class Training:
             for kept, now in zip(_arrays(best), _arrays(averaged), strict=True):
                 kept[improved] = now[improved]
             lowest, best_rounds[improved] = torch.where(improved, current, lowest), finished
-            if finished - best_rounds.float().median() >= max(_PATIENCE_ROUNDS, finished / 3):
+            if (milestone - lowest.mean()) * self.people > _WORTHWHILE_GAIN:
+                milestone, milestone_round = lowest.mean(), finished
+            if finished - milestone_round >= _PATIENCE_ROUNDS:
                 break
         members = [
             MemberSummary(rounds=rounds, validation_gain=gain)

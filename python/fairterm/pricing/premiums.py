@@ -35,12 +35,47 @@ _CASH_FLOWS = pl.Schema({"policy_year": pl.Int32, **dict.fromkeys(_YEARLY, pl.Fl
 
 
 @dataclass(frozen=True)
+class Pricing:
+    """One product on one basis."""
+
+    offer: Offer
+    basis: Basis
+    adjustment: Adjustment
+    buyers: People
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.basis.name, self.offer.name
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """What each buyer's unit price counts for in the portfolio."""
+        return self.offer.sizes(self.buyers)
+
+
+@dataclass(frozen=True)
 class Priced:
     premiums: pl.DataFrame
     cash_flows: pl.DataFrame
 
 
-def price(offer: Offer, basis: Basis, adjustment: Adjustment, buyers: People) -> Priced:
+def pair_up(
+    study: Study, bases: Sequence[Basis], adjustments: Adjustments, people: People | None, policies: People | None
+) -> list[Pricing]:
+    """Each product on each basis: the long-term ones if there are `people`, the one-year one if there are `policies`."""
+    pricings = []
+    for offer in offers(study):
+        if (candidates := people if offer.contract else policies) is not None:
+            buyers = offer.buyers(candidates)
+            pricings += [
+                Pricing(offer, basis, adjustments.get((basis.name, offer.name), Adjustment()), buyers)
+                for basis in filter(offer.takes, bases)
+            ]
+    return pricings
+
+
+def price(pricing: Pricing) -> Priced:
+    offer, basis, adjustment, buyers = pricing.offer, pricing.basis, pricing.adjustment, pricing.buyers
     contract, people = offer.contract, buyers.covariates
     assert contract is not None
     sums, figures = sums_insured(contract.product, buyers), np.empty((len(_FIGURES), len(buyers)))
@@ -61,8 +96,12 @@ def price(offer: Offer, basis: Basis, adjustment: Adjustment, buyers: People) ->
         yearly[:, : of_chunk.shape[1]] += of_chunk
     names = {"basis": pl.lit(basis.name), "product": pl.lit(offer.name)}
     columns = [pl.Series(name, column, nan_to_null=True) for name, column in zip(_FIGURES, figures, strict=True)]
-    cash_flows = pl.DataFrame(dict(zip(_CASH_FLOWS, [np.arange(years) + 1, *yearly[:, :years]], strict=True)), _CASH_FLOWS)
-    return Priced(buyers.frame.with_columns(*columns, **names).select(PREMIUMS.names()), cash_flows.with_columns(**names))
+    cash_flows = pl.DataFrame(
+        dict(zip(_CASH_FLOWS, [np.arange(years) + 1, *yearly[:, :years]], strict=True)), _CASH_FLOWS
+    )
+    return Priced(
+        buyers.frame.with_columns(*columns, **names).select(PREMIUMS.names()), cash_flows.with_columns(**names)
+    )
 
 
 def _cash_flows(
@@ -88,14 +127,11 @@ def _cash_flows(
     return np.array([in_force[:: contract.steps], *by_year, reserves[:: contract.steps]])
 
 
-def priced_table(study: Study, bases: Sequence[Basis], adjustments: Adjustments, people: People) -> pa.Table:
+def priced_table(pricings: Sequence[Pricing]) -> pa.Table:
     """Premiums, and as rows without a person the cash flows: one projection gives both, and a node has one table."""
     frames = [PREMIUMS.to_frame(), _CASH_FLOWS.to_frame()]
-    for offer in offers(study):
-        buyers = offer.buyers(people)
-        for basis in filter(offer.takes, bases) if offer.contract else ():
-            priced = price(offer, basis, adjustments.get((basis.name, offer.name), Adjustment()), buyers)
-            frames += [priced.premiums, priced.cash_flows]
+    for priced in map(price, pricings):
+        frames += [priced.premiums, priced.cash_flows]
     return pl.concat(frames, how="diagonal").to_arrow()
 
 

@@ -35,12 +35,13 @@ def refit_table(study: Study, variants: Sequence[Variant], priced: People, polic
 def _changes(offer: Offer, main: Basis, refits: list[Variant], buyers: People) -> Iterator[tuple[object, ...]]:
     if not len(buyers):
         return
-    # The midpoint rule errs most on a claim in payment, so the buyers are also valued in each living state.
-    has_states = offer.contract and any(refit.kind == "midpoint" for refit in refits)
-    for state in [None, *(offer.contract.study.living_states if offer.contract and has_states else ())]:
+    # The midpoint rule errs most on a claim in payment, so there the buyers are valued in each living state.
+    for state in [None, *(offer.contract.study.living_states if offer.contract else ())]:
+        if not (compared := [each for each in refits if (state is None) != (each.kind == "midpoint")]):
+            continue
         people = buyers.covariates if state is None else buyers.covariates.with_level("issue_state", state)
         prices, weights = offer.unit_prices(main, people), buyers.weights / buyers.weights.sum()
-        for refit in (each for each in refits if state is None or each.kind == "midpoint"):
+        for refit in compared:
             figures, failure = [np.nan] * 3, refit.failure
             try:
                 if refit.basis:
@@ -49,4 +50,14 @@ def _changes(offer: Offer, main: Basis, refits: list[Variant], buyers: People) -
                     figures = [weights @ moved, weights @ changes, changes.max()]
             except InputError as error:
                 failure = str(error)
-            yield main.name, offer.name, refit.kind, state, failure, len(prices), refit.setting, weights @ prices, *figures
+            yield (
+                main.name,
+                offer.name,
+                refit.kind,
+                state,
+                failure,
+                len(prices),
+                refit.setting,
+                weights @ prices,
+                *figures,
+            )

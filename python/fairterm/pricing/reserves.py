@@ -4,6 +4,7 @@ The premium comes from the forward projection, so a reserve of zero at issue che
 """
 
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import polars as pl
@@ -22,7 +23,7 @@ from fairterm.pricing.valuation import Timeline, present_values
 from fairterm.rates.basis import Basis
 from fairterm.study.model import Study
 
-Matrix = np.ndarray | sparse.csr_array
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
 _USUAL_PEOPLE = 3
 # Up to this many places, dense matrices are the faster.
@@ -43,7 +44,9 @@ def reserve_table(study: Study, bases: Sequence[Basis], people: People) -> pa.Ta
                 assert offer.contract is not None
                 names = {"basis": basis.name, "product": offer.name, "kind": kind, "model_point": policy.ids[0]}
                 named = {key: pl.lit(value) for key, value in names.items()}
-                frames += [each.with_columns(**named) for each in _Chain(offer.contract).reserves(basis, policy, amount)]
+                frames += [
+                    each.with_columns(**named) for each in _Chain(offer.contract).reserves(basis, policy, amount)
+                ]
     return pl.concat(frames, how="diagonal_relaxed").select(_SCHEMA.names()).cast(_SCHEMA).to_arrow()
 
 
@@ -77,7 +80,10 @@ class _Chain:
 
     def reserves(self, basis: Basis, policy: Covariates, amount: float) -> list[pl.DataFrame]:
         contract, steps = self._contract, self._contract.steps
-        (issue_age,), start = policy.numbers("issue_age").astype(int), self._first[issue_state_codes(contract, policy)[0]]
+        (issue_age,), start = (
+            policy.numbers("issue_age").astype(int),
+            self._first[issue_state_codes(contract, policy)[0]],
+        )
         premiums = present_values(contract, basis, policy).premiums(contract, amount)
         level, years = premiums["level_premium"][0], int(contract.years_of_cover(issue_age))
         time, reserve, rows, moves = Timeline.of(contract, years * steps), np.zeros(len(self._state)), [], []
@@ -99,8 +105,12 @@ class _Chain:
             is_open = (contract.is_covered | (contract.income > 0))[self._state] & (self._steps <= year * steps)
             places = np.flatnonzero(is_open if year else np.arange(len(reserve)) == start)
             rows.append(np.column_stack([places * 0 + year, places, values[places], places * 0 + discount]))
-            moves.append(np.column_stack([chances.row * 0 + year, *chances.coords, chances.data])[np.isin(chances.row, places)])
-        frame = pl.DataFrame(np.vstack(rows), ["duration", "place", "premiums", "benefits", "reserve", "discount"], orient="row")
+            moves.append(
+                np.column_stack([chances.row * 0 + year, *chances.coords, chances.data])[np.isin(chances.row, places)]
+            )
+        frame = pl.DataFrame(
+            np.vstack(rows), ["duration", "place", "premiums", "benefits", "reserve", "discount"], orient="row"
+        )
         place = frame["place"].to_numpy().astype(int)
         is_timed = contract.is_claim[self._state[place]] & (contract.counted_steps > 0)
         frame = frame.with_columns(

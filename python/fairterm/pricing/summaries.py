@@ -1,21 +1,21 @@
 """Rate cards, portfolio totals with their intervals, and sensitivities."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from fairterm.errors import InputError
 from fairterm.experience.data import People
-from fairterm.fairness.adjustments import Adjustment
 from fairterm.formula.covariates import Covariates
-from fairterm.groups.census import Memberships
+from fairterm.groups.census import Census, Memberships
 from fairterm.labels import SOLE_GROUP
+from fairterm.pricing.contract import Contract
 from fairterm.pricing.eligibility import sums_insured
-from fairterm.pricing.offers import Offer
+from fairterm.pricing.premiums import Pricing
 from fairterm.pricing.profiles import profile_covariates
-from fairterm.pricing.uncertainty import drawn_prices, interval
+from fairterm.pricing.uncertainty import drawn, interval
 from fairterm.pricing.valuation import present_values
 from fairterm.rates.basis import Basis
 from fairterm.rows import arrow_table
@@ -29,34 +29,15 @@ _CARD_AGE_STEP = 5
 _SAMPLED_PER_GROUP = 100
 
 
-@dataclass(frozen=True)
-class Pricing:
-    """One product on one basis."""
-
-    offer: Offer
-    basis: Basis
-    adjustment: Adjustment
-    buyers: People
-
-    @property
-    def key(self) -> tuple[str, str]:
-        return self.basis.name, self.offer.name
-
-    @property
-    def sizes(self) -> np.ndarray:
-        """What each buyer's unit price counts for in the portfolio."""
-        return self.offer.sizes(self.buyers)
-
-
 def rate_card_table(study: Study, pricings: Sequence[Pricing], people: People) -> pa.Table:
-    schema = _KEY | {"profile": pa.string(), "issue_age": pa.int32()} | dict.fromkeys(_PREMIUMS, pa.float64()) | _BOUNDS
+    figures = dict.fromkeys([*_PREMIUMS, *_BOUNDS, "level_lower", "level_upper"], pa.float64())
+    schema = _KEY | {"profile": pa.string(), "issue_age": pa.int32()} | figures
     return arrow_table(schema, (row for pricing in pricings for row in _rate_cards(study, pricing, people)))
 
 
 def _rate_cards(study: Study, pricing: Pricing, people: People) -> Iterator[tuple[object, ...]]:
-    offer, basis, seen = pricing.offer, pricing.basis, pricing.buyers.frame.get_column("issue_age", default=None)
-    if offer.contract is None:
-        return
+    offer, basis, seen = pricing.offer, pricing.basis, pricing.buyers.frame["issue_age"].to_numpy()
+    assert offer.contract is not None
     usual = [age for age in range(seen.min(), seen.max() + 1) if age % _CARD_AGE_STEP == 0] if len(seen) else []
     for name, profile in study.profiles.items():
         grid = study.valuation.rate_card_ages or [*usual, profile.issue_age]
@@ -64,24 +45,33 @@ def _rate_cards(study: Study, pricing: Pricing, people: People) -> Iterator[tupl
             cells = profile_covariates(study, name, people, ages)
             values = present_values(offer.contract, basis, cells)
             premiums = values.premiums(offer.contract, pricing.adjustment.factors(offer, basis, cells, values.benefits))
-            bounds = interval(study, premiums["single_premium"], _drawn(study, pricing, cells))
+            net = np.array([premiums[kind] for kind in _PREMIUMS[:2]])
+            lower, upper = interval(study, net, drawn(study, basis, cells, partial(_net_premiums, offer.contract)))
+            bounds = lower[0], upper[0], lower[1], upper[1]
             yield from ((*pricing.key, name, *row) for row in zip(ages, *premiums.values(), *bounds, strict=True))
+
+
+def _net_premiums(contract: Contract, basis: Basis, people: Covariates) -> np.ndarray:
+    premiums = present_values(contract, basis, people).premiums(contract)
+    return np.array([premiums[kind] for kind in _PREMIUMS[:2]])
 
 
 def interval_table(
     study: Study,
     pricings: Sequence[Pricing],
     prices: Callable[[Pricing], np.ndarray],
-    memberships: Callable[[Pricing], Memberships],
+    censuses: Sequence[Census],
     reference: str,
 ) -> pa.Table:
-    """`prices` are the buyers' adjusted unit prices."""
+    """`prices` are the buyers' adjusted unit prices. `censuses` are of the histories and of the policies."""
     schema = _KEY | dict.fromkeys(["measure", "protected_group"], pa.string()) | {"value": pa.float64()} | _BOUNDS
     rows = (
         (*each.key, *row)
         for each in pricings
         if len(each.buyers)
-        for row in _intervals(study, each, prices(each), memberships(each), reference)
+        for row in _intervals(
+            study, each, prices(each), censuses[each.offer.contract is None].memberships(each.buyers), reference
+        )
     )
     return arrow_table(schema, rows)
 
@@ -95,39 +85,40 @@ def _intervals(
         sample.append(random.permutation(members)[:_SAMPLED_PER_GROUP])
         stands_for.append(np.full(len(sample[-1]), len(members) / len(sample[-1])))
     rows, scale = np.concatenate(sample), np.concatenate(stands_for)
-    drawn = _drawn(study, pricing, pricing.buyers.covariates[rows])
-    if drawn is not None:
+    draws = drawn(study, pricing.basis, pricing.buyers.covariates[rows], pricing.offer.unit_prices)
+    if draws is not None:
         unadjusted = pricing.offer.unit_prices(pricing.basis, pricing.buyers.covariates[rows])
-        drawn *= scale * np.divide(prices[rows], unadjusted, out=np.ones(len(rows)), where=unadjusted != 0)
+        draws *= scale * np.divide(prices[rows], unadjusted, out=np.ones(len(rows)), where=unadjusted != 0)
     total = np.array(pricing.sizes @ prices)
-    yield "total_premium", SOLE_GROUP, float(total), *map(float, interval(study, total, _times(drawn, pricing.sizes[rows])))
+    yield (
+        "total_premium",
+        SOLE_GROUP,
+        float(total),
+        *map(float, interval(study, total, _times(draws, pricing.sizes[rows]))),
+    )
 
     is_shown = groups.chances.sum(axis=0) >= study.audit.min_group_size
     if reference not in groups.groups or not is_shown[groups.groups.index(reference)]:
         return
     members, base = groups.chances * weights[:, None], groups.groups.index(reference)
-    means, totals = prices @ members / members.sum(axis=0), _times(drawn, members[rows])
+    means, totals = prices @ members / members.sum(axis=0), _times(draws, members[rows])
     # Parity is learned anew on each fit, which draws of the rates alone do not show.
     ratios = None if totals is None or pricing.adjustment.parity else totals / totals[:, [base]]
     figures = zip(groups.groups, means / means[base], *interval(study, means / means[base], ratios), strict=True)
-    yield from (("mean_ratio", *row) for row, shown in zip(figures, is_shown, strict=True) if shown and row[0] != reference)
+    yield from (
+        ("mean_ratio", *row) for row, shown in zip(figures, is_shown, strict=True) if shown and row[0] != reference
+    )
 
 
-def _times(drawn: np.ndarray | None, weights: np.ndarray) -> np.ndarray | None:
-    return None if drawn is None else drawn @ weights
-
-
-def _drawn(study: Study, pricing: Pricing, people: Covariates) -> np.ndarray | None:
-    try:
-        return drawn_prices(study, pricing.offer, pricing.basis, people)
-    except InputError:
-        # Some draw has a runaway rate: the fit is too uncertain for a finite interval.
-        return None
+def _times(draws: np.ndarray | None, weights: np.ndarray) -> np.ndarray | None:
+    return None if draws is None else draws @ weights
 
 
 def sensitivity_table(study: Study, pricings: Sequence[Pricing]) -> pa.Table:
     """Each person keeps the adjustment of the unshocked premium."""
-    totals = dict.fromkeys([f"{when}_{kind}" for when in ("base", "shocked") for kind in ("single", "level")], pa.float64())
+    totals = dict.fromkeys(
+        [f"{when}_{kind}" for when in ("base", "shocked") for kind in ("single", "level")], pa.float64()
+    )
     rows = []
     for each in (each for each in pricings if study.sensitivities and len(each.buyers)):
         if (contract := each.offer.contract) is None:

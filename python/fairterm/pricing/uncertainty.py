@@ -1,12 +1,15 @@
 """Prices under draws of a basis's parameters: from the fitted covariance, and from the members of an ensemble."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
+from fairterm.errors import InputError
 from fairterm.formula.covariates import Covariates
 from fairterm.formula.design import Term, spans
-from fairterm.pricing.offers import Offer
+from fairterm.frozen import Array
 from fairterm.rates.basis import Basis
 from fairterm.rates.predictors import Predictor
 from fairterm.rates.regression import Regression
@@ -19,11 +22,11 @@ _DRAW = "`draw"
 class _Drawn(Regression):
     """Each person has the coefficients, and the member of the ensemble, of the draw that the person's row names."""
 
-    draws: list[list[float]]
+    draws: Array
 
     def _weighted_terms(self, index: int, people: Covariates) -> list[tuple[Term, np.ndarray]]:
         first = sum(len(each.coefficients) for each in self.transitions[:index])
-        own, draw = np.array(self.draws)[:, first:], people.numbers(_DRAW).astype(int)
+        own, draw = self.draws[:, first:], people.numbers(_DRAW).astype(int)
         return [(term, own[:, span][draw]) for term, span in spans(self.transitions[index].terms)]
 
     def _corrections(self, people: Covariates, clock: Covariates) -> list[list[Predictor]] | None:
@@ -32,8 +35,10 @@ class _Drawn(Regression):
         return self.network.corrections(people, clock, people.numbers(_DRAW).astype(int) % len(self.network.members))
 
 
-def drawn_prices(study: Study, offer: Offer, basis: Basis, people: Covariates) -> np.ndarray | None:
-    """Unit prices by draw and person; None if the basis says nothing of its uncertainty."""
+def drawn(
+    study: Study, basis: Basis, people: Covariates, value: Callable[[Basis, Covariates], np.ndarray]
+) -> np.ndarray | None:
+    """`value` by draw, any axes of its own, and person. None if the uncertainty is unknown or has no finite bounds."""
     model, count = basis.model, study.valuation.draws
     if not count or not len(people) or not isinstance(model, Regression) or not model.transitions[0].fit:
         return None
@@ -43,10 +48,17 @@ def drawn_prices(study: Study, offer: Offer, basis: Basis, people: Covariates) -
     values, vectors = np.linalg.eigh(covariance / np.outer(errors, errors))
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * errors
     center = np.concatenate([each.coefficients for each in model.transitions])
-    drawn = _Drawn.model_construct(**dict(model), draws=center + _balanced_normals(study.seed, count, len(center)) @ root)
+    varied = _Drawn.model_construct(
+        **dict(model), draws=center + _balanced_normals(study.seed, count, len(center)) @ root
+    )
     copies = people[np.tile(np.arange(len(people)), count)]
     copies = copies.with_columns({_DRAW: np.repeat(np.arange(count, dtype=float), len(people))})
-    return offer.unit_prices(basis.model_copy(update={"model": drawn}), copies).reshape(count, -1)
+    try:
+        values = value(basis.model_copy(update={"model": varied}), copies)
+    except InputError:
+        # Some draw has a runaway rate.
+        return None
+    return np.stack(np.split(values, count, axis=-1))
 
 
 def _balanced_normals(seed: int, count: int, size: int) -> np.ndarray:

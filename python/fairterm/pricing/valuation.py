@@ -84,5 +84,7 @@ def present_values(contract: Contract, basis: Basis, people: Covariates, tilts: 
     """`people` hold whole issue ages of at most the product's `max_age`, and issue states."""
     values = np.empty((5, len(people)))
     for flows in project(contract, basis, people, tilts):
-        values[:, flows.rows] = list(vars(Values.of(contract, basis, flows, people.numbers("issue_age")[flows.rows])).values())
+        values[:, flows.rows] = list(
+            vars(Values.of(contract, basis, flows, people.numbers("issue_age")[flows.rows])).values()
+        )
     return Values(*values)

@@ -1,22 +1,25 @@
-"""What is wrong with the bases, products and profiles, as far as that shows without fitting."""
+"""What is wrong with the groups, bases, products and profiles, as far as that shows without fitting."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
 
-from fairterm.errors import InputError, Problem, listing
+from fairterm.errors import FitError, InputError, Problem, listing
 from fairterm.experience.data import People
+from fairterm.fairness.adjustments import parity_groups
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.tables import Tables
 from fairterm.labels import UNKNOWN_GROUP, label_key, transition_label
-from fairterm.pricing.eligibility import decline_reasons
-from fairterm.pricing.occupancy import profile_covariates
-from fairterm.pricing.valuation import BLOCK_PEOPLE, checked_rates
-from fairterm.rates.basis import Basis, LogLinear
-from fairterm.rates.fitting import FittingPlan, Job, group_weights
-from fairterm.rates.given import given_basis, read_given
+from fairterm.pooling.checks import check_pool
+from fairterm.pricing.occupancy import profile_rates
+from fairterm.pricing.offers import Offer, offers
+from fairterm.pricing.projection import BLOCK_PEOPLE, rates_for
+from fairterm.rates.basis import Basis
+from fairterm.rates.fitting import FittingPlan, Job
+from fairterm.rates.given import read_given
+from fairterm.rates.regression import LogLinear, Mixture, Regression
 from fairterm.rows import arrow_table
 from fairterm.study.model import Study
 
@@ -24,7 +27,7 @@ _FEW_EVENTS_PER_COEFFICIENT = 5
 _FAR_BEYOND_DATA_YEARS = 15
 
 
-class _Findings:
+class Findings:
     def __init__(self) -> None:
         self.problems: list[Problem] = []
 
@@ -37,109 +40,169 @@ class _Findings:
     def catching(self, record: str, problem: str) -> Iterator[None]:
         try:
             yield
-        except InputError as error:
+        except (InputError, FitError) as error:
             self.problems.append(Problem(record, problem, str(error)))
 
 
-def finding_table(plan: FittingPlan, priced: People, tables: Tables) -> pa.Table:
+def finding_table(problems: Sequence[Problem]) -> pa.Table:
     schema = dict.fromkeys(["input", "record", "problem", "action", "message"], pa.string())
-    problems = model_problems(plan, priced, tables)
     return arrow_table(schema, (("study", each.record, each.problem, each.action, each.message) for each in problems))
 
 
-def model_problems(plan: FittingPlan, priced: People, tables: Tables) -> list[Problem]:
-    study, fitted, findings = plan.study, plan.experience.people, _Findings()
-    _check_groups(study, fitted if len(fitted) else priced, plan.reference_group, findings)
-    drafts = _draft_fitted_bases(plan, findings) if len(fitted) else []
-    for name, settings in study.given_bases.items():
+def model_problems(plans: Sequence[FittingPlan], priced: People, tables: Tables) -> list[Problem]:
+    """`plans` are for the histories and for the policies."""
+    study, findings, drafts = plans[0].study, Findings(), []
+    fitted, policies = (plan.experience.people for plan in plans)
+    for people in (fitted if len(fitted) else priced, policies):
+        _check_reference(study, people, plans[0].reference_group, findings)
+    for plan in (plan for plan in plans if len(plan.experience.people)):
+        drafts += _draft_fitted_bases(plan, _check_groups(plan, findings), findings)
+    for name in (name for name, settings in study.given_bases.items() if not settings.forecast):
         with findings.catching(name, "given_table"):
-            given = read_given(study, settings, tables)
-            drafts.append(given_basis(name, given, [fitted, priced]))
-            findings.problems += given.reader.problems
-    for name in study.products:
-        with findings.catching(name, "cannot_price"):
-            _check_product(study, name, drafts, priced, findings)
+            given = read_given(study, name, tables, [fitted, priced], {})
+            drafts += given.parts
+            findings.problems += given.notes
+    _check_applicants(study, drafts, priced, findings)
+    for offer in offers(study):
+        with findings.catching(offer.name, "cannot_price"):
+            _check_adjustable(study, offer, fitted if offer.contract else policies)
+            _check_offer(offer, list(filter(offer.takes, drafts)), priced if offer.contract else policies, findings)
+    of_histories = [basis for basis in drafts if not basis.is_for_claims]
     for name in study.profiles:
         with findings.catching(name, "cannot_project"):
-            _check_profile(study, name, drafts, priced if len(priced) else fitted)
+            for basis in of_histories:
+                profile_rates(study, basis, name, priced if len(priced) else fitted)
+    for name in study.pools:
+        with findings.catching(name, "cannot_pool"):
+            check_pool(study, name, of_histories, priced if len(priced) else fitted)
     return findings.problems
 
 
-def _check_groups(study: Study, people: People, chosen: str, findings: _Findings) -> None:
+def _check_reference(study: Study, people: People, chosen: str, findings: Findings) -> None:
     if study.protected is None or not len(people):
         return
-    attribute, reference = study.protected.attribute, study.protected.reference
+    attribute, reference = study.protected.name, study.protected.reference
     groups = [group for group in people.groups.levels if group != UNKNOWN_GROUP]
     if reference is not None and (label_key(reference) != label_key(chosen) or chosen not in groups):
         message = f"protected.reference: {reference!r} is not one of the groups in {attribute!r}: {listing(groups)}."
         findings.problems.append(Problem(attribute, "unknown_reference", message))
+
+
+def _check_groups(plan: FittingPlan, findings: Findings) -> bool:
+    """Whether bases that need the groups can be fitted."""
+    study, people, known_problems = plan.study, plan.experience.people, len(findings.problems)
+    if study.protected is None:
+        return True
+    attribute = study.protected.name
     if unknown := int((~people.has_group).sum()):
         findings.note(
             attribute,
             "unknown_group",
-            f"{unknown:,} of {len(people):,} people have no {attribute!r} and form the group `unknown`. They count in "
-            "exposures and unaware fits; regressions on the attribute use the others.",
+            f"{unknown:,} of {len(people):,} have no {attribute!r} and form the group `unknown`. No one is excluded "
+            "for that: fits follow `attribute_fit`, and the audit counts them by their inferred groups.",
         )
+    needing = [name for name, settings in study.fitted_bases.items() if settings.needs_groups]
+    with findings.catching(attribute, "groups"):
+        if needing or study.protected.privacy:
+            keep, estimate = plan.census.labels.keep, plan.census.noise_estimate
+            for name in needing:
+                plan.group_weights(name)
+            if estimate:
+                findings.note(attribute, "noise_estimated", f"The keep probability is estimated as {keep:.3f}.")
+            if estimate and not estimate.has_anchor:
+                findings.note(
+                    attribute,
+                    "no_anchor",
+                    f"Warning: no one's covariates clearly determine {attribute!r}, so the keep probability is probably "
+                    "underestimated, which exaggerates differences between groups. State it if you can, and read "
+                    "`noise_sensitivity`.",
+                )
+    return all(problem.action == "noted" for problem in findings.problems[known_problems:])
 
 
-def _draft_fitted_bases(plan: FittingPlan, findings: _Findings) -> list[Basis]:
+def _draft_fitted_bases(plan: FittingPlan, groups_are_usable: bool, findings: Findings) -> list[Basis]:
     """Bases with their frozen designs and all coefficients zero: enough to find out whom they cannot price."""
-    study, drafts, bases = plan.study, {}, []
-    known_problems = len(findings.problems)
-    for name, settings in study.fitted_bases.items():
-        if settings.is_aware:
-            with findings.catching(name, "groups"):
-                group_weights(name, settings, plan.experience.people)
-    groups_are_usable = len(findings.problems) == known_problems
-    for job in plan.distinct_jobs():
-        if groups_are_usable or not job.is_aware:
+    drafts: dict[Job, LogLinear | None] = {}
+    bases = []
+    for name, settings in plan.study.fitted_bases.items():
+        if settings.needs_groups and not groups_are_usable:
+            continue
+        for job in (job for job in plan.jobs(settings) if job not in drafts):
+            drafts[job] = None
             with findings.catching(transition_label(job.transition), "cannot_fit"):
                 drafts[job] = _draft(plan, job, findings)
-    for name, settings in study.fitted_bases.items():
-        if all(job in drafts for job in plan.jobs(settings)) and (groups_are_usable or not settings.is_aware):
-            bases.append(plan.basis(name, drafts))
+        models = [drafts[job] for job in plan.jobs(settings)]
+        mixture = None
+        if settings.is_aware or settings.method in ("transport", "price_parity"):
+            by_record = settings.method in ("best_estimate", "transport", "price_parity")
+            weights = plan.group_weights(name)
+            mixture = Mixture(attribute=plan.census.attribute, weights=weights, by="record" if by_record else "weights")
+        if all(models):
+            model = Regression(transitions=list(filter(None, models)), mixture=mixture)
+            bases.append(
+                Basis(name=name, method=settings.method, estimator="glm", model=model, last_year=plan.last_year)
+            )
     return bases
 
 
-def _draft(plan: FittingPlan, job: Job, findings: _Findings) -> LogLinear:
+def _draft(plan: FittingPlan, job: Job, findings: Findings) -> LogLinear:
     data, record = plan.prepare(job), transition_label(job.transition)
-    findings.problems += [Problem(record, "cannot_fit", fault) for fault in data.faults(plan.study.attribute)]
-    events, width = int(data.rows.events.sum()), len(data.names)
-    if events < _FEW_EVENTS_PER_COEFFICIENT * width:
-        findings.note(
-            record, "few_events", f"{record} has {events:,} events for {width} coefficients; its rate is uncertain."
-        )
-    last_priced = max((product.max_age for product in plan.study.products.values()), default=0)
-    if last_priced > data.ages[-1] + _FAR_BEYOND_DATA_YEARS:
-        message = f"{record} is observed up to age {data.ages[-1]} but priced to {last_priced}, by extrapolation."
+    findings.problems += [Problem(record, "cannot_fit", fault) for fault in plan.faults(job, data)]
+    events = int(np.count_nonzero(data.rows.events) if plan.experience.is_claims else data.rows.events.sum())
+    if events < _FEW_EVENTS_PER_COEFFICIENT * len(data.names):
+        message = f"{record} has {events:,} events for {len(data.names)} coefficients; its rate is uncertain."
+        findings.note(record, "few_events", message)
+    last_priced, oldest = max((product.max_age for product in plan.study.products.values()), default=0), data.ages[1]
+    if oldest is not None and last_priced > oldest + _FAR_BEYOND_DATA_YEARS:
+        message = f"{record} is observed up to age {oldest} but priced to {last_priced}, by extrapolation."
         findings.note(record, "extrapolated", message)
-    return LogLinear(transition=job.transition, terms=data.terms, coefficients=[0.0] * width)
+    if "year" in job.formula.variables and plan.last_year and not plan.study.issue_year and plan.study.products:
+        message = f"Cover is issued in {plan.last_year}, the last year observed. To change that, set `issue_year`."
+        findings.note("issue_year", "issue_year_assumed", message)
+    return LogLinear(transition=job.transition, terms=data.terms, coefficients=[0.0] * len(data.names))
 
 
-def _check_product(study: Study, name: str, drafts: list[Basis], priced: People, findings: _Findings) -> None:
-    product = study.products[name]
-    unmatched = Expression.parse(product.condition).unmatched_labels(priced.covariates) if product.condition else []
-    if unmatched and len(priced):
+def _check_applicants(study: Study, drafts: list[Basis], priced: People, findings: Findings) -> None:
+    if not study.products or not len(priced):
+        return
+    needing = [basis.name for basis in drafts if not basis.is_for_claims and basis.uses_attribute(study.attribute)]
+    if needing and study.inputs.applicants and (unknown := int((~priced.has_group).sum())):
+        findings.note(
+            "applicants",
+            "priced_without_group",
+            f"{unknown:,} of {len(priced):,} applicants have no {study.attribute!r}, which {listing(needing)} would use. "
+            "They get the average over the groups, and no transport or price parity.",
+        )
+    if absent := set(study.valuation.reserve_people) - set(
+        priced.frame["person_id"].filter(priced.frame["person_id"].is_in(study.valuation.reserve_people))
+    ):
+        message = f"valuation.reserve_people: {listing(sorted(absent))} is not among the people to price."
+        findings.problems.append(Problem("reserve_people", "unknown_person", message))
+
+
+def _check_adjustable(study: Study, offer: Offer, fitted: People) -> None:
+    for name, settings in study.bases.items() if len(fitted) else ():
+        if settings.method == "price_parity":
+            parity_groups(name, offer, offer.buyers(fitted))
+
+
+def _check_offer(offer: Offer, drafts: list[Basis], priced: People, findings: Findings) -> None:
+    name, buyers = offer.name, offer.buyers(priced)
+    if offer.contract is None:
+        for basis in drafts if len(buyers) else ():
+            offer.unit_prices(basis, buyers.covariates)
+        return
+    condition = offer.contract.product.condition
+    if condition and len(priced) and (unmatched := Expression.parse(condition).unmatched_labels(priced.covariates)):
         labels = ", ".join(f"{label!r} in {column!r}" for column, label in unmatched)
         findings.note(name, "label_never_seen", f"products.{name}.condition: no one has {labels}. Check the spelling.")
-    eligible = np.flatnonzero(decline_reasons(study, product, priced).is_null())
-    if declined := len(priced) - len(eligible):
+    if declined := len(priced) - len(buyers):
         findings.note(
             name, "declined", f"{declined:,} of {len(priced):,} people cannot buy {name!r}; `declined` says why."
         )
-    issue_ages = priced.frame["issue_age"].to_numpy()
-    for start in range(0, len(eligible), BLOCK_PEOPLE):
-        block = eligible[start : start + BLOCK_PEOPLE]
-        people, ages = priced.covariates[block], range(issue_ages[block].min(), product.max_age)
-        for basis in drafts:
-            rates_at = checked_rates(basis, study.transition_list, people, ages)
-            for age in ages if basis.method == "given" else []:
-                rates_at(age, np.flatnonzero(issue_ages[block] <= age))
-
-
-def _check_profile(study: Study, name: str, drafts: list[Basis], people: People) -> None:
-    ages = range(study.profiles[name].issue_age, study.profiles[name].max_age + 1)
-    for basis in drafts:
-        rates_at = checked_rates(basis, study.transition_list, profile_covariates(study, name, people), ages)
-        for age in ages:
-            rates_at(age, slice(None))
+    # People who were fitted suit their own fitted bases.
+    for basis in (each for each in drafts if each.method == "given" or offer.contract.study.inputs.applicants):
+        for start in range(0, len(buyers), BLOCK_PEOPLE):
+            rates, years = rates_for(offer.contract, basis, buyers.covariates[start : start + BLOCK_PEOPLE])
+            for year in range(years.max()) if basis.method == "given" else ():
+                rates.at(year, np.flatnonzero(years > year))

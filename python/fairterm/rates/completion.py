@@ -44,7 +44,9 @@ def complete(study: Study, experience: Experience, source: Basis | Regression) -
 def completed(study: Study, experience: Experience, source: Basis | Regression) -> Experience:
     intervals, completion = experience.intervals, complete(study, experience, source)
     assert intervals is not None
-    keys, row = np.unique(intervals.person.astype(np.int64) * len(experience.clock) + intervals.cell, return_inverse=True)
+    keys, row = np.unique(
+        intervals.person.astype(np.int64) * len(experience.clock) + intervals.cell, return_inverse=True
+    )
     person, cell = (part.astype(np.int32) for part in np.divmod(keys, len(experience.clock)))
     at_risk = {}
     for transition, events in zip(study.transition_list, completion.events, strict=True):

@@ -48,7 +48,9 @@ class RowEvidence:
                 slope, curvature = slope * family.mean_slope(mean), curvature * family.mean_slope(mean) ** 2
                 if family.has_log_link and not self._expected:
                     curvature += (family.power - 1) * slope
-            reading.log_likelihood[:] += np.bincount(rows.person, values / self._dispersion, len(reading.log_likelihood))
+            reading.log_likelihood[:] += np.bincount(
+                rows.person, values / self._dispersion, len(reading.log_likelihood)
+            )
             reading.slopes.append(slope / self._dispersion)
             reading.curvatures.append(curvature / self._dispersion)
         return reading

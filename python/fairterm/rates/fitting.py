@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from fairterm.groups.census import Census
 from fairterm.labels import CLOCK, label_key
 from fairterm.rates.basis import Basis
 from fairterm.rates.completion import completed
+from fairterm.rates.frailty import fit_frailty
 from fairterm.rates.glm import TransitionData
 from fairterm.rates.joint import Candidates
 from fairterm.rates.joint_fit import JointFit
@@ -60,15 +61,19 @@ class FittingPlan:
         if model.mixture:
             update = {"weights": self.group_weights(name, model), "by": _MIXTURE_OF_METHOD[settings.rate_method]}
             model = model.model_copy(update={"mixture": model.mixture.model_copy(update=update)})
-        years = self.experience.clock.columns.get("year")
         return Basis(
             name=name,
             method=settings.method,
             estimator=settings.estimator,
             attribute_fit=self.attribute_fit(settings) if model.mixture and self.is_uncertain else None,
             model=model,
-            last_year=None if years is None else int(self.experience.clock.numbers("year").max()),
+            last_year=self.last_year,
         )
+
+    @property
+    def last_year(self) -> int | None:
+        clock = self.experience.clock
+        return int(clock.numbers("year").max()) if "year" in clock.columns else None
 
     @property
     def is_uncertain(self) -> bool:
@@ -134,6 +139,8 @@ class FittingPlan:
         if settings.method == "transport":
             return self._transported(settings)
         jobs = self.jobs(settings)
+        if settings.frailty:
+            return self._once((jobs, "frailty"), lambda: fit_frailty(self, jobs, self._regression(jobs, settings)))
         if settings.estimator == "glm":
             return self._regression(jobs, settings)
         shared = settings.model_dump_json(include={"estimator", "network", "per_transition"})
@@ -149,7 +156,9 @@ class FittingPlan:
         )
         moved = replace(self, experience=self.experience.with_covariates(transport.apply(people.covariates)))
         jobs = tuple(replace(job, formula=transport.rewrite(job.formula, staying)) for job in jobs)
-        model = moved._regression(jobs, settings) if settings.estimator == "glm" else moved._with_network(jobs, settings)
+        model = (
+            moved._regression(jobs, settings) if settings.estimator == "glm" else moved._with_network(jobs, settings)
+        )
         return model.model_copy(update={"transport": transport})
 
     def _with_network(self, jobs: tuple[Job, ...], settings: BasisSettings) -> Regression:
@@ -184,7 +193,7 @@ class FittingPlan:
         way = next((job.attribute_fit for job in jobs if job.attribute_fit), None)
         is_separate = self.experience.family.name == "poisson" and not self.experience.intervals
         if is_separate and way in (None, "complete_cases"):
-            model = Regression(transitions=[self._once(job, lambda job=job: self._poisson(job)) for job in jobs])
+            model = Regression(transitions=[self._once(job, partial(self._poisson, job)) for job in jobs])
         else:
             model = self._once(jobs, lambda: self._joint(jobs, way))
         if not settings.is_aware:

@@ -1,6 +1,6 @@
 """The bases that a study gives rather than fits: as tables, as a file from another study, or as a forecast."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fairterm.errors import InputError, Problem, listing
@@ -11,12 +11,13 @@ from fairterm.formula.factors import FactorSyntax, parse_factor
 from fairterm.groups.encoder import EncoderFile
 from fairterm.inputs.tables import Tables
 from fairterm.labels import transition_label
-from fairterm.mortality.as_basis import forecast_of
+from fairterm.mortality.as_basis import Forecast
 from fairterm.mortality.life_table import LifeTable
 from fairterm.rates.basis import Basis
 from fairterm.rates.basis_file import BasisFile, read_document
-from fairterm.rates.given_tables import GivenCoefficients, GivenRates, read_coefficients, read_rates
+from fairterm.rates.given_tables import read_table
 from fairterm.rates.regression import Regression
+from fairterm.rates.variants import Variant
 from fairterm.study.model import Study
 
 
@@ -33,8 +34,10 @@ def given_factors(study: Study, name: str, tables: Tables, claims: bool) -> list
     if study.bases[name].file:
         given = _from_file(study, name, tables)
         names = [each for part in given.parts if part.is_for_claims == claims for each in part.variables]
-        return [parse_factor(f"C({quote_name(each)})" if each in given.categories else quote_name(each)) for each in names]
-    return [] if claims or study.bases[name].forecast else _from_table(study, name, tables).factors
+        return [
+            parse_factor(f"C({quote_name(each)})" if each in given.categories else quote_name(each)) for each in names
+        ]
+    return [] if claims or study.bases[name].forecast else read_table(study, name, tables).factors
 
 
 def read_given(
@@ -46,24 +49,27 @@ def read_given(
         return _from_file(study, name, tables)
     if settings.forecast:
         table = life_tables[settings.forecast.model]
-        forecast = forecast_of(name, settings.forecast, table, study.attribute)
-        return Given([Basis(name=name, method="given", estimator=None, model=forecast, last_year=table.last_observed_year)])
-    given = _from_table(study, name, tables)
+        forecast = Forecast.of(settings.forecast, table, study.attribute)
+        return Given(
+            [Basis(name=name, method="given", estimator=None, model=forecast, last_year=table.last_observed_year)]
+        )
+    given = read_table(study, name, tables)
     model = given.freeze([people.covariates for people in populations if len(people)])
     return Given([Basis(name=name, method="given", estimator=None, model=model)], given.reader.problems)
+
+
+def given_variants(
+    study: Study, tables: Tables, populations: Iterable[People], life_tables: Sequence[tuple[str, str]]
+) -> list[Variant]:
+    people = list(populations) if study.given_bases else []
+    forecasts = {model: LifeTable.model_validate_json(table) for model, table in life_tables}
+    parts = (part for name in study.given_bases for part in read_given(study, name, tables, people, forecasts).parts)
+    return [Variant(part.name, part.is_for_claims, "main", part) for part in parts]
 
 
 def imported_adjustments(study: Study, tables: Tables) -> Adjustments:
     files = (_from_file(study, name, tables) for name, settings in study.given_bases.items() if settings.file)
     return {key: adjustment for given in files for key, adjustment in given.adjustments.items()}
-
-
-def _from_table(study: Study, name: str, tables: Tables) -> GivenRates | GivenCoefficients:
-    settings = study.bases[name]
-    if settings.rates:
-        return read_rates(study, settings.rates, tables)
-    assert settings.coefficients is not None
-    return read_coefficients(study, settings.coefficients, settings.reference_levels, tables)
 
 
 def _from_file(study: Study, name: str, tables: Tables) -> Given:
@@ -73,7 +79,9 @@ def _from_file(study: Study, name: str, tables: Tables) -> Given:
     if settings.encoder:
         encoder = read_document(EncoderFile, tables.directory / settings.encoder, "fairterm share")
         if not any(set(part.variables) & set(encoder.encoder.names) for part in file.parts):
-            raise InputError(f"{settings.file} was not fitted to what {settings.encoder} encodes. Use the matching one.")
+            raise InputError(
+                f"{settings.file} was not fitted to what {settings.encoder} encodes. Use the matching one."
+            )
         update, categories = {"encoder": encoder.encoder}, categories + encoder.categories
     parts = [
         part.model_copy(update=update | {"name": name, "method": "given", "origin": part.origin or part.method})
@@ -81,7 +89,9 @@ def _from_file(study: Study, name: str, tables: Tables) -> Given:
         if (study.claims if part.is_for_claims else study.transitions)
     ]
     if not parts:
-        raise InputError(f"{settings.file} prices {'policies' if study.transitions else 'histories'}; this study has none.")
+        raise InputError(
+            f"{settings.file} prices {'policies' if study.transitions else 'histories'}; this study has none."
+        )
     for part in parts:
         _check_fits_study(study, part, str(settings.file))
     return Given(parts, adjustments=_matching_adjustments(study, name, file, parts), categories=categories)

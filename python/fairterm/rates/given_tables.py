@@ -106,7 +106,15 @@ class GivenCoefficients:
         return unlisted | listed
 
 
-def read_rates(study: Study, source: Source, tables: Tables) -> GivenRates:
+def read_table(study: Study, name: str, tables: Tables) -> GivenRates | GivenCoefficients:
+    settings = study.bases[name]
+    if settings.rates:
+        return _read_rates(study, settings.rates, tables)
+    assert settings.coefficients is not None
+    return _read_coefficients(study, settings.coefficients, settings.reference_levels, tables)
+
+
+def _read_rates(study: Study, source: Source, tables: Tables) -> GivenRates:
     own = ["from_state", "to_state", "age", "rate"]
     reader = ColumnReader(select_columns(tables, source, own, others=True), source)
     columns = [name for name in reader.table.frame.columns if name not in own]
@@ -134,7 +142,7 @@ def read_rates(study: Study, source: Source, tables: Tables) -> GivenRates:
     return GivenRates(table, reader)
 
 
-def read_coefficients(study: Study, source: Source, references: dict[str, str], tables: Tables) -> GivenCoefficients:
+def _read_coefficients(study: Study, source: Source, references: dict[str, str], tables: Tables) -> GivenCoefficients:
     reader = ColumnReader(select_columns(tables, source, ["from_state", "to_state", "term", "estimate"]), source)
     names, values = reader.identifiers("term"), reader.numbers("estimate")
     estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]] = defaultdict(dict)

@@ -10,16 +10,16 @@ import numpy as np
 from fairterm.errors import FitError, InputError, listing
 from fairterm.experience.data import AtRisk, Experience, renumber
 from fairterm.formula.covariates import Covariates, as_categories
-from fairterm.formula.design import Part, Term, learn_design, spans
+from fairterm.formula.design import Part, Term, learn_design
 from fairterm.formula.factors import Levels
 from fairterm.formula.terms import Formula
 from fairterm.labels import CLAIM, transition_label
-from fairterm.rates.regression import Contribution, FitSummary, LogLinear
 from fairterm.rates.families import Family
 from fairterm.rates.likelihood import PoissonLikelihood
 from fairterm.rates.newton import Optimum, RedundantColumnError, Solver, maximise
-from fairterm.study.model import Transition
+from fairterm.rates.regression import Contribution, FitSummary, LogLinear
 from fairterm.study.bases import Rates
+from fairterm.study.model import Transition
 
 
 @dataclass(frozen=True)

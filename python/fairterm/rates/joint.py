@@ -9,7 +9,7 @@ A person has one or more candidate groups, each with its own design. The candida
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -234,7 +234,8 @@ class JointLikelihood:
         is_certain = candidates.labels.is_certain if candidates else np.ones(count, bool)
         counts = (experience.people.weights > 0) & (candidates.shares.any(axis=1) if candidates else True)
         groups = len(candidates.labels.groups) if candidates else 1
-        keep = cache if self.size * (count + (groups - 1) * (~is_certain).sum()) < _KEPT_VALUES else lambda make: make
+        fits = self.size * (count + (groups - 1) * (~is_certain).sum()) < _KEPT_VALUES
+        keep = lru_cache(maxsize=int(fits))
         for certain in (True, False):
             members = np.flatnonzero(counts & (is_certain == certain))
             for first in range(0, len(members), _CHUNK_PEOPLE):

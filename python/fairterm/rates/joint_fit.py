@@ -6,12 +6,10 @@ from functools import partial
 
 import numpy as np
 
-
 from fairterm.errors import FitError
 from fairterm.experience.data import Experience
 from fairterm.formula.design import spans
 from fairterm.groups.labels import Labels
-from fairterm.rates.predictors import Predictor
 from fairterm.groups.membership import Membership
 from fairterm.labels import transition_label
 from fairterm.pricing.markov import Graph
@@ -20,6 +18,7 @@ from fairterm.rates.glm import TransitionData
 from fairterm.rates.joint import Candidates, JointLikelihood, Mixing
 from fairterm.rates.newton import Optimum, RedundantColumnError, Solver, maximise
 from fairterm.rates.panel import PanelEvidence
+from fairterm.rates.predictors import Predictor
 from fairterm.rates.regression import Contribution, Regression
 from fairterm.study.model import Study
 
@@ -133,7 +132,9 @@ class JointFit:
             versions = [people.with_level(self.candidates.attribute, group) for group in self.candidates.labels.groups]
             shares = self.candidates.shares
         weighted = [(term, coefficients[span]) for term, span in spans(design.terms)]
-        means = np.column_stack([family.mean(Predictor.of(weighted, each, clock).at(0, slice(None))) for each in versions])
+        means = np.column_stack(
+            [family.mean(Predictor.of(weighted, each, clock).at(0, slice(None))) for each in versions]
+        )
         if self.mixing == "mixed_mean":
             return self._pearson((means * shares).sum(axis=1), len(coefficients))
         return max(self._pearson(means.T, len(coefficients), shares.T), 1e-300)
@@ -164,7 +165,9 @@ class JointFit:
                 Contribution(
                     covariate=covariate,
                     parameters=int(uses.sum()),
-                    log_likelihood=coefficients[uses] @ np.linalg.solve(own[np.ix_(uses, uses)], coefficients[uses]) / 2,
+                    log_likelihood=coefficients[uses]
+                    @ np.linalg.solve(own[np.ix_(uses, uses)], coefficients[uses])
+                    / 2,
                 )
                 for covariate, uses in (design.columns_of_covariates() if self.study.rates.contributions else ())
             ]

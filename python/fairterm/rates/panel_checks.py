@@ -31,7 +31,9 @@ def expected_rows(study: Study, bases: Sequence[Basis], experience: Experience) 
     """The expected exposure and events under the best estimate, or else the first basis; laid out as rows at risk."""
     frames, order = [_ROWS.to_frame()], list(study.bases)
     if experience.intervals and len(experience.people):
-        fullest = min(bases, key=lambda each: (each.method != "best_estimate", not each.estimator, order.index(each.name)))
+        fullest = min(
+            bases, key=lambda each: (each.method != "best_estimate", not each.estimator, order.index(each.name))
+        )
         clock = experience.clock
         for index, rows in enumerate(completed(study, experience, fullest).at_risk.values()):
             years = clock.numbers("year")[rows.cell] if "year" in clock.columns else None
@@ -77,7 +79,9 @@ def _prevalence(study: Study, basis: Basis, experience: Experience) -> Iterator[
     chances, elapsed = _chances_after_each(pieces, graph, np.nan_to_num(rates))
     is_visit = np.append(pieces.is_first[1:], True) & (pieces.target >= 0) & (pieces.target < graph.living)
     visits, durations = pieces[is_visit], np.round(elapsed[is_visit]).astype(int)
-    cells, cell = np.unique(durations * len(people.groups.levels) + people.groups.codes[visits.person], return_inverse=True)
+    cells, cell = np.unique(
+        durations * len(people.groups.levels) + people.groups.codes[visits.person], return_inverse=True
+    )
     for code, state in enumerate(study.living_states):
         counts = (
             np.bincount(cell, people.weights[visits.person] * each)

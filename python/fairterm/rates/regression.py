@@ -144,7 +144,9 @@ class Regression(Frozen):
             common = Predictor.of([each for each in terms if attribute not in each[0].variables], people, clock)
             by_group = [each for each in terms if attribute in each[0].variables]
             for code, group in enumerate(groups):
-                own = common + Predictor.of(by_group, people.with_level(attribute, group), clock) if by_group else common
+                own = (
+                    common + Predictor.of(by_group, people.with_level(attribute, group), clock) if by_group else common
+                )
                 predictors[code].append(own + corrections[code][index] if corrections else own)
         return predictors
 

@@ -2,38 +2,61 @@
 
 from collections.abc import Iterator, Sequence
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 from scipy.special import chdtrc, ndtr, ndtri
 
-from fairterm.rates.basis import Basis, LogLinear, Regression
+from fairterm.rates.basis import Basis
+from fairterm.rates.regression import LogLinear, Regression
+from fairterm.rates.variants import Variant
 from fairterm.rows import arrow_table
 
 _KEY = {"basis": pa.string(), "from_state": pa.string(), "to_state": pa.string()}
+_ABOUT = ["method", "estimator", "attribute_fit"]
+_STORED = {
+    "basis": pa.string(),
+    "is_for_claims": pa.bool_(),
+    "variant": pa.string(),
+    "definition": pa.string(),
+    "setting": pa.float64(),
+    "failure": pa.string(),
+    **dict.fromkeys(_ABOUT, pa.string()),
+    "uses_attribute_at_quote": pa.bool_(),
+    "format_version": pa.int32(),
+    "fingerprint": pa.string(),
+    "was_fitted": pa.bool_(),
+}
 
 
-def stored_table(bases: Sequence[Basis], attribute: str | None, fingerprint: str | None, was_fitted: bool) -> pa.Table:
-    schema = dict.fromkeys(["basis", "method", "estimator"], pa.string()) | {
-        "uses_attribute_at_quote": pa.bool_(),
-        "format_version": pa.int32(),
-        "definition": pa.string(),
-        "fingerprint": pa.string(),
-        "was_fitted": pa.bool_(),
-    }
-    rows = [
-        (
-            basis.name,
-            basis.method,
-            basis.estimator,
-            attribute in basis.model.variables,
-            basis.format_version,
-            basis.model_dump_json(),
+def stored_table(
+    variants: Sequence[Variant], attribute: str | None, fingerprint: str | None = None, was_fitted: bool = False
+) -> pa.Table:
+    def row(variant: Variant) -> tuple[object, ...]:
+        basis = variant.basis
+        about: list[object] = [None] * (len(_ABOUT) + 2)
+        if basis:
+            about = [*(getattr(basis, name) for name in _ABOUT), basis.uses_attribute(attribute), basis.format_version]
+        key = variant.name, variant.is_for_claims, variant.kind
+        return (
+            *key,
+            basis and basis.model_dump_json(),
+            variant.setting,
+            variant.failure,
+            *about,
             fingerprint,
             was_fitted,
         )
-        for basis in bases
+
+    return arrow_table(_STORED, map(row, variants))
+
+
+def read_variants(stored: duckdb.DuckDBPyRelation) -> list[Variant]:
+    rows = stored.select(", ".join(list(_STORED)[:6])).order("basis, is_for_claims, variant, setting").fetchall()
+    return [
+        Variant(name, is_for_claims, kind, definition and Basis.from_json(definition), setting, failure)
+        for name, is_for_claims, kind, definition, setting, failure in rows
     ]
-    return arrow_table(schema, rows)
 
 
 def coefficient_table(bases: Sequence[Basis], confidence: float) -> pa.Table:
@@ -54,9 +77,9 @@ def coefficient_table(bases: Sequence[Basis], confidence: float) -> pa.Table:
 
 def statistics_table(bases: Sequence[Basis]) -> pa.Table:
     fields = (
-        {"formula": pa.string(), "converged": pa.bool_()}
-        | dict.fromkeys(["people", "youngest_age", "oldest_age", "iterations"], pa.int32())
-        | dict.fromkeys(["exposure", "events", "log_likelihood", "null_log_likelihood"], pa.float64())
+        {"formula": pa.string(), "likelihood": pa.string(), "converged": pa.bool_()}
+        | dict.fromkeys(["people", "youngest_age", "oldest_age", "iterations", "joint_parameters"], pa.int32())
+        | dict.fromkeys(["exposure", "events", "log_likelihood", "null_log_likelihood", "dispersion"], pa.float64())
     )
     rows = [
         (*key, len(model.coefficients), *(getattr(model.fit, field) for field in fields))
@@ -68,33 +91,52 @@ def statistics_table(bases: Sequence[Basis]) -> pa.Table:
 
 def contribution_table(bases: Sequence[Basis], with_tests: bool) -> pa.Table:
     """The likelihood-ratio test does not hold under sampling weights; `with_tests` is false there."""
-    schema = _KEY | {"covariate": pa.string(), "parameters": pa.int32()}
+    schema = _KEY | {"covariate": pa.string(), "parameters": pa.int32(), "is_refitted": pa.bool_()}
     rows = [
         (
             *key,
             each.covariate,
             each.parameters,
+            model.fit.joint_parameters is None,
             each.log_likelihood,
             chdtrc(each.parameters, 2 * each.log_likelihood) if with_tests else None,
         )
         for key, model in _regressions(bases)
-        for each in (model.fit.contributions if model.fit else [])
+        if model.fit
+        for each in model.fit.contributions
     ]
     return arrow_table(schema | dict.fromkeys(["contribution", "p_value"], pa.float64()), rows)
 
 
 def weight_table(bases: Sequence[Basis]) -> pa.Table:
     rows = [
-        (basis.name, group, weight)
+        (basis.name, _population(basis), group, weight)
         for basis in bases
         if isinstance(basis.model, Regression) and basis.model.mixture
         for group, weight in basis.model.mixture.weights.items()
     ]
-    return arrow_table({"basis": pa.string(), "protected_group": pa.string(), "weight": pa.float64()}, rows)
+    keys = dict.fromkeys(["basis", "population", "protected_group"], pa.string())
+    return arrow_table(keys | {"weight": pa.float64()}, rows)
+
+
+def network_table(bases: Sequence[Basis]) -> pa.Table:
+    rows = [
+        (basis.name, _population(basis), number, member.rounds, member.validation_gain)
+        for basis in bases
+        if isinstance(basis.model, Regression) and basis.model.network
+        for number, member in enumerate(basis.model.network.members, 1)
+    ]
+    keys = {"basis": pa.string(), "population": pa.string(), "member": pa.int32()}
+    return arrow_table(keys | {"rounds": pa.int32(), "validation_gain": pa.float64()}, rows)
+
+
+def _population(basis: Basis) -> str:
+    return "policies" if basis.is_for_claims else "people"
 
 
 def _regressions(bases: Sequence[Basis]) -> Iterator[tuple[tuple[str, str, str], LogLinear]]:
+    """Under a network, coefficients are only a starting point, and would mislead."""
     for basis in bases:
-        if isinstance(basis.model, Regression):
+        if isinstance(basis.model, Regression) and basis.model.network is None:
             for model in basis.model.transitions:
                 yield (basis.name, *model.transition), model

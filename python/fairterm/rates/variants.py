@@ -57,7 +57,9 @@ def _refits(plan: FittingPlan) -> Iterator[Variant]:
     if experience.intervals:
         yield from _attempts(replace(plan, experience=replace(experience, intervals=None)), names, "midpoint")
     if privacy and keep:
-        affected = [name for name in names if study.bases[name].is_aware and study.bases[name].attribute_fit != "complete_cases"]
+        affected = [
+            name for name in names if study.bases[name].is_aware and study.bases[name].attribute_fit != "complete_cases"
+        ]
         for assumed in sorted({min(round(keep + error, 10), 1.0) for error in privacy.misjudged_by} - {keep}):
             yield from _attempts(replace(plan, assumed_keep=max(assumed, 1e-9)), affected, "noise", assumed)
 

@@ -9,7 +9,9 @@ _YEARS_BETWEEN_INTERVIEWS = 2
 _HEALTHY, _DISABLED, _DEAD = range(3)
 
 
-def simulate_spells(people: pl.DataFrame, random: np.random.Generator, log_rates: np.ndarray | None = None) -> pl.DataFrame:
+def simulate_spells(
+    people: pl.DataFrame, random: np.random.Generator, log_rates: np.ndarray | None = None
+) -> pl.DataFrame:
     """Follow everyone for 6 to 22 years, with rates that change at each birthday.
 
     `log_rates` are those at age zero, by person and transition; the default is the demo's truth.

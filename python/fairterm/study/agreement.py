@@ -1,21 +1,23 @@
 """The checks that span the sections of a study. Each fault starts with the key to change."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from fairterm import limits
-from fairterm.errors import InputError, listing, suggestion
+from fairterm.errors import InputError, listing
 from fairterm.formula.expressions import Expression
 from fairterm.labels import CLAIM, CLOCK, RESERVED_FOR_POLICIES, RESERVED_NAMES, label_key, transition_label
+from fairterm.study.base import unknown
 from fairterm.study.bases import BasisSettings
+from fairterm.study.pools import pool_faults
 
 if TYPE_CHECKING:
     from fairterm.study.model import Study
 
 
 def study_faults(study: "Study") -> list[str]:
-    later = (_state_faults, _basis_faults, _audit_faults, _column_faults)
+    later = (_state_faults, _basis_faults, _audit_faults, _column_faults, pool_faults)
     return [*_input_faults(study), *_graph_faults(study)] or [fault for check in later for fault in check(study)]
 
 
@@ -78,7 +80,7 @@ def _state_faults(study: "Study") -> Iterator[str]:
     if study.inputs.observations:
         ruled = [rule.state for rule in study.inputs.observations.state_rules]
         yield from unknown("inputs.observations.state_rules", ruled, study.states)
-    if study.products and not (study.inputs.people or study.inputs.applicants):
+    if study.products and not (study.inputs.people or study.inputs.applicants or study.pools or study.profiles):
         yield "products: there is no one to price. Add `inputs.applicants`."
 
 
@@ -95,6 +97,8 @@ def _why_it_cannot_apply(study: "Study", basis: BasisSettings) -> str | None:
     inputs, protected = study.inputs, study.protected
     if basis.rebalance and not any(each.method == "best_estimate" for each in study.bases.values()):
         return "`rebalance` matches the total of the best estimate, so add a basis with that method."
+    if basis.rebalance and not (inputs.people or inputs.policies):
+        return "`rebalance` is learned on the people who are fitted, and there are none."
     if basis.forecast:
         if not inputs.mortality or (study.mortality and basis.forecast.model not in study.mortality.models):
             return f"`forecast` needs `inputs.mortality`, with {basis.forecast.model} among `mortality.models`."
@@ -187,12 +191,6 @@ def _reserved_remedy(name: str) -> str:
         return "Age is written `age` in a formula; limit issue ages with `min_issue_age` and `max_issue_age`."
     also = ", weight: null" if label_key(name) == "weight" else ""
     return f"To use such a column, rename it under the input's `columns`, as in {{my_{name}: {name}{also}}}."
-
-
-def unknown(key: str, names: Iterable[str], allowed: Sequence[str], kind: str = "states") -> Iterator[str]:
-    for name in names:
-        if name not in allowed:
-            yield f"{key}: {name!r} is not one of the {kind} {listing(allowed)}.{suggestion(name, allowed)}"
 
 
 def _spelled_differently(labels: Iterable[str]) -> list[list[str]]:

@@ -1,12 +1,12 @@
 """What all sections of a study share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
 from fairterm import limits
-from fairterm.errors import InputError, suggestion
+from fairterm.errors import InputError, listing, suggestion
 from fairterm.formula.expressions import Expression
 from fairterm.formula.terms import parse_formula
 
@@ -54,3 +54,9 @@ Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(_as_list)]
 FormulaText = Annotated[str, _checked_by(parse_formula)]
 ConditionText = Annotated[str, _checked_by(Expression.parse)]
+
+
+def unknown(key: str, names: Iterable[str], allowed: Sequence[str], kind: str = "states") -> Iterator[str]:
+    for name in names:
+        if name not in allowed:
+            yield f"{key}: {name!r} is not one of the {kind} {listing(allowed)}.{suggestion(name, allowed)}"

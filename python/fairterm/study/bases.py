@@ -15,16 +15,16 @@ AttributeFit = Literal["latent_class", "complete_cases", "reweighted"]
 Strength = Annotated[float, Field(ge=0, le=1000)]
 
 _FITTED_KEYS = ("estimator", "formula", "overrides", "network", "rebalance")
-_AWARE_KEYS = (*_FITTED_KEYS, "interactions", "without_attribute", "weights", "attribute_fit")
-_GIVEN_SOURCES = ("rates", "coefficients", "file", "forecast")
+_AWARE_KEYS = (*_FITTED_KEYS, "interactions", "without_attribute", "weights", "attribute_fit", "frailty")
+_GIVEN_SOURCES = ("rates", "coefficients", "published", "file", "forecast")
 _KEYS_OF_METHOD = {
     "best_estimate": _AWARE_KEYS,
     "discrimination_free": _AWARE_KEYS,
-    "unaware": _FITTED_KEYS,
+    "unaware": (*_FITTED_KEYS, "frailty"),
     "transport": (*_FITTED_KEYS, "keep"),
     "adversarial": (*_FITTED_KEYS, "strength", "sweep", "per_transition"),
     "price_parity": (*_AWARE_KEYS, "strength", "sweep", "start"),
-    "given": (*_GIVEN_SOURCES, "reference_levels", "encoder", "rebalance"),
+    "given": (*_GIVEN_SOURCES, "reference_levels", "frailty_variance", "encoder", "rebalance"),
 }
 
 
@@ -120,10 +120,13 @@ class BasisSettings(Section):
     sweep: list[Strength] = Field([], max_length=20)
     per_transition: bool = False
     start: Literal["unaware", "best_estimate", "discrimination_free"] = "unaware"
+    frailty: bool = False
     rebalance: bool = False
     rates: Source | None = None
     coefficients: Source | None = None
     reference_levels: dict[Name, Name] = {}
+    published: Name | None = None
+    frailty_variance: float | None = Field(None, gt=0)
     file: str | None = Field(None, min_length=1)
     encoder: str | None = Field(None, min_length=1)
     forecast: ForecastSettings | None = None
@@ -174,6 +177,8 @@ class BasisSettings(Section):
     def _estimator_suits_the_method(self) -> Self:
         if self.estimator == "glm" and self.network != NetworkSettings():
             raise ValueError("`network` does not apply to the estimator glm. Set `estimator: neural`.")
+        if self.frailty and self.estimator != "glm":
+            raise ValueError("`frailty` is fitted only with the estimator glm.")
         if self.method == "adversarial" and self.estimator != "neural":
             raise ValueError("an adversary needs a network's representation, so the estimator must be neural.")
         if self.method == "transport" and self.estimator not in ("glm", "neural"):

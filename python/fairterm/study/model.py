@@ -13,6 +13,7 @@ from fairterm.study.audit import AuditSettings
 from fairterm.study.base import Name, Names, Section
 from fairterm.study.bases import BasisSettings, Claims, Protected, Rates
 from fairterm.study.mortality import MortalitySettings
+from fairterm.study.pools import Pool
 from fairterm.study.products import Product, Profile, Shock, ValuationSettings
 from fairterm.study.sections import ExperienceSettings, Window
 from fairterm.study.sources import Inputs
@@ -37,6 +38,7 @@ class Study(Section):
     profiles: dict[Name, Profile] = {}
     sensitivities: dict[Name, Shock] = {}
     valuation: ValuationSettings = ValuationSettings()
+    pools: dict[Name, Pool] = {}
     claims: Claims | None = None
     audit: AuditSettings = AuditSettings()
     mortality: MortalitySettings | None = None
@@ -71,7 +73,8 @@ class Study(Section):
 
     @property
     def fits_by_year(self) -> bool:
-        return any("year" in formula.variables for formula in self.fitted_formulas())
+        has_frailty = any(basis.frailty for basis in self.bases.values())
+        return has_frailty or any("year" in formula.variables for formula in self.fitted_formulas())
 
     @property
     def splits_by_year(self) -> bool:

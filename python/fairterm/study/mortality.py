@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, field_validator
 
-from fairterm.study.base import Name, Section
-from fairterm.study.sections import Age
+from fairterm.study.base import Age, Name, Section, YearlyRate
 
 FairModel = Literal["fair_factor", "fair_decision"]
 Model = Literal["factor", "fair_factor", "fair_decision"]
@@ -16,15 +15,8 @@ NotNegative = Annotated[float, Field(ge=0)]
 
 class Annuity(Section):
     term: int = Field(10, ge=2, le=120)
-    interest: float = 0.05
+    interest: YearlyRate = 0.05
     survival: Literal["linear", "exponential"] = "linear"
-
-    @field_validator("interest")
-    @classmethod
-    def _a_fraction(cls, interest: float) -> float:
-        if not -0.5 < interest < 1:
-            raise ValueError(f"{interest:g} is not between -0.5 and 1. Write 5% as 0.05.")
-        return interest
 
 
 class MortalitySettings(Section):

@@ -8,7 +8,6 @@ from pydantic import Field, model_validator
 from fairterm import limits
 from fairterm.study.base import Age, ConditionText, Name, Names, Section, YearlyRate
 
-
 Amount = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Years = Annotated[int, Field(ge=1, le=limits.PRICING_AGE)]

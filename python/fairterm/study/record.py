@@ -28,6 +28,7 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
     shares_file = (
         inputs.people and history and (inputs.people.path, inputs.people.relation) == (history.path, history.relation)
     )
+    best_estimates = sorted(name for name, basis in study.bases.items() if basis.method == "best_estimate")
     columns = {
         "name": (pa.string(), study.name),
         "seed": (pa.int64(), study.seed),
@@ -51,7 +52,12 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
         "window_end_date": (pa.date32(), window.end_date),
         "window_start_age": (pa.float64(), window.start_age),
         "window_end_age": (pa.float64(), window.end_age),
-        "by_year": (pa.bool_(), experience.by_year),
+        "by_year": (pa.bool_(), study.splits_by_year),
+        "rates_by_year": (pa.bool_(), study.fits_by_year or (experience.by_year and bool(study.given_bases))),
+        "is_panel": (pa.bool_(), study.is_panel),
+        "min_group_size": (pa.int32(), study.audit.min_group_size if study.protected else 0),
+        "audit_age_band": (pa.int32(), study.audit.age_band),
+        "best_estimate_basis": (pa.string(), next(iter(best_estimates), None)),
         "age_band": (pa.int32(), experience.age_band),
         "normal_quantile": (pa.float64(), ndtri((1 + experience.confidence) / 2)),
         "full_credibility_events": (pa.float64(), full_credibility),
@@ -68,3 +74,39 @@ def transition_table(study: Study) -> pa.Table:
     }
     rows = [(index, *each, each[1] not in study.living_states) for index, each in enumerate(study.transition_list)]
     return arrow_table(schema, rows)
+
+
+def path_table(study: Study) -> pa.Table:
+    """How a change between two visits is laid out as moves: the state entered at each step of a shortest path.
+
+    Only the panel likelihood admits a change that needs more than one move.
+    """
+    states, rows = study.states, []
+    for origin in study.living_states:
+        paths: dict[str, list[str]] = {origin: []}
+        for state in (queue := [origin]):
+            for target in (each for each in study.transitions.get(state, []) if each not in paths):
+                paths[target] = [*paths[state], target]
+                queue += [target] * study.is_panel
+        rows += [
+            (origin, target, states.index(origin), states.index(target), len(path), step, state)
+            for target, path in paths.items()
+            for step, state in enumerate(path, 1)
+        ]
+        rows.append((origin, origin, states.index(origin), states.index(origin), 0, 0, origin))
+    counts = dict.fromkeys(["origin_index", "target_index", "steps", "step"], pa.int32())
+    return arrow_table({"from_state": pa.string(), "to_state": pa.string()} | counts | {"state": pa.string()}, rows)
+
+
+def limit_table(study: Study) -> pa.Table:
+    """A row for each basis, product and named group that a limit applies to. A null group stands for all groups."""
+    rows = [
+        (name, limit.metric, basis, product, group, limit.severity, limit.min, limit.max)
+        for name, limit in study.audit.limits.items()
+        for basis in limit.bases or study.bases
+        for product in limit.products or study.product_names
+        if study.bases[basis].method != "given" or study.bases[basis].file or product in study.products
+        for group in limit.groups or (None,)
+    ]
+    texts = dict.fromkeys(["limit_name", "metric", "basis", "product", "protected_group", "severity"], pa.string())
+    return arrow_table(texts | dict.fromkeys(["minimum", "maximum"], pa.float64()), rows)

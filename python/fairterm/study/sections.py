@@ -1,14 +1,11 @@
 """The sections of a study that say what is observed, and how it is summarised."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from fairterm import limits
-from fairterm.study.base import ConditionText, FormulaText, Name, Names, Section
-from fairterm.study.sources import Source
-
+from fairterm.study.base import Section
 
 
 class Window(Section):

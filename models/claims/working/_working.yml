@@ -1,0 +1,3 @@
+models:
+  - name: policy_prices
+    description: Behind claim_prices.

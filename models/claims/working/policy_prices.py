@@ -1,0 +1,13 @@
+import pyarrow as pa
+from fairterm.claims.prices import claim_price_frame
+from fairterm.nodes import Dbt, Session, load_policies, load_pricings, load_study, node
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    policies = dbt.ref("included_policies")
+    bases = dbt.ref("bases")
+    adjustments = dbt.ref("price_adjustments")
+    study = load_study(resolved)
+    return claim_price_frame(load_pricings(study, bases, adjustments, None, load_policies(study, policies))).to_arrow()

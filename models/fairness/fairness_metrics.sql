@@ -1,0 +1,15 @@
+select
+    basis,
+    product,
+    metric,
+    protected_group,
+    people,
+    value,
+    lower,
+    upper,
+    p_value,
+    is_inferred,
+    is_suppressed
+from {{ ref('audit_figures') }}
+where age_band is null and covariate is null
+order by basis, product, metric, protected_group

@@ -1,0 +1,17 @@
+select
+    basis,
+    product,
+    age_band,
+    band_age,
+    metric,
+    protected_group,
+    people,
+    value,
+    lower,
+    upper,
+    p_value,
+    is_inferred,
+    is_suppressed
+from {{ ref('audit_figures') }}
+where age_band is not null
+order by basis, product, age_band, metric, protected_group

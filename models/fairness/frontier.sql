@@ -1,0 +1,70 @@
+with scores as (
+    select * from {{ ref('held_out_scores') }}
+),
+
+bases as (
+    select * from {{ ref('bases') }}
+),
+
+gaps as (
+    select
+        basis,
+        product,
+        max(abs(ratio_within_age - 1)) as largest_gap
+    from {{ ref('fairness_groups') }}
+    where protected_group not in ('unknown', 'all')
+    group by basis, product
+),
+
+measures as (
+    select
+        basis,
+        product,
+        max(case when metric = 'demographic_unfairness' then value end) as demographic_unfairness,
+        max(case when metric = 'proxy_discrimination' then value end) as proxy_discrimination
+    from {{ ref('fairness_metrics') }}
+    group by basis, product
+),
+
+shifts as (
+    select * from {{ ref('price_shifts') }}
+    where age_band = 'all' and protected_group = 'all'
+),
+
+points as (
+    select
+        gaps.basis,
+        gaps.product,
+        bases.method,
+        bases.uses_attribute_at_quote,
+        scores.people as held_out_people,
+        scores.deviance as held_out_deviance,
+        scores.excess as excess_deviance,
+        scores.excess_error,
+        shifts.mean_absolute_change as distance_from_best_estimate,
+        gaps.largest_gap,
+        measures.demographic_unfairness,
+        measures.proxy_discrimination,
+        scores.failure
+    from gaps
+    inner join bases on gaps.basis = bases.basis
+    left join scores on gaps.basis = scores.basis and gaps.product = scores.product
+    left join measures on gaps.basis = measures.basis and gaps.product = measures.product
+    left join shifts on gaps.basis = shifts.basis and gaps.product = shifts.product
+)
+
+select
+    points.*,
+    case
+        when points.held_out_deviance is not null and points.largest_gap is not null
+            then not exists (
+                select 1 from points as rival
+                where
+                    rival.product = points.product
+                    and rival.held_out_deviance <= points.held_out_deviance
+                    and rival.largest_gap <= points.largest_gap
+                    and (rival.held_out_deviance < points.held_out_deviance or rival.largest_gap < points.largest_gap)
+            )
+    end as is_efficient
+from points
+order by points.product, points.largest_gap, points.basis

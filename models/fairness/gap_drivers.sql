@@ -1,0 +1,13 @@
+select
+    basis,
+    product,
+    protected_group,
+    covariate,
+    value as contribution,
+    lower,
+    upper,
+    is_inferred,
+    is_suppressed
+from {{ ref('audit_figures') }}
+where metric = 'driver'
+order by basis, product, protected_group, covariate

@@ -1,0 +1,42 @@
+with limits as (
+    select * from {{ ref('study_limits') }}
+),
+
+protected_groups as (
+    select * from {{ ref('protected_groups') }}
+),
+
+-- A limit is on how groups compare with the reference, so it passes over the reference itself, except for experience.
+metrics as (
+    select measured.*
+    from {{ ref('fairness_metrics') }} as measured
+    left join protected_groups on measured.protected_group = protected_groups.protected_group
+    where measured.metric = 'actual_to_expected' or not coalesce(protected_groups.is_reference, false)
+)
+
+select distinct
+    limits.limit_name,
+    limits.basis,
+    limits.product,
+    coalesce(metrics.protected_group, limits.protected_group, 'all') as protected_group,
+    limits.metric,
+    limits.minimum,
+    limits.maximum,
+    metrics.value,
+    metrics.lower,
+    metrics.upper,
+    limits.severity,
+    case
+        when metrics.is_suppressed then 'suppressed'
+        when metrics.value is null then 'not_measured'
+        when metrics.value < limits.minimum or metrics.value > limits.maximum then 'breached'
+        else 'met'
+    end as status
+from limits
+left join metrics
+    on
+        limits.basis = metrics.basis
+        and limits.product = metrics.product
+        and limits.metric = metrics.metric
+        and coalesce(lower(limits.protected_group) = lower(metrics.protected_group), true)
+order by limits.limit_name, limits.basis, limits.product, protected_group

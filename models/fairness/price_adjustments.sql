@@ -1,0 +1,8 @@
+select
+    basis,
+    product,
+    parity_strength,
+    rebalancing_factor,
+    definition
+from {{ ref('learned_adjustments') }}
+order by basis, product

@@ -1,0 +1,38 @@
+from functools import partial
+
+import pyarrow as pa
+from fairterm.fairness.audit import audit_table
+from fairterm.groups.census import Census
+from fairterm.nodes import (
+    Dbt,
+    Session,
+    load_experiences,
+    load_priced,
+    load_pricings,
+    load_reference,
+    load_study,
+    load_unit_prices,
+    node,
+)
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    applicants = dbt.ref("included_applicants")
+    policies = dbt.ref("included_policies")
+    rows = dbt.ref("fitting_rows")
+    expected = dbt.ref("expected_rows")
+    groups = dbt.ref("protected_groups")
+    bases = dbt.ref("bases")
+    adjustments = dbt.ref("price_adjustments")
+    prices = dbt.ref("unit_prices")
+    study = load_study(resolved)
+    censuses = [
+        Census(study, each) for each in load_experiences(study, people, expected if study.is_panel else rows, policies)
+    ]
+    pricings = load_pricings(
+        study, bases, adjustments, load_priced(study, people, applicants), censuses[1].experience.people
+    )
+    return audit_table(pricings, partial(load_unit_prices, prices), censuses, load_reference(groups))

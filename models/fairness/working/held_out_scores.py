@@ -1,0 +1,17 @@
+import pyarrow as pa
+from fairterm.fairness.holdout import holdout_table
+from fairterm.nodes import Dbt, Session, load_experiences, load_study, node
+from fairterm.rates.tables import read_variants
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    policies = dbt.ref("included_policies")
+    rows = dbt.ref("fitting_rows")
+    pieces = dbt.ref("panel_pieces")
+    stored = dbt.ref("stored_bases")
+    study = load_study(resolved)
+    variants = read_variants(stored.filter("variant = 'holdout' or method = 'given'"))
+    return holdout_table(study, variants, load_experiences(study, people, rows, policies, pieces))

@@ -1,0 +1,17 @@
+import pyarrow as pa
+from fairterm.experience.data import People
+from fairterm.fairness.adjustments import adjustment_table, learn_adjustments
+from fairterm.nodes import Context, Dbt, Session, load_bases, load_policies, node
+from fairterm.rates.given import imported_adjustments
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    policies = dbt.ref("included_policies")
+    bases = dbt.ref("bases")
+    context = Context.load(resolved, session)
+    study, imported = context.study, imported_adjustments(context.study, context.tables)
+    fitted = People.load(people, study), load_policies(study, policies)
+    return adjustment_table(learn_adjustments(study, load_bases(bases), *fitted, imported))

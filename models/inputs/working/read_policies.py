@@ -1,0 +1,10 @@
+import pyarrow as pa
+from fairterm.inputs.staging import stage_policies
+from fairterm.nodes import Context, Dbt, Session, node
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    context = Context.load(resolved, session)
+    return stage_policies(context.study, context.needs, context.tables)

@@ -1,0 +1,9 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_study, node
+from fairterm.study.record import path_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    return path_table(load_study(resolved))

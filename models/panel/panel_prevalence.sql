@@ -1,0 +1,22 @@
+with settings as (
+    select * from {{ ref('study_resolved') }}
+),
+
+counts as (
+    select
+        *,
+        sum(observed) over (partition by basis, protected_group, duration) as visits
+    from {{ ref('expected_prevalence') }}
+)
+
+select
+    counts.basis,
+    counts.protected_group,
+    counts.duration,
+    counts.state,
+    counts.visits,
+    case when counts.visits >= settings.min_group_size then counts.observed / nullif(counts.visits, 0) end as observed,
+    case when counts.visits >= settings.min_group_size then counts.expected / nullif(counts.visits, 0) end as expected
+from counts
+cross join settings
+order by counts.basis, counts.protected_group, counts.duration, counts.state

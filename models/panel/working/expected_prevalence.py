@@ -1,0 +1,15 @@
+import pyarrow as pa
+from fairterm.experience.data import Experience
+from fairterm.nodes import Dbt, Session, load_history_bases, load_study, node
+from fairterm.rates.panel_checks import prevalence_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    rows = dbt.ref("fitting_rows")
+    pieces = dbt.ref("panel_pieces")
+    bases = dbt.ref("bases")
+    study = load_study(resolved)
+    return prevalence_table(study, load_history_bases(bases), Experience.load(study, people, rows, pieces))

@@ -1,0 +1,13 @@
+select
+    basis,
+    product,
+    policy_year,
+    in_force,
+    net_premiums,
+    gross_premiums,
+    benefits,
+    expenses,
+    reserve
+from {{ ref('present_values') }}
+where person_id is null
+order by basis, product, policy_year

@@ -1,0 +1,10 @@
+select
+    basis,
+    product,
+    measure,
+    protected_group,
+    value,
+    lower,
+    upper
+from {{ ref('drawn_totals') }}
+order by basis, product, measure, protected_group

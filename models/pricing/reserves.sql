@@ -1,0 +1,15 @@
+select
+    basis,
+    product,
+    kind,
+    model_point,
+    duration,
+    age,
+    state,
+    months_in_claim,
+    reserve,
+    premiums,
+    benefits
+from {{ ref('reserve_recursion') }}
+where next_place is null
+order by basis, product, kind, model_point, duration, state, months_in_claim

@@ -1,0 +1,35 @@
+from functools import partial
+
+import pyarrow as pa
+from fairterm.groups.census import Census
+from fairterm.nodes import (
+    Dbt,
+    Session,
+    load_experiences,
+    load_priced,
+    load_pricings,
+    load_reference,
+    load_study,
+    load_unit_prices,
+    node,
+)
+from fairterm.pricing.summaries import interval_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    applicants = dbt.ref("included_applicants")
+    policies = dbt.ref("included_policies")
+    rows = dbt.ref("fitting_rows")
+    groups = dbt.ref("protected_groups")
+    bases = dbt.ref("bases")
+    adjustments = dbt.ref("price_adjustments")
+    prices = dbt.ref("unit_prices")
+    study = load_study(resolved)
+    censuses = [Census(study, each) for each in load_experiences(study, people, rows.limit(0), policies)]
+    pricings = load_pricings(
+        study, bases, adjustments, load_priced(study, people, applicants), censuses[1].experience.people
+    )
+    return interval_table(study, pricings, partial(load_unit_prices, prices), censuses, load_reference(groups))

@@ -1,0 +1,15 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_priced, load_pricings, load_study, node
+from fairterm.pricing.summaries import rate_card_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    applicants = dbt.ref("included_applicants")
+    bases = dbt.ref("bases")
+    adjustments = dbt.ref("price_adjustments")
+    study = load_study(resolved)
+    priced = load_priced(study, people, applicants)
+    return rate_card_table(study, load_pricings(study, bases, adjustments, priced), priced)

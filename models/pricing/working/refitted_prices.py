@@ -1,0 +1,17 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_policies, load_priced, load_study, node
+from fairterm.pricing.refits import refit_table
+from fairterm.rates.tables import read_variants
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    applicants = dbt.ref("included_applicants")
+    policies = dbt.ref("included_policies")
+    stored = dbt.ref("stored_bases")
+    study = load_study(resolved)
+    return refit_table(
+        study, read_variants(stored), load_priced(study, people, applicants), load_policies(study, policies)
+    )

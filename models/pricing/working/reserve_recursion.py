@@ -1,0 +1,13 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_bases, load_priced, load_study, node
+from fairterm.pricing.reserves import reserve_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    applicants = dbt.ref("included_applicants")
+    bases = dbt.ref("bases")
+    study = load_study(resolved)
+    return reserve_table(study, load_bases(bases), load_priced(study, people, applicants))

@@ -1,0 +1,9 @@
+select
+    population,
+    groups,
+    keep_probability,
+    epsilon,
+    is_estimated,
+    has_anchor
+from {{ ref('noise_rates') }}
+order by population

@@ -1,0 +1,3 @@
+models:
+  - name: noise_rates
+    description: Behind attribute_noise.

@@ -1,0 +1,8 @@
+select
+    basis,
+    population,
+    member,
+    rounds,
+    validation_gain
+from {{ ref('network_members') }}
+order by basis, population, member

@@ -1,0 +1,17 @@
+import pyarrow as pa
+from fairterm.experience.data import Experience
+from fairterm.nodes import Dbt, Session, load_history_bases, load_study, node
+from fairterm.rates.panel_checks import expected_rows
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    rows = dbt.ref("fitting_rows")
+    pieces = dbt.ref("panel_pieces")
+    bases = dbt.ref("bases")
+    study = load_study(resolved)
+    if not study.is_panel:
+        people, rows = people.limit(0), rows.limit(0)
+    return expected_rows(study, load_history_bases(bases), Experience.load(study, people, rows, pieces))

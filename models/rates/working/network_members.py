@@ -1,0 +1,9 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_bases, node
+from fairterm.rates.tables import network_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    bases = dbt.ref("bases")
+    return network_table(load_bases(bases))

@@ -1,0 +1,3 @@
+select * from {{ ref('fitted_bases') }}
+union all
+select * from {{ ref('given_bases') }}

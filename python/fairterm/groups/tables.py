@@ -1,0 +1,45 @@
+"""The inferred groups of those who are priced, and the noise in the records, as tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from fairterm.experience.data import People
+from fairterm.groups.census import Census
+from fairterm.rows import arrow_table
+
+_CHANCES = pl.Schema(dict.fromkeys(["population", "person_id", "protected_group"], pl.String) | {"chance": pl.Float64})
+
+
+def chance_table(censuses: Sequence[Census], priced: People) -> pa.Table:
+    """Only for a population whose groups are inferred."""
+    frames = [_CHANCES.to_frame()]
+    for census in censuses:
+        population, people = (
+            ("policies", census.experience.people) if census.experience.is_claims else ("priced", priced)
+        )
+        if len(people) and (memberships := census.memberships(people)).is_inferred:
+            person, group = np.nonzero(memberships.chances)
+            ids, groups = people.frame["person_id"].gather(person), pl.Series(memberships.groups).gather(group)
+            columns = [population, ids, groups, memberships.chances[person, group]]
+            frames.append(pl.DataFrame(dict(zip(_CHANCES, columns, strict=True))))
+    return pl.concat(frames).to_arrow()
+
+
+def noise_table(censuses: Sequence[Census]) -> pa.Table:
+    rows = []
+    for census in censuses:
+        if census.study.protected and census.study.protected.privacy and len(census.experience.people):
+            labels, estimate = census.labels, census.noise_estimate
+            with np.errstate(divide="ignore"):
+                epsilon = np.log(labels.keep * (len(labels.groups) - 1)) - np.log(1 - labels.keep)
+            population = "policies" if census.experience.is_claims else "people"
+            rows.append(
+                (population, len(labels.groups), labels.keep, epsilon, bool(estimate), estimate and estimate.has_anchor)
+            )
+    figures = {"groups": pa.int32(), "keep_probability": pa.float64(), "epsilon": pa.float64()}
+    return arrow_table(
+        {"population": pa.string()} | figures | {"is_estimated": pa.bool_(), "has_anchor": pa.bool_()}, rows
+    )

@@ -1,0 +1,3 @@
+select limit_name
+from {{ ref('limit_checks') }}
+where severity = 'fail' and status in ('breached', 'not_measured')

@@ -1,0 +1,5 @@
+{{ config(severity='warn') }}
+
+select limit_name
+from {{ ref('limit_checks') }}
+where status = 'suppressed' or (severity = 'warn' and status != 'met')

@@ -1,0 +1,29 @@
+-- Reserve and premiums pay for the year's benefits and for the reserve that is expected a year on.
+with reserves as (
+    select * from {{ ref('reserve_recursion') }}
+    where next_place is null
+),
+
+moves as (
+    select * from {{ ref('reserve_recursion') }}
+    where next_place is not null
+)
+
+select opening.model_point
+from reserves as opening
+left join moves using (basis, product, kind, model_point, duration, place)
+left join reserves as closing
+    on
+        opening.basis = closing.basis
+        and opening.product = closing.product
+        and opening.kind = closing.kind
+        and opening.model_point = closing.model_point
+        and opening.duration + 1 = closing.duration
+        and moves.next_place = closing.place
+group by opening.basis, opening.product, opening.kind, opening.model_point, opening.duration, opening.place
+having not (
+    abs(
+        max(opening.reserve + opening.premiums - opening.benefits)
+        - coalesce(sum(opening.discount * moves.probability * closing.reserve), 0)
+    ) <= 1e-8 * (1 + max(abs(opening.reserve) + opening.premiums + opening.benefits))
+)
