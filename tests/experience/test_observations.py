@@ -111,7 +111,8 @@ def test_actual_against_expected_by_hand(warehouse):
         "select sum(end_age - start_age), count(to_state) from spells where from_state = ?", ILL
     )[0]
     ratio, lower, upper, credibility = warehouse.rows(
-        "select ratio, lower, upper, credibility from actual_vs_expected where from_state = ? and dimension = 'overall'",
+        "select ratio, lower, upper, credibility from actual_vs_expected"
+        " where from_state = ? and dimension = 'overall'",
         ILL,
     )[0]
     assert ratio == pytest.approx(deaths / (0.1 * years))

@@ -45,3 +45,9 @@ models:
     description: The changes that two visits can show, each as the moves of a shortest path.
   - name: midpoint_advice
     description: A finding if visits are too far apart for the midpoint rule.
+  - name: read_mortality
+    description: The mortality input, typed, with the ages and years to fit.
+  - name: mortality_cells
+    description: The full grid of groups, years and ages, with each cell's log rate or its problem.
+  - name: mortality_problems
+    description: The mortality input's part of input_problems.

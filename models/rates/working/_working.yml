@@ -19,3 +19,5 @@ models:
     description: Behind network_fits.
   - name: expected_rows
     description: Exposure and events that the panel fit expects, laid out like fitting_rows.
+  - name: fitted_factor_models
+    description: Each model's loadings along its frontier, and its forecast as a life table, both as JSON.

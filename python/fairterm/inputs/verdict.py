@@ -13,10 +13,11 @@ _EXAMPLES = 3
 
 @dataclass(frozen=True)
 class Report:
-    """The tables `input_problems` and `input_rows`."""
+    """The tables `input_problems` and `input_rows`, and after a build a warning for each limit that is not met."""
 
     problems: pl.DataFrame
     rows: pl.DataFrame
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def load(cls, problems: duckdb.DuckDBPyRelation, rows: duckdb.DuckDBPyRelation) -> "Report":
@@ -37,7 +38,8 @@ class Report:
         for (name, problem, action), found in others.group_by("input", "problem", "action", maintain_order=True):
             if found["person_id"].count():
                 people = found["person_id"].n_unique()
-                lines.append(f"{name}: {problem} for {people:,} {'person' if people == 1 else 'people'} ({action})")
+                nouns = ("policy", "policies") if name == "policies" else ("person", "people")
+                lines.append(f"{name}: {problem} for {people:,} {nouns[people != 1]} ({action})")
                 lines += [f"  {message}" for message in found["message"].head(examples)]
             else:
                 lines += found["message"].head(20).to_list()

@@ -9,8 +9,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
+from fairterm.errors import FitError
 from fairterm.experience.data import AtRisk, Experience, renumber
 from fairterm.groups.labels import Labels
+from fairterm.labels import transition_label
 from fairterm.networks.batches import FOLDS, Table
 from fairterm.networks.inputs import encode_clock, encode_people
 from fairterm.networks.layout import lay_out, new_tower
@@ -25,6 +27,8 @@ from fairterm.study.bases import BasisSettings
 if TYPE_CHECKING:
     from fairterm.rates.fitting import Job
 
+# Negative weights reward a network for sending single people's rates to zero or infinity.
+_BOUND_IF_REWEIGHTED = 0.75
 _ADVERSARY_UNITS = 16
 # At strength 1, giving the group away by one unit of log likelihood costs this many times all that covariates gain.
 _ADVERSARY_WEIGHT = 12.0
@@ -63,6 +67,8 @@ class NetworkTask:
         )
         if experience.family.name == "gaussian":
             network = network.model_copy(update={"unit": float(np.sqrt(dispersion))})
+        if self.shares is not None and (self.shares < 0).any():
+            network = network.model_copy(update={"bound": _BOUND_IF_REWEIGHTED})
         table = self._table(network, random)
         counted = int((table.people["shares"].any(axis=1) & (experience.people.weights > 0)).sum())
         if experience.is_claims and experience.family.name != "binomial":
@@ -164,7 +170,7 @@ class NetworkTask:
             Adversary(new_tower(len(last), [last.shape[1] + groups, _ADVERSARY_UNITS, groups], random))
             for last in (tower.weights[-1] for tower in network.towers)
         ]
-        weight = self.settings.strength * _ADVERSARY_WEIGHT * gain / visible / len(adversaries)
+        weight = self.settings.strength * _ADVERSARY_WEIGHT * gain / visible
         return replace(training, adversaries=adversaries, adversary_weight=weight)
 
     def _calibrated(self, model: Regression, unit: float) -> Regression:
@@ -180,7 +186,13 @@ class NetworkTask:
             apart = is_known and job.attribute_fit is not None
             for groups in np.eye(len(shifts), dtype=bool) if apart else [np.ones(len(shifts), bool)]:
                 arguments = family, rows, of_rows[groups], weights[groups]
-                shifts[groups, index] = brentq(_excess, -5 * unit, 5 * unit, arguments, xtol=1e-12 * unit)
+                try:
+                    shifts[groups, index] = brentq(_excess, -5 * unit, 5 * unit, arguments, xtol=1e-12 * unit)
+                except ValueError:
+                    raise FitError(
+                        f"The network's rates of {transition_label(job.transition)} cannot be balanced with the events: "
+                        "its objective is unbounded. Use the estimator glm, or `attribute_fit: latent_class`."
+                    ) from None
         return model.model_copy(update={"network": model.network.model_copy(update={"shifts": shifts})})
 
     def _calibration_shares(self, model: Regression, predictors: list[list[np.ndarray]]) -> np.ndarray:

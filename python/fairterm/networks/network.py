@@ -54,8 +54,9 @@ class Head(Frozen):
     outputs: list[list[int]]
     by_group: bool
 
-    def slopes(self, outputs: Any, library: Any = np) -> Any:
+    def slopes(self, outputs: Any, bound: float | None, library: Any = np) -> Any:
         """From a tower's outputs to slopes by member, group, person and curve."""
+        outputs = bound * library.tanh(outputs / bound) if bound else outputs
         if not self.by_group:
             outputs = outputs.mean(1)[:, None]
         places = library.asarray(self.outputs)
@@ -74,7 +75,10 @@ class MemberSummary(Frozen):
 
 
 class Network(Frozen):
-    """Corrections are the members' mean, times `unit`, plus the calibrating `shifts` by group and transition."""
+    """Corrections are the members' mean, times `unit`, plus the calibrating `shifts` by group and transition.
+
+    No output is further from zero than `bound`.
+    """
 
     features: list[Feature]
     curves: list[Curves]
@@ -82,6 +86,7 @@ class Network(Frozen):
     heads: list[Head]
     membership_tower: Tower | None = None
     unit: float = 1.0
+    bound: float | None = None
     shifts: Array
     members: list[MemberSummary] = []
 
@@ -98,7 +103,7 @@ class Network(Frozen):
         for rows, inputs in self._chunks(people):
             outputs = [tower.read_out(tower.representation(inputs)) for tower in self.towers]
             for index, head in enumerate(self.heads):
-                by_member = self.unit * head.slopes(outputs[head.tower])
+                by_member = self.unit * head.slopes(outputs[head.tower], self.bound)
                 if members is not None:
                     by_member = np.take_along_axis(by_member, members[None, None, rows, None], axis=0)
                 slopes[:, index, rows] = by_member.mean(axis=0)

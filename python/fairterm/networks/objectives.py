@@ -52,7 +52,9 @@ class Objective:
     def _predictors(self, network: Network, hidden: list[torch.Tensor], batch: Batch) -> torch.Tensor:
         """By row, member and candidate group."""
         outputs = [tower.read_out(each) for tower, each in zip(network.towers, hidden, strict=True)]
-        by_head = torch.broadcast_tensors(*(head.slopes(outputs[head.tower], torch) for head in network.heads))
+        by_head = torch.broadcast_tensors(
+            *(head.slopes(outputs[head.tower], network.bound, torch) for head in network.heads)
+        )
         slopes = torch.stack(by_head).permute(3, 0, 1, 2, 4)
         people, heads, _, groups, _ = slopes.shape
         if groups > batch["codes"].shape[1]:

@@ -62,7 +62,7 @@ class Priced:
 def pair_up(
     study: Study, bases: Sequence[Basis], adjustments: Adjustments, people: People | None, policies: People | None
 ) -> list[Pricing]:
-    """Each product on each basis: the long-term ones if there are `people`, the one-year one if there are `policies`."""
+    """Each product on each basis: long-term ones if there are `people`, the one-year one if there are `policies`."""
     pricings = []
     for offer in offers(study):
         if (candidates := people if offer.contract else policies) is not None:

@@ -23,7 +23,7 @@ class ProductAdjustment(Frozen):
 
 
 class BasisFile(Frozen):
-    """`parts` are the basis for histories, for policies, or both. `categories` are covariates that are never numbers."""
+    """`parts` are the basis for histories, for policies, or both. `categories` are the covariates that are labels."""
 
     kind: Literal["fairterm basis"] = "fairterm basis"
     format_version: int = BASIS_FORMAT

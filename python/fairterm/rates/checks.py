@@ -113,7 +113,7 @@ def _check_groups(plan: FittingPlan, findings: Findings) -> bool:
                 findings.note(
                     attribute,
                     "no_anchor",
-                    f"Warning: no one's covariates clearly determine {attribute!r}, so the keep probability is probably "
+                    f"Warning: no one's covariates clearly determine {attribute!r}, so the keep probability may be "
                     "underestimated, which exaggerates differences between groups. State it if you can, and read "
                     "`noise_sensitivity`.",
                 )
@@ -170,8 +170,8 @@ def _check_applicants(study: Study, drafts: list[Basis], priced: People, finding
         findings.note(
             "applicants",
             "priced_without_group",
-            f"{unknown:,} of {len(priced):,} applicants have no {study.attribute!r}, which {listing(needing)} would use. "
-            "They get the average over the groups, and no transport or price parity.",
+            f"{unknown:,} of {len(priced):,} applicants have no {study.attribute!r}, which {listing(needing)} "
+            "would use. They get the average over the groups, and no transport or price parity.",
         )
     if absent := set(study.valuation.reserve_people) - set(
         priced.frame["person_id"].filter(priced.frame["person_id"].is_in(study.valuation.reserve_people))

@@ -115,7 +115,7 @@ def _matching_adjustments(study: Study, name: str, file: BasisFile, parts: list[
         stored = file.adjustments.get(product)
         if stored is None or stored.terms != product_terms(study, product):
             raise InputError(
-                f"{study.bases[name].file} adjusts the premiums of {listing(file.adjustments)} as they were defined when "
+                f"{study.bases[name].file} adjusts the premiums of {listing(file.adjustments)} as defined when "
                 f"it was made, and not those of {product!r} here. Use the same terms, or export it again."
             )
         if (parity := stored.adjustment.parity) and parity.attribute != study.attribute:

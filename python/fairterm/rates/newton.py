@@ -75,8 +75,8 @@ def maximise(
 ) -> Optimum:
     """Climb from `start`, where the information is about `information`, moving only the `free` coefficients.
 
-    It stops when the likelihood still to gain is below `tolerance` per unit of scale and, if `column_sizes` are given, the
-    log rates have settled. The information is the costly part, so it is renewed only when progress slows.
+    It stops when the likelihood still to gain is below `tolerance` per unit of scale and, given `column_sizes`,
+    the log rates have settled. The information is the costly part, so it is renewed only when progress slows.
     No coefficient moves a log rate by more than `longest_step` at a time.
     """
     free = np.arange(likelihood.size) if free is None else free

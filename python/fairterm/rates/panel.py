@@ -29,7 +29,7 @@ _TERMS = np.arange(700)
 
 @dataclass(frozen=True)
 class Completion:
-    """Each person's log likelihood; expected time by living state and piece; expected events by transition and piece."""
+    """Each person's log likelihood; by piece, the time expected in each living state and the events of each move."""
 
     log_likelihood: np.ndarray
     exposure: np.ndarray

@@ -25,6 +25,14 @@ def load_study(path: str | Path) -> Study:
 
 def parse_study(text: str | bytes, place: str) -> Study:
     """Check a study written in YAML or JSON. `place` names it in messages."""
+    settings = parse_settings(text, place)
+    try:
+        return Study.model_validate(settings)
+    except ValidationError as error:
+        raise InputError(describe_faults(error, place)) from None
+
+
+def parse_settings(text: str | bytes, place: str) -> dict[str, Any]:
     if len(text) > limits.STUDY_BYTES:
         raise InputError(f"{place} is larger than the limit of {limits.STUDY_BYTES:,} bytes for a study.")
     try:
@@ -37,12 +45,12 @@ def parse_study(text: str | bytes, place: str) -> Study:
     except RecursionError:
         raise InputError(f"{place} is nested deeper than the limit of {limits.NESTING}.") from None
     if not isinstance(settings, dict):
-        raise InputError(f"{place} is not a study: it must be a mapping with at least `name` and `transitions`.")
-    try:
-        return Study.model_validate(settings)
-    except ValidationError as error:
-        faults = [line for fault in error.errors() for line in _describe(fault).splitlines()]
-        raise InputError("\n".join(f"{place}: {fault}" for fault in faults)) from None
+        raise InputError(f"{place} must be a mapping of keys to values, as in {{key: value}}.")
+    return settings
+
+
+def describe_faults(error: ValidationError, place: str) -> str:
+    return "\n".join(f"{place}: {line}" for fault in error.errors() for line in _describe(fault).splitlines())
 
 
 class _PlainValues:

@@ -1,11 +1,16 @@
 """Building a study, and checking one without building it."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from fairterm.errors import LimitError, StorageError
 from fairterm.inputs.verdict import Report
-from fairterm.warehouse.connections import open_database
+from fairterm.study.loading import load_study
+from fairterm.study.model import Study
+from fairterm.warehouse.connections import WORKING, open_database
 from fairterm.warehouse.dbt_runner import Progress, run_dbt
+from fairterm.warehouse.project import copy_project, tables_of, unused_subjects
 from fairterm.warehouse.replacing import DRAFT_NAME, copy_to_draft, replacing
 
 
@@ -15,30 +20,65 @@ def build(study: str | Path, warehouse: str | Path, *, progress: Progress | None
     On any failure a `FairtermError` is raised and the warehouse stays as it was. dbt keeps global state, so one
     process runs one build at a time.
     """
-    study = _checked(study)
+    settings = load_study(study)
     with replacing(Path(warehouse)) as draft:
-        run_dbt(["build", "--exclude-resource-type", "unit_test"], study, draft, progress)
-        return _report(draft)
+        _make_room(draft, settings, Path(warehouse))
+        try:
+            run_dbt(["build"], copy_project(settings, draft.parent), Path(study).absolute(), draft, progress)
+        except LimitError:
+            lines = _unmet_limits(draft, "severity = 'fail' and status != 'suppressed'")
+            advice = "The warehouse is left as it was. To build it all the same, give the limit `severity: warn`."
+            raise LimitError("\n".join([*lines, advice])) from None
+        return replace(_report(draft), warnings=_unmet_limits(draft, "true"))
 
 
 def check(study: str | Path, warehouse: str | Path | None = None, *, progress: Progress | None = None) -> Report:
     """All problems of the study's inputs, without fitting. `warehouse` is only read, for inputs that are its tables."""
-    study = _checked(study)
+    settings = load_study(study)
     with TemporaryDirectory(prefix="fairterm-check-") as scratch:
         draft = copy_to_draft(Path(warehouse), Path(scratch)) if warehouse else Path(scratch, DRAFT_NAME)
-        run_dbt(["run", "--select", "+input_problems", "+input_rows"], study, draft, progress)
+        command = ["run", "--select", "+input_problems", "+input_rows"]
+        run_dbt(command, copy_project(settings, Path(scratch)), Path(study).absolute(), draft, progress)
         return _report(draft)
 
 
-def _checked(study: str | Path) -> Path:
-    """Refuse a faulty study before dbt starts."""
-    # The formula parser is slow to import, and only these commands need it.
-    from fairterm.study.loading import load_study
-
-    load_study(study)
-    return Path(study).absolute()
+def _make_room(draft: Path, study: Study, warehouse: Path) -> None:
+    """Drop the tables of subjects that the study no longer has. A user's table under one of our names is not ours."""
+    if not draft.exists():
+        return
+    with open_database(draft) as database:
+        listed = "select table_schema, table_name, table_comment from information_schema.tables"
+        existing = {(schema, name): comment for schema, name, comment in database.sql(listed).fetchall()}
+        unused = {table for subject in unused_subjects(study) for table in tables_of(subject)}
+        for schema, name in (table for table in tables_of() if table in existing):
+            is_ours = schema == WORKING or existing[schema, name] is not None
+            if is_ours and (schema, name) in unused:
+                database.execute(f"drop table {schema}.{name}")
+            elif not is_ours and (schema, name) not in unused:
+                raise StorageError(
+                    f"{warehouse} has a table {name} of your own, and fairterm needs that name. Rename it."
+                )
 
 
 def _report(draft: Path) -> Report:
     with open_database(draft, read_only=True) as database:
         return Report.load(database.table("input_problems"), database.table("input_rows"))
+
+
+def _unmet_limits(draft: Path, condition: str) -> tuple[str, ...]:
+    with open_database(draft, read_only=True) as database:
+        checks = database.table("limit_checks").filter(f"status != 'met' and {condition}").pl()
+    lines = []
+    for row in checks.iter_rows(named=True):
+        bounds = " and ".join(f"{word} {row[key]:g}" for word, key in _BOUNDS if row[key] is not None)
+        found = _UNMEASURED.get(row["status"]) or f"is {row['value']:.4g}, but must be {bounds}"
+        place = f"group {row['protected_group']!r}, product {row['product']!r}, basis {row['basis']!r}"
+        lines.append(f"audit.limits.{row['limit_name']}: {row['metric']} of {place} {found}.")
+    return tuple(lines)
+
+
+_BOUNDS = (("at least", "minimum"), ("at most", "maximum"))
+_UNMEASURED = {
+    "suppressed": "is not checked, as the group is smaller than `audit.min_group_size`",
+    "not_measured": "has no value. Check the group's name, and that the study gives this measure",
+}

@@ -1,5 +1,6 @@
 """Runs the dbt project in this process, and turns its failures into plain errors."""
 
+import gc
 import re
 import sys
 import tempfile
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fairterm import errors
-from fairterm.errors import FairtermError, StorageError
+from fairterm.errors import FairtermError, LimitError, StorageError
 
 # Told the name of each model or test as it starts.
 Progress = Callable[[str], None]
@@ -18,25 +19,17 @@ _OUR_ERROR = re.compile(r"fairterm\.errors\.(\w+): (.*)", re.DOTALL)
 _STORAGE_FAULT = re.compile(r"No space left|File too large|Disk quota exceeded|IO Error|Could not write file")
 
 
-def project_directory() -> Path:
-    """The dbt project: inside the package if it came from a wheel, else the checkout."""
-    package = Path(__file__).parents[1]
-    return package / "dbt_project" if (package / "dbt_project").is_dir() else package.parents[1]
-
-
-def run_dbt(command: Sequence[str], study: Path, database: Path, progress: Progress | None) -> None:
+def run_dbt(command: Sequence[str], project: Path, study: Path, database: Path, progress: Progress | None) -> None:
     """Everything that dbt writes goes into the folder of `database`."""
-    # dbt takes seconds to import, which `fairterm query` need not wait for.
-    from dbt.cli.main import dbtRunner
 
     def report(event: Any) -> None:
         if progress and event.info.name == "NodeStart":
             progress(event.data.node_info.node_name)
 
-    project, scratch = str(project_directory()), database.parent
+    scratch = database.parent
     options = {
-        "--project-dir": project,
-        "--profiles-dir": project,
+        "--project-dir": str(project),
+        "--profiles-dir": str(project),
         "--profile": "fairterm",
         "--target": "local",
         "--target-path": str(scratch / "target"),
@@ -48,12 +41,26 @@ def run_dbt(command: Sequence[str], study: Path, database: Path, progress: Progr
     arguments = [*command, *flags, *(word for pair in options.items() for word in pair)]
     # dbt renders Jinja in a var that is text, but not in one that is a mapping.
     variables = {"command": {"study": str(study), "warehouse": str(database)}}
-    with _contained(scratch):
+    with _rare_collections(), _contained(scratch):
+        # dbt takes seconds to import, which `fairterm query` need not wait for.
+        from dbt.cli.main import dbtRunner
+
         outcome = dbtRunner(callbacks=[report]).invoke(arguments, vars=variables)
     if isinstance(outcome.exception, KeyboardInterrupt):
         raise outcome.exception
     if not outcome.success:
         raise _plain_error(outcome)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """dbt makes millions of lasting objects, and looking through them for cycles takes a fifth of a small build."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, 50, 1000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager
@@ -78,6 +85,8 @@ def _plain_error(outcome: Any) -> FairtermError:
     for result in failed:
         if ours := _OUR_ERROR.search(result.message or ""):
             return getattr(errors, ours[1])("\n".join(line.removeprefix("  ") for line in ours[2].strip().splitlines()))
+    if [result.node.name for result in failed] == ["limits_are_kept"] and failed[0].status == "fail":
+        return LimitError("A limit under `audit.limits` is not kept.")
     details = "\n".join(f"{result.node.name}: {result.message}" for result in failed) or str(outcome.exception)
     if fault := next((line for line in details.splitlines() if _STORAGE_FAULT.search(line)), None):
         return StorageError(f"The build could not write its files: {fault.strip()} Free some space and run it again.")

@@ -14,11 +14,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fairterm.errors import BusyError, InputError, StorageError
-from fairterm.warehouse.connections import first_line, open_database
-
-_SPREADSHEET_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_PLAIN_NUMBER = re.compile(r"[+-]?[\d.]+")
+from fairterm.errors import InputError
+from fairterm.warehouse.connections import open_warehouse
+from fairterm.warehouse.files import PLAIN_NUMBER, SPREADSHEET_FORMULA
 
 
 @dataclass(frozen=True)
@@ -53,17 +51,7 @@ class Result:
 
 
 def query(warehouse: Path, sql: str) -> Result:
-    if not warehouse.is_file():
-        raise InputError(f"There is no warehouse {warehouse}. Make it with `fairterm build`.")
-    try:
-        database = open_database(warehouse, read_only=True)
-    except duckdb.Error as error:
-        if "lock" in str(error):
-            raise BusyError(
-                f"Another program has {warehouse} open for writing. Have it open the file read-only."
-            ) from None
-        raise StorageError(f"{warehouse} cannot be opened: {first_line(error)}") from None
-    with database:
+    with open_warehouse(warehouse) as database:
         try:
             cursor = database.execute(sql)
             return Result([column[0] for column in cursor.description], cursor.fetchall()) if cursor else Result([], [])
@@ -72,7 +60,7 @@ def query(warehouse: Path, sql: str) -> Result:
 
 
 def _inert(cell: Any) -> Any:
-    is_formula = isinstance(cell, str) and _SPREADSHEET_FORMULA.match(cell) and not _PLAIN_NUMBER.fullmatch(cell)
+    is_formula = isinstance(cell, str) and re.search(SPREADSHEET_FORMULA, cell) and not re.search(PLAIN_NUMBER, cell)
     return f"'{cell}" if is_formula else cell
 
 

@@ -10,8 +10,7 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from fairterm.errors import BusyError, StorageError
-from fairterm.version import WAREHOUSE_FORMAT
-from fairterm.warehouse.connections import first_line, open_database
+from fairterm.warehouse.connections import check_stamp, first_line, not_ours, open_database
 
 DRAFT_NAME = "fairterm_draft.duckdb"
 
@@ -46,7 +45,7 @@ def copy_to_draft(warehouse: Path, scratch: Path) -> Path:
     draft = scratch / DRAFT_NAME
     if warehouse.exists() and (warehouse.is_dir() or warehouse.stat().st_size):
         if not warehouse.is_file() or not _is_duckdb(warehouse):
-            raise _not_ours(warehouse)
+            raise not_ours(warehouse)
         shutil.copyfile(warehouse, draft)
         if _log_of(warehouse).exists():
             shutil.copyfile(_log_of(warehouse), _log_of(draft))
@@ -87,22 +86,12 @@ def _signature(warehouse: Path) -> list[tuple[int, int, int]]:
     return [(state.st_ino, state.st_size, state.st_mtime_ns) for state in states]
 
 
-def _not_ours(warehouse: Path) -> StorageError:
-    return StorageError(f"{warehouse} exists and fairterm did not make it, so it is left alone. Choose another name.")
-
-
 def _check_stamp(draft: Path, warehouse: Path) -> None:
     try:
         with open_database(draft) as database:
-            stamps = database.sql("select format_version, fairterm_version from main.study_settings").fetchall()
-    except (duckdb.CatalogException, duckdb.BinderException):
-        raise _not_ours(warehouse) from None
+            check_stamp(database, warehouse)
     except duckdb.Error as error:
         raise StorageError(f"{warehouse} cannot be opened: {first_line(error)} Restore it, or move it away.") from None
-    if not stamps:
-        raise _not_ours(warehouse)
-    if stamps[0][0] > WAREHOUSE_FORMAT:
-        raise StorageError(f"{warehouse} was made by the later fairterm {stamps[0][1]}. Upgrade fairterm.")
 
 
 def _swap(draft: Path, warehouse: Path, before: list[tuple[int, int, int]]) -> None:

@@ -1,0 +1,22 @@
+"""The `fairterm` command."""
+
+import signal
+import sys
+
+from fairterm.cli import exchange, results, studies
+from fairterm.cli.app import app
+from fairterm.errors import FairtermError, StorageError
+
+__all__ = ["exchange", "main", "results", "studies"]
+
+
+def main() -> None:
+    # A scheduler stops a job with SIGTERM. Treating it as Ctrl-C lets the build clean up.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except (FairtermError, OSError) as error:
+        sys.stdout.flush()
+        for line in str(error).splitlines():
+            print(f"error: {line}", file=sys.stderr)
+        sys.exit(getattr(error, "exit_code", StorageError.exit_code))

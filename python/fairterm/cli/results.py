@@ -1,0 +1,109 @@
+"""Commands that read a warehouse."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fairterm.cli.app import Warehouse, app
+from fairterm.errors import InputError
+
+_TABLES = """
+    select table_name, estimated_size as rows, comment as description
+    from duckdb_tables() where schema_name = 'main' order by table_name
+"""
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+@app.command()
+def query(
+    warehouse: Warehouse,
+    sql: Annotated[str | None, typer.Argument(help="The query. Without one, the tables are listed.")] = None,
+    output: Annotated[Format, typer.Option("--format", help="csv and json keep every digit.")] = Format.TABLE,
+) -> None:
+    """Run SQL on a warehouse, read-only."""
+    from fairterm.warehouse import querying
+
+    result = querying.query(warehouse, sql or _TABLES)
+    {Format.TABLE: result.write_table, Format.CSV: result.write_csv, Format.JSON: result.write_json}[output](sys.stdout)
+
+
+@app.command()
+def quote(
+    warehouse: Warehouse,
+    applicants: Annotated[Path, typer.Argument(help="A file of applicants, or of policies.")],
+    out: Annotated[Path | None, typer.Option(help="A .csv or .parquet file. Without it, CSV is printed.")] = None,
+    basis: Annotated[list[str] | None, typer.Option(help="Only this basis. May be repeated.")] = None,
+    product: Annotated[list[str] | None, typer.Option(help="Only this product. May be repeated.")] = None,
+    declined: Annotated[Path | None, typer.Option(help="Write who is declined, and why, to this file.")] = None,
+    reading: Annotated[str, typer.Option(help="Keys of an input, as in \"{decimal: ','}\".")] = "{}",
+) -> None:
+    """Price new applicants from the stored bases, with no refit."""
+    from fairterm.pricing import quotes
+    from fairterm.study.loading import parse_settings
+    from fairterm.warehouse.files import inert, write_frame
+
+    if applicants.resolve() in [path.resolve() for path in (out, declined) if path]:
+        raise InputError(f"{applicants} is the input. Choose another name for the result.")
+    settings = parse_settings(reading, "--reading")
+    result = quotes.quote(warehouse, applicants, bases=basis or (), products=product or (), reading=settings)
+    if out:
+        write_frame(result.prices, out)
+    else:
+        sys.stdout.write(inert(result.prices).write_csv())
+    if declined:
+        write_frame(result.declined, declined)
+    refusals = result.declined.group_by("product", "reason", maintain_order=True).len().rows()
+    for line in [*result.notes, *(f"{count:,} cannot buy {name!r} ({reason})." for name, reason, count in refusals)]:
+        print(line, file=sys.stderr)
+
+
+@app.command()
+def sql(
+    warehouse: Warehouse,
+    basis: Annotated[str, typer.Argument(help="A regression basis.")],
+    dialect: Annotated[str, typer.Option(help="duckdb, postgres, snowflake, bigquery or spark.")] = "duckdb",
+    table: Annotated[str, typer.Option(help="The table that holds the covariates and age.")] = "applicants",
+    claims: Annotated[bool, typer.Option("--claims", help="The price of policies, where both kinds exist.")] = False,
+) -> None:
+    """Print a basis's rates as a SQL query."""
+    from fairterm.warehouse.reading import connect
+
+    with connect(warehouse) as connection:
+        print(connection.rate_sql(basis, dialect, table, claims=claims))
+
+
+@app.command()
+def report(
+    warehouse: Warehouse,
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
+) -> None:
+    """Write the fairness report: one HTML file that works offline."""
+    from fairterm.reporting import page
+
+    page.report(warehouse, out)
+    print(f"Wrote {out}.")
+
+
+@app.command()
+def export(
+    warehouse: Warehouse,
+    out: Annotated[Path, typer.Option(help="A folder, or a file that ends in .xlsx or .duckdb.")],
+    output: Annotated[str | None, typer.Option("--format", help="parquet, csv, xlsx or duckdb.")] = None,
+    table: Annotated[list[str] | None, typer.Option(help="Only this table. May be repeated.")] = None,
+    sensitive: Annotated[
+        bool, typer.Option("--include-sensitive", help="Keep what can reveal a person's protected attribute.")
+    ] = False,
+) -> None:
+    """Write the published tables for a BI tool, without anything that reveals a person's protected attribute."""
+    from fairterm.reporting import export as exporting
+
+    result = exporting.export(warehouse, out, format=output, tables=table or (), include_sensitive=sensitive)
+    print(*result.notes, f"Wrote {len(result.tables)} tables to {out}.", sep="\n")

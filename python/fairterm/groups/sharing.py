@@ -1,0 +1,92 @@
+"""The insurer's side of the two-party flow: a representation and outcomes for a trusted party, and no covariates."""
+
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+import yaml
+
+from fairterm.errors import InputError
+from fairterm.experience.data import People
+from fairterm.groups.encoder import Encoder, EncoderFile
+from fairterm.rates.regression import Regression
+from fairterm.study.model import Study
+from fairterm.warehouse.connections import WORKING, open_warehouse
+from fairterm.warehouse.files import whole, write_text
+from fairterm.warehouse.stored import Stored
+
+_HEADING = """\
+# For the trusted party. Add attributes.csv, with {key} and the protected attribute; state `protected.privacy` if it
+# was recorded by randomized response. Then return to the insurer the one file that this makes:
+#   fairterm build study.yml && fairterm basis fairterm.duckdb fair --out fair.json
+"""
+
+
+def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file: Path, claims: bool = False) -> int:
+    """Write `folder` for the trusted party and `encoder_file` for the insurer. Returns how many people are in it."""
+    if folder.resolve() in encoder_file.resolve().parents:
+        raise InputError("The encoder would undo the representation, so it must not go with it. Put it elsewhere.")
+    with open_warehouse(warehouse) as database:
+        stored = Stored.load(database)
+        study, basis = stored.study, min(stored.parts_of(name), key=lambda part: part.is_for_claims != claims)
+        if (
+            basis.method != "unaware"
+            or not isinstance(basis.model, Regression)
+            or basis.model.mixture
+            or basis.uses_year
+        ):
+            raise InputError(f"basis {name!r} cannot be shared. Choose an unaware glm or neural basis without `year`.")
+        population = "policies" if basis.is_for_claims else "people"
+        people = People.load(database.table(f"{WORKING}.included_{population}"), study)
+        encoder = Encoder.learn(basis.model, people.covariates)
+        if not encoder.names:
+            raise InputError(f"basis {name!r} uses no covariate, so there is no representation to share.")
+        encoded = encoder.apply(people.covariates)
+        key, own = ("policy_id", ["response", "exposure"]) if basis.is_for_claims else ("person_id", [])
+        frame = people.frame.select(pl.col("person_id").alias(key), "weight", *own)
+        tables = {population: frame.with_columns(pl.Series(each, encoded.numbers(each)) for each in encoder.names)}
+        tables |= {} if basis.is_for_claims else _histories(study, database)
+    settings = {"name": study.name, "seed": study.seed}
+    inputs = {table: {"path": f"{table}.parquet"} for table in tables} | {"attributes": {"path": "attributes.csv"}}
+    model = _claims(study, encoder) if basis.is_for_claims else _rates(study, basis.model, encoder)
+    rest = {"protected": {"attribute": attribute}, "bases": {"fair": {"method": "discrimination_free"}}}
+    text = yaml.safe_dump(settings | {"inputs": inputs} | model | rest, sort_keys=False, allow_unicode=True)
+    write_text(EncoderFile(encoder=encoder, categories=stored.categories).model_dump_json(), encoder_file)
+    with whole(folder) as draft:
+        draft.mkdir()
+        (draft / "study.yml").write_text(_HEADING.format(key=key) + text, encoding="utf-8")
+        for table, rows in tables.items():
+            rows.write_parquet(draft / f"{table}.parquet")
+    return len(people)
+
+
+def _histories(study: Study, database: duckdb.DuckDBPyConnection) -> dict[str, pl.DataFrame]:
+    if not study.is_panel:
+        return {"spells": database.table("spells").order("person_id, start_age, end_age").pl()}
+    if any(study.window.model_dump().values()):
+        raise InputError("A panel study with a `window` cannot be shared. Cut the observations to the window first.")
+    visits = f"""
+        select person_id, age, state from {WORKING}.visits
+        union all select person_id, age, null from {WORKING}.checked_observations where problem = 'state_unknown'
+    """
+    included = f"from ({visits}) semi join {WORKING}.included_people using (person_id) order by all"
+    return {"observations": database.sql(included).pl()}
+
+
+def _claims(study: Study, encoder: Encoder) -> dict[str, Any]:
+    assert study.claims is not None
+    claims = study.claims.model_dump(include={"name", "family", "power"}) | {"formula": " + ".join(encoder.names)}
+    return {"claims": claims, "rates": {"weights": study.rates.weights}}
+
+
+def _rates(study: Study, model: Regression, encoder: Encoder) -> dict[str, Any]:
+    """Each transition keeps its terms in age alone."""
+    overrides: dict[str, dict[str, str]] = {}
+    for each in model.transitions:
+        of_age = [":".join(part.factor.text for part in term.parts) for term in each.terms if not term.person_parts]
+        overrides.setdefault(each.transition[0], {})[each.transition[1]] = " + ".join(
+            [*filter(None, of_age), *encoder.names]
+        )
+    rates = {"likelihood": study.rates.likelihood, "weights": study.rates.weights, "overrides": overrides}
+    return {"transitions": study.transitions, "death_state": study.death_state, "rates": rates}

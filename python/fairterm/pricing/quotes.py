@@ -1,0 +1,174 @@
+"""Prices for new applicants or policies from the stored bases, with no refit and no dbt run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from pydantic import ValidationError
+
+from fairterm.claims.prices import claim_price_frame
+from fairterm.errors import InputError, listing
+from fairterm.experience.data import People
+from fairterm.formula.expressions import Expression
+from fairterm.inputs.raw import header_key
+from fairterm.inputs.staging import stage_applicants, stage_policies
+from fairterm.inputs.tables import Tables
+from fairterm.pricing.premiums import DECLINED, PREMIUMS, declined_frame, pair_up, price
+from fairterm.rates.basis import Basis
+from fairterm.study.base import unknown
+from fairterm.study.loading import describe_faults
+from fairterm.study.model import Study
+from fairterm.study.sources import WAVE, Inputs, Source
+from fairterm.warehouse.connections import open_database
+from fairterm.warehouse.stored import Stored
+
+_EXAMPLES = 5
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """`prices` has the columns of `premiums`, or for policies those of `claim_prices`."""
+
+    prices: pl.DataFrame
+    declined: pl.DataFrame
+    notes: list[str]
+
+
+def quote(
+    warehouse: str | Path,
+    applicants: Any,
+    *,
+    bases: Sequence[str] = (),
+    products: Sequence[str] = (),
+    reading: Mapping[str, Any] | None = None,
+) -> Quotes:
+    """`applicants` is the path of a file, or a Polars, pandas or Arrow table. `reading` holds keys of an input.
+
+    Without `bases`, every basis is used that the columns allow: one that needs the protected attribute is left out,
+    with a note, if there is no such column. A faulty row stops the whole quote.
+    """
+    stored = Stored.open(warehouse)
+    if fault := next(unknown("product", products, stored.study.product_names, "products"), None):
+        raise InputError(fault)
+    with open_database(":memory:") as scratch:
+        place = {"path": str(applicants)}
+        if not isinstance(applicants, str | Path):
+            scratch.register("applicants", applicants)
+            place = {"relation": "applicants"}
+        tables, wanted = Tables(Path.cwd(), scratch), products or stored.study.product_names
+        if not wanted:
+            raise InputError(f"{warehouse} has no product to quote. Add `products` to its study.")
+        source, header = _source(stored.study, place, reading or {}, tables, wanted)
+        has_ages = header_key(source.column_for("issue_age") or "") in header
+        is_claims = all(each not in stored.study.products for each in wanted) or (
+            not has_ages and any(each not in stored.study.products for each in wanted)
+        )
+        terms = {name: product for name, product in stored.study.products.items() if name in wanted}
+        inputs = Inputs.model_construct(applicants=source, policies=source)
+        study = stored.study.model_copy(update={"inputs": inputs, "products": terms})
+        chosen, notes = _usable_bases(stored, bases, is_claims, source, header)
+        people = _read(stored, study, chosen, tables, notes)
+    if is_claims:
+        return Quotes(
+            claim_price_frame(pair_up(study, chosen, stored.adjustments, None, people)), DECLINED.to_frame(), notes
+        )
+    priced = [price(each).premiums for each in pair_up(study, chosen, stored.adjustments, people, None)]
+    return Quotes(pl.concat([PREMIUMS.to_frame(), *priced]), declined_frame(study, people), notes)
+
+
+def _source(
+    study: Study, place: dict[str, str], reading: Mapping[str, Any], tables: Tables, products: Sequence[str]
+) -> tuple[Source, set[str]]:
+    """Values are read as the study reads them. A column may have the study's name for it, or fairterm's."""
+    inputs = study.inputs
+    of_people = (inputs.applicants or inputs.people) if any(name in study.products for name in products) else None
+    known = of_people or inputs.policies or Source(path="none")
+    settings = known.model_dump(include={"values", "types", "missing_values"}) | place
+    columns = {ours: theirs for ours, theirs in known.columns.items() if theirs is None or WAVE not in theirs}
+    try:
+        source = Source.model_validate(settings | dict(reading))
+    except ValidationError as error:
+        raise InputError(describe_faults(error, "reading")) from None
+    names = ["person_id", "policy_id", "issue_age", *filter(None, (columns | source.columns).values())]
+    header = set(map(header_key, tables.read(source, names).header))
+    present = {ours: theirs for ours, theirs in columns.items() if theirs is None or header_key(theirs) in header}
+    return source.model_copy(update={"columns": present | source.columns}), header
+
+
+def _usable_bases(
+    stored: Stored, named: Sequence[str], is_claims: bool, source: Source, header: set[str]
+) -> tuple[list[Basis], list[str]]:
+    study = stored.study
+    parts = [part for name in dict.fromkeys(named) for part in stored.parts_of(name)] or stored.bases
+    chosen = [part for part in parts if part.is_for_claims == is_claims]
+    attributes = study.protected.attribute if study.protected else []
+    has_attribute = all(header_key(source.column_for(name) or "") in header for name in attributes)
+    lacking = [] if has_attribute else [each.name for each in chosen if each.uses_attribute(study.attribute)]
+    reason = f"{listing(lacking)} must know each applicant's {study.attribute!r}, and there is no such column"
+    if lacking and (named or len(lacking) == len(chosen)):
+        raise InputError(f"{reason}. Add it, or choose another basis.")
+    if not chosen:
+        raise InputError(f"{listing(named)} cannot price {'policies' if is_claims else 'applicants'}. Choose another.")
+    return [each for each in chosen if each.name not in lacking], [f"Left out: {reason}."] * bool(lacking)
+
+
+def _read(stored: Stored, study: Study, bases: list[Basis], tables: Tables, notes: list[str]) -> People:
+    """Only what these bases and products use."""
+    used = [
+        name for name in dict.fromkeys(name for each in bases for name in each.variables) if name != study.attribute
+    ]
+    conditions = [Expression.parse(each.condition).variables for each in study.products.values() if each.condition]
+    others = {name for names in conditions for name in names} | {each.sum_insured for each in study.products.values()}
+    others_needed = [
+        name for name in stored.needs.for_rates + stored.needs.for_conditions if name in others - set(used)
+    ]
+    needs, is_claims = (
+        replace(stored.needs, for_rates=used, for_claims=used, for_conditions=others_needed),
+        bases[0].is_for_claims,
+    )
+    if not any(each.uses_attribute(study.attribute) for each in bases):
+        study = study.model_copy(update={"protected": None})
+    staged = (
+        stage_policies(study, needs, tables, stored.policy_kinds)
+        if is_claims
+        else stage_applicants(study, needs, tables, stored.kinds)
+    )
+    frame = pl.DataFrame(staged)
+    if stops := frame.filter(finding_action="stopped")["finding_message"].to_list():
+        raise InputError("\n".join(stops))
+    is_said = ~pl.col("finding").is_in(["fingerprint", "weights_used"]) & ~pl.col("finding").str.starts_with("unused_")
+    notes += frame.filter(is_said)["finding_message"].to_list()
+    frame = frame.drop_nulls("source_row").with_columns(weight=pl.lit(1.0))
+    _check_rows(frame, is_claims)
+    frame = frame.with_columns(pl.col("^issue_age$").floor().cast(pl.Int32))
+    people = People.from_frame(frame, study.attribute, "policy" if is_claims else "applicant")
+    if study.protected and (without := int((~people.has_group).sum())):
+        notes.append(
+            f"{without:,} have no {study.attribute!r}: they get the groups' average, and no transport or parity."
+        )
+    return people
+
+
+def _check_rows(frame: pl.DataFrame, is_claims: bool) -> None:
+    fault = (
+        pl.when(pl.col("person_id").is_null())
+        .then(pl.lit("there is no identifier. Fill it in."))
+        .when(~pl.col("person_id").is_first_distinct())
+        .then(pl.lit("an earlier row has the same identifier. Keep one."))
+        .when(pl.col("missing_covariates").is_not_null())
+        .then("there is no " + pl.col("missing_covariates") + ". Fill it in.")
+    )
+    if not is_claims:
+        fault = (
+            fault.when(~pl.col("issue_age").is_between(0, 120).fill_null(False))
+            .then(pl.lit("the issue age is missing or outside 0 to 120. Correct it."))
+            .when(pl.col("issue_state").is_null())
+            .then(pl.lit("the issue state is missing. Fill it in."))
+        )
+    faults = frame.select("origin", "file_row", fault=fault).drop_nulls("fault")
+    if faults.height:
+        lines = [f"{origin} row {row}: {said}" for origin, row, said in faults.head(_EXAMPLES).rows()]
+        rest = [f"{faults.height - _EXAMPLES:,} more rows have such faults."] * (faults.height > _EXAMPLES)
+        raise InputError("\n".join([*lines, *rest]))

@@ -1,0 +1,50 @@
+"""The dbt project, and the parts of it that a study uses."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fairterm.warehouse.connections import WORKING
+
+if TYPE_CHECKING:
+    from fairterm.study.model import Study
+
+# dbt would only parse these, as the command neither runs unit tests nor writes documentation.
+_NOT_BUILT = ("_unit_tests.yml", "_exposures.yml", "__pycache__")
+
+
+def project_directory() -> Path:
+    """Inside the package if it came from a wheel, else the checkout."""
+    package = Path(__file__).parents[1]
+    return package / "dbt_project" if (package / "dbt_project").is_dir() else package.parents[1]
+
+
+def unused_subjects(study: "Study") -> list[str]:
+    """Folders of models on which no others depend."""
+    used = {
+        "mortality": study.inputs.mortality,
+        "panel": study.is_panel,
+        "pooling": study.pools,
+        "privacy": study.protected and study.protected.privacy,
+        "trend": study.fits_by_year,
+    }
+    return [subject for subject, is_used in used.items() if not is_used]
+
+
+def copy_project(study: "Study", scratch: Path) -> Path:
+    """A copy without the unused subjects. A model that dbt only disables still costs the time to parse it."""
+    source, copy = project_directory(), scratch / "project"
+    for folder in ("macros", "models", "tests/dbt"):
+        ignore = shutil.ignore_patterns(*_NOT_BUILT, *unused_subjects(study))
+        shutil.copytree(source / folder, copy / folder, ignore=ignore, copy_function=shutil.copyfile)
+    for file in ("dbt_project.yml", "profiles.yml"):
+        shutil.copyfile(source / file, copy / file)
+    return copy
+
+
+def tables_of(subject: str = "") -> Iterator[tuple[str, str]]:
+    """The schema and name of each model of a subject, or of all."""
+    for path in sorted((project_directory() / "models" / subject).rglob("*")):
+        if path.suffix in (".sql", ".py"):
+            yield WORKING if path.parent.name == "working" else "main", path.stem

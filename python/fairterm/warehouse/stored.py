@@ -1,0 +1,83 @@
+"""What a warehouse keeps of its study, for work that needs no build."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from fairterm.errors import InputError
+from fairterm.fairness.adjustments import Adjustments
+from fairterm.inputs.needs import Needs
+from fairterm.inputs.reader import Kind
+from fairterm.inputs.staging import covariate_kinds
+from fairterm.nodes import load_adjustments, load_bases, load_study
+from fairterm.rates.basis import Basis
+from fairterm.rates.basis_file import BasisFile, ProductAdjustment
+from fairterm.rates.given import product_terms
+from fairterm.rates.regression import Regression
+from fairterm.study.base import unknown
+from fairterm.study.model import Study
+from fairterm.version import __version__
+from fairterm.warehouse.connections import WORKING, open_warehouse
+
+
+@dataclass(frozen=True)
+class Stored:
+    """`kinds` and `policy_kinds` say whether each covariate was read as numbers or as labels."""
+
+    study: Study
+    needs: Needs
+    kinds: dict[str, Kind]
+    policy_kinds: dict[str, Kind]
+    bases: list[Basis]
+    adjustments: Adjustments
+
+    @classmethod
+    def open(cls, warehouse: str | Path) -> "Stored":
+        with open_warehouse(Path(warehouse)) as database:
+            return cls.load(database)
+
+    @classmethod
+    def load(cls, database: duckdb.DuckDBPyConnection) -> "Stored":
+        resolved = database.table(f"{WORKING}.study_resolved")
+        people, applicants, policies = (
+            covariate_kinds(database.table(f"{WORKING}.included_{name}"))
+            for name in ("people", "applicants", "policies")
+        )
+        return cls(
+            load_study(resolved),
+            Needs(**json.loads(resolved.select("needs").fetchall()[0][0])),
+            people | applicants,
+            policies,
+            load_bases(database.table("bases")),
+            load_adjustments(database.table("price_adjustments")),
+        )
+
+    def parts_of(self, name: str) -> list[Basis]:
+        """A basis for histories, for policies, or both."""
+        if fault := next(unknown("basis", [name], list(self.study.bases), "bases"), None):
+            raise InputError(fault)
+        return [basis for basis in self.bases if basis.name == name]
+
+    def basis_file(self, name: str) -> BasisFile:
+        adjustments = {
+            product: ProductAdjustment(terms=product_terms(self.study, product), adjustment=adjustment)
+            for (basis, product), adjustment in self.adjustments.items()
+            if basis == name
+        }
+        parts = list(map(_without_inference, self.parts_of(name)))
+        return BasisFile(fairterm_version=__version__, parts=parts, categories=self.categories, adjustments=adjustments)
+
+    @property
+    def categories(self) -> list[str]:
+        return [name for name, kind in (self.kinds | self.policy_kinds).items() if kind == "category" and name != "_"]
+
+
+def _without_inference(basis: Basis) -> Basis:
+    """Rates that are averaged with fixed weights need no way to guess a person's group, so none leaves with them."""
+    model = basis.model
+    if not isinstance(model, Regression) or not model.mixture or model.mixture.by != "weights":
+        return basis
+    network = model.network and model.network.model_copy(update={"membership_tower": None})
+    return basis.model_copy(update={"model": model.model_copy(update={"membership": None, "network": network})})
