@@ -4,7 +4,7 @@ from fairterm.formula.covariates import Covariates
 from fairterm.rates.basis import Basis
 
 from tests.support.builds import study_of
-from tests.support.portfolios import PROXY_FORMULA, Portfolio, fit
+from tests.support.portfolios import PROXY_FORMULA, Portfolio, deviance, fit
 
 ONSET = ("healthy", "disabled")
 
@@ -14,11 +14,6 @@ def neural_study(method="unaware", estimator="neural", network=None, **settings)
     return study_of(
         **{"protected": {"attribute": "race"}, "rates": {"formula": PROXY_FORMULA}, "bases": bases} | settings
     )
-
-
-def deviance(basis, experience):
-    rows = zip(experience.at_risk.values(), basis.rates_at_risk(experience), strict=True)
-    return sum(experience.family.deviance(each.events, each.exposure, rates).sum() for each, rates in rows)
 
 
 @pytest.mark.parametrize("curved", [True, False])

@@ -170,3 +170,8 @@ def policies_of(study, frame):
 
 def prices_of(study, basis, people):
     return next(offers(study)).unit_prices(basis, people.covariates)
+
+
+def deviance(basis, experience):
+    rows = zip(experience.at_risk.values(), basis.rates_at_risk(experience), strict=True)
+    return sum(experience.family.deviance(each.events, each.exposure, rates).sum() for each, rates in rows)
