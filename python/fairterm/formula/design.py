@@ -88,7 +88,7 @@ def learn_design(
     rows_per_cell: np.ndarray,
     labels: dict[str, str],
 ) -> tuple[Term, ...]:
-    """Freeze a formula on the people and cells at risk. `labels` renames factors in the names of coefficients."""
+    """Freeze a formula on the people and cells at risk. `labels` gives the protected attribute's factor its name."""
     factors = {
         # Policies have no clock: to them, age is a covariate like any other.
         syntax.text: learn_factor(syntax.text, clock, rows_per_cell, on_clock=True)
@@ -98,10 +98,17 @@ def learn_design(
     }
     present: set[frozenset[str]] = {frozenset(term) for term in formula.terms} | {frozenset()}
 
+    def variables(term: frozenset[str]) -> set[str]:
+        return {name for text in term for name in factors[text].syntax.argument.variables}
+
     def part(text: str, term: tuple[str, ...]) -> Part:
         factor = factors[text]
         # As in R, a category loses its reference level where the rest of the term is a term too.
-        is_contrast = isinstance(factor.encoding, Levels) and frozenset(term) - {text} in present
+        # The attribute loses it too where the rest's variables have another term, as `age` has in bs(age).
+        rest = frozenset(term) - {text}
+        is_contrast = isinstance(factor.encoding, Levels) and (
+            rest in present or (text in labels and variables(rest) in map(variables, present))
+        )
         columns = tuple(range(is_contrast, len(factor.encoding.suffixes())))
         return Part(factor=factor, label=labels.get(text, factor.syntax.name), columns=columns)
 

@@ -50,7 +50,9 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
     settings = {"name": study.name, "seed": study.seed}
     inputs = {table: {"path": f"{table}.parquet"} for table in tables} | {"attributes": {"path": "attributes.csv"}}
     model = _claims(study, encoder) if basis.is_for_claims else _rates(study, basis.model, encoder)
-    rest = {"protected": {"attribute": attribute}, "bases": {"fair": {"method": "discrimination_free"}}}
+    # Each group of policies gets a regression of its own. Histories seldom have the events for that.
+    fair = {"method": "discrimination_free", "interactions": encoder.names * basis.is_for_claims}
+    rest = {"protected": {"attribute": attribute}, "bases": {"fair": fair}}
     text = yaml.safe_dump(settings | {"inputs": inputs} | model | rest, sort_keys=False, allow_unicode=True)
     write_text(EncoderFile(encoder=encoder, categories=stored.categories).model_dump_json(), encoder_file)
     with whole(folder) as draft:

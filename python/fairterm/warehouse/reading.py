@@ -1,6 +1,7 @@
 """A warehouse's tables and bases as ibis expressions."""
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Self
 
 import ibis
@@ -53,6 +54,8 @@ class Connection:
         schema = {name: "string" if name in labels or kinds.get(name) == "category" else "float64" for name in names}
         *namespace, name = table.split(".")
         source = ibis.table(schema, name=name, **dict(zip(("database", "catalog"), namespace[::-1], strict=False)))
+        # ibis's compiler for Spark reads an option that only its pyspark backend sets.
+        ibis.options.pyspark = ibis.options.pyspark or SimpleNamespace(treat_nan_as_null=False)
         return str(ibis.to_sql(with_rates(chosen, source), dialect="pyspark" if dialect == "spark" else dialect))
 
     def close(self) -> None:
