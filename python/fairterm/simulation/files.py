@@ -30,4 +30,6 @@ def write_simulation(folder: Path, count: int, seed: int, exact: bool) -> None:
     simulate_mortality(random.spawn(1)[0]).write_csv(mortality_file)
     study = Template(files(__package__).joinpath("study.yml").read_text(encoding="utf-8"))
     command = f"--people {count} --seed {seed}{' --exact' if exact else ''}"
-    study_file.write_text(study.substitute(command=command, seed=seed, history=history_file.stem), encoding="utf-8")
+    likelihood = "midpoint" if exact else "panel"
+    text = study.substitute(command=command, seed=seed, history=history_file.stem, likelihood=likelihood)
+    study_file.write_text(text, encoding="utf-8")
