@@ -29,6 +29,7 @@ models:
     panel: *subject
     privacy: *subject
     pooling: *subject
+    trend: *subject
     mortality: *subject
     history:
       +materialized: incremental

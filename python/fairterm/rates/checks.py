@@ -12,7 +12,7 @@ from fairterm.fairness.adjustments import parity_groups
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.tables import Tables
 from fairterm.labels import UNKNOWN_GROUP, label_key, transition_label
-from fairterm.pooling.checks import check_pool
+from fairterm.pooling.assumptions import check_pool
 from fairterm.pricing.occupancy import profile_rates
 from fairterm.pricing.offers import Offer, offers
 from fairterm.pricing.projection import BLOCK_PEOPLE, rates_for

@@ -139,13 +139,18 @@ class FittingPlan:
         if settings.method == "transport":
             return self._transported(settings)
         jobs = self.jobs(settings)
-        if settings.frailty:
-            return self._once((jobs, "frailty"), lambda: fit_frailty(self, jobs, self._regression(jobs, settings)))
+        if settings.frailty and not self.experience.is_claims:
+            return self._once((jobs, "frailty"), lambda: self._with_frailty(jobs, settings))
         if settings.estimator == "glm":
-            return self._regression(jobs, settings)
+            return self.regression(jobs, settings)
         shared = settings.model_dump_json(include={"estimator", "network", "per_transition"})
         strength = settings.strength if settings.method == "adversarial" else None
         return self._once((jobs, shared, strength), lambda: self._with_network(jobs, settings))
+
+    def _with_frailty(self, jobs: tuple[Job, ...], settings: BasisSettings) -> Regression:
+        if any(job.attribute_fit not in (None, "complete_cases") for job in jobs):
+            raise InputError("`frailty` needs known groups, and some are not. Set `attribute_fit: complete_cases`.")
+        return fit_frailty([self.prepare(job) for job in jobs], self.regression(jobs, settings))
 
     def _transported(self, settings: BasisSettings) -> Regression:
         people, jobs = self.experience.people, self.jobs(settings)
@@ -156,21 +161,19 @@ class FittingPlan:
         )
         moved = replace(self, experience=self.experience.with_covariates(transport.apply(people.covariates)))
         jobs = tuple(replace(job, formula=transport.rewrite(job.formula, staying)) for job in jobs)
-        model = (
-            moved._regression(jobs, settings) if settings.estimator == "glm" else moved._with_network(jobs, settings)
-        )
+        model = moved.regression(jobs, settings) if settings.estimator == "glm" else moved._with_network(jobs, settings)
         return model.model_copy(update={"transport": transport})
 
     def _with_network(self, jobs: tuple[Job, ...], settings: BasisSettings) -> Regression:
         # torch takes seconds to import, and most studies never need it.
         from fairterm.networks.fitting import NetworkTask
 
-        glm = self._regression(jobs, settings)
+        glm = self.regression(jobs, settings)
         plan, start = self, glm
         if self.experience.intervals:
             plan = replace(self, experience=completed(self.study, self.experience, glm))
         if settings.method == "adversarial" or settings.network.architecture == "paper":
-            start = plan._regression(tuple(map(self._without_covariates, jobs)), settings)
+            start = plan.regression(tuple(map(self._without_covariates, jobs)), settings)
         if settings.is_aware and settings.estimator == "multi_task" and start.membership is None:
             start = start.model_copy(update={"membership": self.census.membership})
         labels = self.census.labels if settings.needs_groups else None
@@ -189,7 +192,7 @@ class FittingPlan:
         kept = tuple(term for term in job.formula.terms if set(term) <= set(moving) or term == (groups,))
         return replace(job, formula=Formula(job.formula.text, kept))
 
-    def _regression(self, jobs: tuple[Job, ...], settings: BasisSettings) -> Regression:
+    def regression(self, jobs: tuple[Job, ...], settings: BasisSettings) -> Regression:
         way = next((job.attribute_fit for job in jobs if job.attribute_fit), None)
         is_separate = self.experience.family.name == "poisson" and not self.experience.intervals
         if is_separate and way in (None, "complete_cases"):

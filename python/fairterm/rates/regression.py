@@ -73,11 +73,12 @@ class Mixture(Frozen):
 class Frailty(Frozen):
     """A random walk with this yearly variance, which rates load on through the term `frailty`.
 
-    `path` is its estimate by calendar year. The latest value is the forecast; without a path, that is 0.
+    `path` is its estimate by calendar year, with `errors`. The latest value is the forecast, or 0 without one.
     """
 
     variance: float
     path: dict[int, float] = {}
+    errors: dict[int, float] = {}
 
     def at(self, clock: Covariates) -> np.ndarray:
         if not self.path:

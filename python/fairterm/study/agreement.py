@@ -99,6 +99,8 @@ def _why_it_cannot_apply(study: "Study", basis: BasisSettings) -> str | None:
         return "`rebalance` matches the total of the best estimate, so add a basis with that method."
     if basis.rebalance and not (inputs.people or inputs.policies):
         return "`rebalance` is learned on the people who are fitted, and there are none."
+    if basis.frailty and (study.is_panel or study.rates.weights == "sampling" or not inputs.people):
+        return "`frailty` needs histories, the midpoint likelihood and frequency weights."
     if basis.forecast:
         if not inputs.mortality or (study.mortality and basis.forecast.model not in study.mortality.models):
             return f"`forecast` needs `inputs.mortality`, with {basis.forecast.model} among `mortality.models`."

@@ -1,17 +1,79 @@
 """The `pools` section: pooled annuities."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from fairterm.study.base import Section
+from pydantic import Field
+
+from fairterm.study.base import Age, Name, Section, YearlyRate, unknown
 
 if TYPE_CHECKING:
     from fairterm.study.model import Study
 
+# A pool pays yearly benefits by state, and has no use for other terms. Who may buy is no matter to it.
+_PRODUCT_KEYS = {
+    "benefits",
+    "interest",
+    "max_age",
+    "closure",
+    "issue_states",
+    "min_issue_age",
+    "max_issue_age",
+    "condition",
+}
+_MOST_PATH_CELLS = 20_000_000
+
+
+class Returns(Section):
+    """Lognormal, with this mean and standard deviation. The mean defaults to the product's interest."""
+
+    mean: YearlyRate | None = None
+    volatility: float = Field(0, ge=0, lt=1)
+
 
 class Pool(Section):
-    pass
+    product: Name
+    basis: Name
+    experience: Name | None = None
+    age: Age
+    year: int | None = Field(None, ge=1800, le=2500)
+    profile: dict[Name, Name] = {}
+    members: dict[Name, Annotated[int, Field(ge=0, le=10**9)]]
+    rule: Literal["matrix", "proportional"] = "matrix"
+    on_failure: Literal["proportional", "close"] = "proportional"
+    min_members: int = Field(1, ge=1)
+    returns: Returns = Returns()
+    floor: float = Field(0.8, gt=0, le=1)
+    paths: int = Field(1000, ge=1, le=1_000_000)
+    kept_paths: int = Field(20, ge=0, le=10_000)
 
 
 def pool_faults(study: "Study") -> Iterator[str]:
-    yield from ()
+    for name, pool in study.pools.items():
+        key, bases = f"pools.{name}", list(dict.fromkeys([pool.basis, pool.experience or pool.basis]))
+        names = [
+            *unknown(f"{key}.product", [pool.product], list(study.products), "products"),
+            *unknown(key, bases, list(study.bases), "bases"),
+        ]
+        yield from names or (f"{key}{fault}" for fault in _faults(study, pool, bases))
+
+
+def _faults(study: "Study", pool: Pool, bases: list[str]) -> Iterator[str]:
+    product = study.products[pool.product]
+    paying = [state for state in study.states if product.benefits.get(state)]
+    states = [state for state in study.states if state in (*study.living_states, *paying) and state != study.dead]
+    for term in sorted(product.model_dump(exclude_defaults=True).keys() - _PRODUCT_KEYS):
+        yield f".product: a pool cannot honour `{term}` of {pool.product!r}. Give it a product with yearly benefits alone."
+    if study.dead in paying:
+        yield f".product: {pool.product!r} pays in the state {study.dead!r}, but a pool shares among the living."
+    for basis in (name for name in bases if study.bases[name].rebalance or study.bases[name].method == "price_parity"):
+        yield f": the basis {basis!r} adjusts premiums, while a pool needs rates. Choose another."
+    yield from unknown(".members", pool.members, states)
+    if sum(pool.members.values()) < pool.min_members:
+        yield f".members: there are {sum(pool.members.values())}, fewer than `min_members`. Add some."
+    if pool.age >= product.max_age:
+        yield f".age: {pool.age} leaves no year before the product's `max_age` of {product.max_age}. Lower it."
+    if pool.rule == "matrix" and (unpaid := [state for state in states if state not in paying]):
+        yield f".rule: `matrix` needs a benefit in every state, and {unpaid[0]!r} has none. Use `proportional`."
+    if pool.paths * len(states) ** 2 > _MOST_PATH_CELLS:
+        yield f".paths: the limit with {len(states)} states is {_MOST_PATH_CELLS // len(states) ** 2:,}."

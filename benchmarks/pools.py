@@ -1,0 +1,86 @@
+"""Pools for all paths at once beside a loop over paths, and the example pools beside Kabuche et al."""
+
+import numpy as np
+import polars as pl
+from fairterm.pooling.tables import pool_rows
+
+from benchmarks.measuring import in_own_process, print_table, timed, verdict
+from tests.support.pools import assumptions_of, one_path, results
+
+PATHS = 100_000
+SCENARIOS = ("static", "trend_ignored", "trend_priced", "frailty_ignored", "frailty_priced")
+# The paper's 5th percentile, mean and 95th percentile of the healthy benefit, by scenario at each of two ages.
+BENEFITS = {
+    (
+        "three",
+        "small",
+        75,
+    ): "10508 11921 13094, 10155 11802 13066, 10242 11874 13149, 10337 11619 12699, 10346 11928 13303",
+    ("three", "small", 95): "2925 11208 18648, 3094 7870 11945, 3518 11055 17407, 2442 5189 8764, 5314 11502 16803",
+    ("five", "small", 75): "10104 11870 13780, 9905 11858 13459, 9823 11728 13374, 8135 10500 12654, 9511 11909 14135",
+    ("five", "small", 80): "8649 11815 14617, 8343 11494 14034, 8388 11578 14198, 4405 9010 12405, 7691 11740 15351",
+    (
+        "three",
+        "large",
+        75,
+    ): "11540 11998 12429, 11438 11919 12370, 11528 11992 12429, 11065 11653 12226, 11525 11984 12423",
+    ("three", "large", 95): "9546 11852 13871, 7089 8405 9645, 9914 11861 13630, 2997 5278 8186, 10426 11961 13522",
+    (
+        "five",
+        "large",
+        75,
+    ): "11386 11950 12392, 11539 12100 12579, 11365 11961 12505, 9465 10691 11833, 11236 12000 12699",
+    ("five", "large", 95): "10593 11917 13115, 9806 11169 12382, 10355 11916 13340, 1219 7423 11427, 9837 11912 13589",
+}
+# Its mean present values of the guaranteed and the pooled annuity, for healthy and for disabled entrants.
+VALUES = {
+    ("three", "static"): "182024 182634, 251527 253100",
+    ("three", "trend_priced"): "183404 183911, 248525 250325",
+    ("three", "frailty_priced"): "203263 203581, 273944 275194",
+    ("five", "static"): "213621 213972, 276611 279517",
+    ("five", "trend_priced"): "213048 213206, 274178 278717",
+    ("five", "frailty_priced"): "252353 252649, 324657 327323",
+}
+
+
+def main() -> None:
+    tables = {states: results(states) for states in ("three", "five")}
+    rows = []
+    for (states, size, age), figures in BENEFITS.items():
+        for scenario, paper in zip(SCENARIOS, figures.split(", "), strict=True):
+            found = tables[states].filter(
+                pool=f"{size}_{scenario}", part="summary", measure="benefit", age=age, state="healthy"
+            )
+            rows.append(
+                (states, size, age, scenario, _shown(paper.split()), _shown(found.select("p05", "mean", "p95").row(0)))
+            )
+    print_table(
+        "The healthy benefit: 5% / mean / 95%", ["States", "Pool", "Age", "Scenario", "Paper", "fairterm"], rows
+    )
+    rows = []
+    for (states, scenario), figures in VALUES.items():
+        for state, paper in zip(("healthy", "disabled"), figures.split(", "), strict=True):
+            found = (
+                tables[states].filter(pl.col("part") == "values", pool=f"small_{scenario}", state=state).sort("measure")
+            )
+            rows.append((states, scenario, state, _shown(paper.split()), _shown(found["mean"])))
+    print_table("Present values: guaranteed / pooled", ["States", "Scenario", "Entrant", "Paper", "fairterm"], rows)
+
+    ours, peak = in_own_process(_all_at_once)
+    pool, known = assumptions_of("five", "small_static")
+    random = np.random.default_rng(1)
+    theirs, _ = timed(
+        lambda: np.nanquantile([one_path(pool, known, random) for _ in range(PATHS)], [0.05, 0.95], axis=0)
+    )
+    row = f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.0f}", f"15: {verdict(theirs >= 15 * ours)}", f"{peak:.2f}"
+    print_table(f"{PATHS:,} five-state paths", ["fairterm, s", "Loop, s", "Ratio", "Target", "Peak memory, GB"], [row])
+
+
+def _shown(figures):
+    return " / ".join(f"{float(each):,.0f}" for each in figures)
+
+
+def _all_at_once():
+    """All tables, where the loop finds only the benefits."""
+    pool, known = assumptions_of("five", "small_static", paths=PATHS)
+    return timed(lambda: list(pool_rows(pool, known, np.random.default_rng(1))))[0]

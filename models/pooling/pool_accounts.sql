@@ -1,0 +1,16 @@
+select
+    pool,
+    age,
+    path,
+    opening_fund,
+    benefits,
+    return_rate,
+    interest,
+    payout,
+    closing_fund,
+    outcome,
+    closes,
+    frailty
+from {{ ref('simulated_pools') }}
+where part = 'accounts'
+order by pool, path, age

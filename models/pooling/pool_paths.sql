@@ -1,0 +1,11 @@
+select
+    pool,
+    age,
+    path,
+    state,
+    members,
+    fund,
+    benefit
+from {{ ref('simulated_pools') }}
+where part = 'paths'
+order by pool, path, age, state

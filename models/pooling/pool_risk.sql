@@ -1,0 +1,13 @@
+select
+    pool,
+    age,
+    state,
+    open_paths,
+    below_floor,
+    ever_below_floor,
+    negative_benefit,
+    matrix_failed,
+    closed
+from {{ ref('simulated_pools') }}
+where part = 'risk'
+order by pool, age, state

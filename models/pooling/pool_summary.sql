@@ -1,0 +1,13 @@
+select
+    pool,
+    age,
+    state,
+    measure,
+    open_paths,
+    paths,
+    mean,
+    p05,
+    p95
+from {{ ref('simulated_pools') }}
+where part = 'summary'
+order by pool, age, state, measure

@@ -1,0 +1,11 @@
+select
+    pool,
+    state,
+    measure,
+    paths,
+    mean,
+    p05,
+    p95
+from {{ ref('simulated_pools') }}
+where part = 'values'
+order by pool, state, measure

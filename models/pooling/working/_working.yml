@@ -1,0 +1,3 @@
+models:
+  - name: simulated_pools
+    description: Behind all tables of pools.

@@ -1,0 +1,13 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_history_bases, load_priced, load_study, node
+from fairterm.pooling.tables import pool_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    applicants = dbt.ref("included_applicants")
+    bases = dbt.ref("bases")
+    study = load_study(resolved)
+    return pool_table(study, load_history_bases(bases), load_priced(study, people.limit(1), applicants.limit(1)))

@@ -1,0 +1,19 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_experiences, load_history_bases, load_plans, load_study, node
+from fairterm.rates.trend_tables import comparison_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("study_resolved")
+    people = dbt.ref("included_people")
+    policies = dbt.ref("included_policies")
+    rows = dbt.ref("fitting_rows")
+    pieces = dbt.ref("panel_pieces")
+    groups = dbt.ref("protected_groups")
+    bases = dbt.ref("bases")
+    study = load_study(resolved)
+    if not study.fits_by_year:
+        people, rows, bases = people.limit(0), rows.limit(0), bases.limit(0)
+    plan = load_plans(study, load_experiences(study, people, rows, policies, pieces), groups)[0]
+    return comparison_table(plan, load_history_bases(bases))

@@ -1,0 +1,9 @@
+import pyarrow as pa
+from fairterm.nodes import Dbt, Session, load_history_bases, node
+from fairterm.rates.trend_tables import path_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    bases = dbt.ref("bases")
+    return path_table(load_history_bases(bases))

@@ -1,0 +1,107 @@
+"""The yearly chances that a pool lives by, and the annuity matrices that it is priced with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fairterm.errors import InputError
+from fairterm.experience.data import People
+from fairterm.formula.covariates import Covariates
+from fairterm.pricing.cohort_rates import issue_year
+from fairterm.pricing.contract import Contract
+from fairterm.pricing.markov import step_matrices
+from fairterm.pricing.profiles import described
+from fairterm.pricing.projection import rates_for
+from fairterm.rates.basis import Basis
+from fairterm.rates.regression import Regression
+from fairterm.study.model import Study
+
+# The frailty walks on a lattice with this many points to a yearly standard deviation, which keeps its variance exact.
+_POINTS_PER_DEVIATION = 2
+_DEVIATIONS_COVERED = 5
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """Over the states in which members are paid or may yet be.
+
+    `chances` and `annuities` are by year, state, state and level of the frailty; `annuities` has one year more. `levels`
+    are the frailty's departures from its start, and `walk` the chances of moving between them in a year.
+    """
+
+    states: list[str]
+    benefits: np.ndarray
+    interest: float
+    chances: np.ndarray
+    annuities: np.ndarray
+    levels: np.ndarray
+    walk: np.ndarray
+
+    @classmethod
+    def of(cls, study: Study, name: str, bases: Sequence[Basis], people: People) -> "Assumptions":
+        pool, by_name = study.pools[name], {basis.name: basis for basis in bases}
+        pricing, experience = by_name[pool.basis], by_name[pool.experience or pool.basis]
+        contract, member = _terms(study, name, people)
+        frailty = experience.model.frailty if isinstance(experience.model, Regression) else None
+        reach = int(_DEVIATIONS_COVERED * _POINTS_PER_DEVIATION * np.sqrt(contract.product.max_age - pool.age))
+        steps = np.arange(-reach, reach + 1) / _POINTS_PER_DEVIATION if frailty else np.zeros(1)
+        levels, walk = steps * np.sqrt(frailty.variance if frailty else 0), np.exp(-((steps - steps[:, None]) ** 2) / 2)
+        walk /= walk.sum(axis=1, keepdims=True)
+        chances, interest = _yearly_chances(contract, experience, member, levels), float(contract.product.interest or 0)
+        # Prices follow the frailty only if it is their own basis's.
+        if pricing is experience:
+            annuities = annuity_matrices(chances, interest, walk)
+        else:
+            annuities = annuity_matrices(
+                _yearly_chances(contract, pricing, member, np.zeros(1)), interest, np.ones((1, 1))
+            )
+        states = [state for state, is_covered in zip(study.states, contract.is_covered, strict=True) if is_covered]
+        return cls(states, contract.income[contract.is_covered], interest, chances, annuities, levels, walk)
+
+
+def annuity_matrices(chances: np.ndarray, interest: float, walk: np.ndarray) -> np.ndarray:
+    """A = I + v P A', where A' is next year's, averaged over where the frailty may go."""
+    identity = np.eye(chances.shape[1])[:, :, None]
+    annuities = [np.broadcast_to(identity, chances.shape[1:])]
+    for of_year in chances[::-1]:
+        annuities.append(identity + np.einsum("ijg,jkg->ikg", of_year, annuities[-1] @ walk.T) / (1 + interest))
+    return np.array(annuities[::-1])
+
+
+def check_pool(study: Study, name: str, drafts: Sequence[Basis], people: People) -> None:
+    """Whether the pool's member has rates at every age, on those of its bases that are known before fitting."""
+    pool, (contract, member) = study.pools[name], _terms(study, name, people)
+    for basis in (each for each in drafts if each.name in (pool.basis, pool.experience)):
+        try:
+            _yearly_chances(contract, basis, member, np.zeros(1))
+        except InputError as error:
+            raise InputError(f"pools.{name}: {error}") from None
+
+
+def _terms(study: Study, name: str, people: People) -> tuple[Contract, Covariates]:
+    pool = study.pools[name]
+    dated = study.model_copy(update={"issue_year": pool.year or study.issue_year})
+    member = described(study, f"pools.{name}.profile", pool.profile, pool.age, study.states[0], people)
+    return Contract(dated, study.products[pool.product]), member
+
+
+def _yearly_chances(contract: Contract, basis: Basis, member: Covariates, levels: np.ndarray) -> np.ndarray:
+    cohort, (years,) = rates_for(contract, basis, member)
+    rates = np.hstack([cohort.at(year, slice(None)) for year in range(years)])[:, :, None]
+    if len(levels) > 1:
+        rates = rates * np.exp(_loadings(contract.study, basis, member, years)[:, :, None] * levels)
+    chances = step_matrices(contract.graph, rates.reshape(len(rates), -1), 1.0)[0]
+    covered = chances[np.ix_(contract.is_covered, contract.is_covered)]
+    return np.ascontiguousarray(np.moveaxis(covered.reshape(*covered.shape[:2], years, len(levels)), 2, 0))
+
+
+def _loadings(study: Study, basis: Basis, member: Covariates, years: int) -> np.ndarray:
+    """By transition and year, the rise in the log rate for a unit of frailty."""
+    elapsed, first = np.arange(years), issue_year(study, basis) if basis.uses_year else 0
+    clock = Covariates.of_clock(member.numbers("issue_age") + elapsed, first + elapsed)
+    low, high = (
+        np.log([each(elapsed, 0 * elapsed) for each in basis.schedules(study.transition_list, member, at)])
+        for at in (clock.with_columns({"frailty": np.full(years, level)}) for level in (0.0, 1.0))
+    )
+    return high - low

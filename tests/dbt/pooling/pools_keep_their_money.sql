@@ -1,0 +1,29 @@
+-- On every kept path the members' funds, less benefits, plus interest, are next year's funds or the closing payout.
+with years as (
+    select
+        pool,
+        path,
+        age,
+        sum(fund) as fund,
+        coalesce(sum(members * benefit), 0) as benefits,
+        min(least(fund, benefit)) as lowest
+    from {{ ref('pool_paths') }}
+    group by pool, path, age
+),
+
+rolled as (
+    select
+        years.*,
+        accounts.closing_fund,
+        (years.fund - years.benefits) * (1 + accounts.return_rate) - accounts.payout as carried,
+        coalesce(lead(years.fund) over by_age, 0) as next_fund,
+        1e-8 * (years.fund + first_value(years.fund) over by_age) as tolerance
+    from years
+    left join {{ ref('pool_accounts') }} as accounts
+        on years.pool = accounts.pool and years.path = accounts.path and years.age = accounts.age
+    window by_age as (partition by years.pool, years.path order by years.age)
+)
+
+select pool
+from rolled
+where not coalesce(greatest(abs(carried - next_fund), abs(closing_fund - next_fund), -lowest) <= tolerance, false)
