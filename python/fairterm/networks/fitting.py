@@ -70,13 +70,12 @@ class NetworkTask:
         if self.shares is not None and (self.shares < 0).any():
             network = network.model_copy(update={"bound": _BOUND_IF_REWEIGHTED})
         table = self._table(network, random)
-        counted = int((table.people["shares"].any(axis=1) & (experience.people.weights > 0)).sum())
         if experience.is_claims and experience.family.name != "binomial":
             table = table.pooled()
         training = Training(
             Objective(self._loss, experience.family, dispersion),
             table.batches(random),
-            counted,
+            len(experience.people),
             self.settings.network.max_rounds,
             self.settings.network.architecture != "paper",
         )

@@ -13,7 +13,7 @@ from fairterm.study.model import Study
 def issue_year(study: Study, basis: Basis) -> int:
     year = study.issue_year or basis.last_year
     if year is None:
-        raise InputError(f"basis {basis.name!r} depends on the calendar year. Set the study's `issue_year`.")
+        raise InputError(f"basis {basis.name!r} depends on the calendar year. Set `issue_year`, or a pool's `year`.")
     return year
 
 
@@ -39,14 +39,15 @@ class CohortRates:
 
     def at(self, year: int, rows: Rows) -> np.ndarray:
         """By transition and person."""
-        cells = self._cells[year][self._cohort[rows]]
+        cohorts = self._cohort[rows]
+        cells = self._cells[year][cohorts[0] if len(cohorts) and cohorts.min() == cohorts.max() else cohorts]
         with np.errstate(over="ignore", invalid="ignore"):
             rates = np.array([schedule(cells, rows) for schedule in self._schedules])
         if rates.max(initial=0) <= limits.RATE_PER_YEAR:
             return rates
         index, position = (int(each) for each in np.argwhere(~(rates <= limits.RATE_PER_YEAR))[0])
         place = (
-            f"{transition_label(self._study.transition_list[index])} at age {self._clock.ids[int(cells[position])]} "
+            f"{transition_label(self._study.transition_list[index])} at age {self._clock.ids[int(self._cells[year][cohorts[position]])]} "
             f"for {self._people.noun} {self._people.ids[rows][position]!r}"
         )
         if np.isnan(rates[index, position]):

@@ -18,6 +18,7 @@ from fairterm.study.model import Study
 # Above this many exits in a step, a short step that is doubled repeatedly costs less than the series.
 _FAST_RATE = 24.0
 _NEGLIGIBLE = 1e-15
+_DISTINCT_EIGENVALUES = 1e-3
 _POWERS = np.arange(1, 100)
 
 
@@ -48,13 +49,38 @@ class Graph:
 def time_in_states(generator: np.ndarray, start: np.ndarray, length: float = 1.0) -> np.ndarray:
     """τ for each of several starting distributions, all by start, living state and person."""
     among_living = generator[:, : len(generator)]
+    if len(generator) != 2:
+        return _by_uniformization(among_living, start, length)
+    times, is_unsure = _of_two_states(among_living, start, length)
+    if is_unsure.any():
+        times[..., is_unsure] = _by_uniformization(among_living[..., is_unsure], start[..., is_unsure], length)
+    return times
+
+
+def _of_two_states(among_living: np.ndarray, start: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """The commonest graph has a closed form in the two eigenvalues of A. It loses digits where they nearly meet."""
+    (stay_first, to_second), (to_first, stay_second) = among_living
+    lean = (stay_first - stay_second) / 2
+    half_gap = np.sqrt(lean * lean + to_second * to_first)
+    low = stay_second + lean - half_gap
+    high = np.minimum(low + 2 * half_gap, -1e-100)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        at_low, at_high = np.expm1(length * low) / low, np.expm1(length * high) / high
+        slope = (at_high - at_low) / (2 * half_gap)
+        first, second, times = start[:, 0], start[:, 1], np.empty_like(start)
+        times[:, 0] = first * (at_low + slope * (half_gap + lean)) + second * (slope * to_first)
+        times[:, 1] = second * (at_low + slope * (half_gap - lean)) + first * (slope * to_second)
+    return times, ~(half_gap > -_DISTINCT_EIGENVALUES * low)
+
+
+def _by_uniformization(among_living: np.ndarray, start: np.ndarray, length: float) -> np.ndarray:
     leaving = -np.einsum("iin->in", among_living).min(axis=0)
     fastest = leaving.max(initial=0)
     if fastest * length <= _FAST_RATE:
         return _by_series(among_living, start, fastest, length)
     times, is_fast = np.empty_like(start), leaving * length > _FAST_RATE
     times[..., is_fast] = _by_doubling(among_living[..., is_fast], start[..., is_fast], fastest, length)
-    times[..., ~is_fast] = time_in_states(generator[..., ~is_fast], start[..., ~is_fast], length)
+    times[..., ~is_fast] = _by_uniformization(among_living[..., ~is_fast], start[..., ~is_fast], length)
     return times
 
 

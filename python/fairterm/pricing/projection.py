@@ -55,18 +55,31 @@ def project(contract: Contract, basis: Basis, people: Covariates, tilts: np.ndar
     for start in range(0, len(people), BLOCK_PEOPLE):
         block = by_age[start : start + BLOCK_PEOPLE]
         rates, rated_years = rates_for(contract, basis, people[block])
-        for first in range(0, len(block), chunk):
-            rows = block[first : first + chunk]
+        for first, end in _chunks(issue_ages[block], chunk):
+            rows = block[first:end]
             factors = contract.rate_factors[:, None] * (1 if tilts is None else tilts[:, rows])
+            is_scaled = (factors != 1).any()
             cover, cohort = contract.years_of_cover(issue_ages[rows]), _Cohort(contract, states[rows])
             flows = np.zeros((4, cover[0] * contract.steps, len(rows)))
             for year, of_year in enumerate(np.split(flows, cover[0], axis=1)):
-                rated = int((rated_years[first : first + chunk] > year).sum())
-                yearly = rates.at(year, slice(first, first + rated)) * factors[:, :rated]
+                rated = int((rated_years[first:end] > year).sum())
+                yearly = rates.at(year, slice(first, first + rated))
+                if is_scaled:
+                    yearly *= factors[:, :rated]
                 cohort.live_a_year(yearly, int((cover > year).sum()), of_year)
                 if any(contract.product.lapses):
                     cohort.occupancy *= contract.staying(year)[:, None]
             yield Flows(rows, *flows)
+
+
+def _chunks(sorted_ages: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
+    """Of one issue age where there are enough, as those share their clock."""
+    first = 0
+    while first < len(sorted_ages):
+        same_age = int(np.searchsorted(sorted_ages, sorted_ages[first], side="right")) - first
+        end = min(first + (same_age if size // 2 <= same_age <= 2 * size else size), len(sorted_ages))
+        yield first, end
+        first = end
 
 
 class _Cohort:
@@ -89,22 +102,25 @@ class _Cohort:
         self._by_time = np.stack([income, np.outer(contract.is_waived[self._claims], is_waiting)], axis=1)
         origins, targets = np.array(self._graph.moves).T
         self._lump_sums = np.eye(self._graph.living)[:, origins] * contract.lump_sums[origins, targets]
+        # By transition, what one move does to each state's chance, and the lump sum that it brings.
+        shifts = np.eye(self._graph.states)[:, targets] - np.eye(self._graph.states)[:, origins]
+        self._origins, self._effects = origins, np.vstack([shifts, contract.lump_sums[origins, targets]])
 
     def live_a_year(self, rates: np.ndarray, covered: int, flows: np.ndarray) -> None:
         """The people with `rates` come first. The rest of those still `covered` are in their last year of age."""
         steps, living = self._contract.steps, self._graph.living
         rated, last = slice(rates.shape[1]), slice(rates.shape[1], covered)
-        lump_rates, is_plain = self._lump_sums @ rates, steps == 1 and not len(self._claims)
+        is_plain = steps == 1 and not len(self._claims)
         if not is_plain:
             chances, times = step_matrices(self._graph, rates, 1 / steps)
-            lump_sums = np.einsum("ijn,jn->in", times, lump_rates)
+            lump_sums = np.einsum("ijn,jn->in", times, self._lump_sums @ rates)
         for step in range(steps):
             self._pay(slice(covered), flows[:3, step])
             if is_plain:
-                generator = self._graph.generator(rates)
-                times = time_in_states(generator, self.occupancy[None, :living, rated])[0]
-                flows[3, step, rated] = np.einsum("in,in->n", times, lump_rates)
-                self.occupancy[:, rated] += np.einsum("in,isn->sn", times, generator)
+                times = time_in_states(self._graph.generator(rates), self.occupancy[None, :living, rated])[0]
+                effects = self._effects @ (rates * times[self._origins])
+                self.occupancy[:, rated] += effects[:-1]
+                flows[3, step, rated] = effects[-1]
             else:
                 flows[3, step, rated] = np.einsum("in,in->n", self.occupancy[:living, rated], lump_sums)
                 self._move(rated, chances)
@@ -115,7 +131,7 @@ class _Cohort:
             self._step += 1
 
     def _pay(self, people: slice, flows: np.ndarray) -> None:
-        flows[:, people] = self._payments @ self.occupancy[:, people]
+        np.matmul(self._payments, self.occupancy[:, people], out=flows[:, people])
         if len(self._claims):
             slots = self._by_start.shape[1]
             by_slot = self._by_time[:, :, (self._step - np.arange(slots)) % slots]

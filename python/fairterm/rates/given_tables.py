@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import polars as pl
 
@@ -24,6 +25,7 @@ from fairterm.rates.regression import Frailty, LogLinear, Regression
 from fairterm.study.model import Study, Transition
 from fairterm.study.sources import Source
 
+_PUBLISHED = Path(__file__).parents[1] / "published"
 # A colon outside brackets, and the level in `sex[T.male]`.
 _FACTOR_SEPARATOR = re.compile(r":(?![^\[]*\])(?![^(]*\))")
 _LEVEL = re.compile(r"(.+?)\[(?:T\.)?(.*)\]")
@@ -50,6 +52,7 @@ class GivenCoefficients:
     estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]]
     reference_levels: dict[str, str]
     reader: ColumnReader
+    frailty_variance: float = 1.0
 
     @property
     def _uses(self) -> list[GivenFactor]:
@@ -80,7 +83,7 @@ class GivenCoefficients:
                 )
                 for transition, terms in self.estimates.items()
             ],
-            frailty=Frailty(variance=1.0) if any(syntax.text == "frailty" for syntax, _ in self._uses) else None,
+            frailty=Frailty(variance=self.frailty_variance) if any(syntax.text == "frailty" for syntax, _ in self._uses) else None,
         )
 
     def _levels(self, syntax: FactorSyntax, populations: Sequence[Covariates]) -> dict[str, str]:
@@ -110,8 +113,13 @@ def read_table(study: Study, name: str, tables: Tables) -> GivenRates | GivenCoe
     settings = study.bases[name]
     if settings.rates:
         return _read_rates(study, settings.rates, tables)
-    assert settings.coefficients is not None
-    return _read_coefficients(study, settings.coefficients, settings.reference_levels, tables)
+    source, variance = settings.coefficients, 1.0
+    if settings.published:
+        source = Source(path=f"{settings.published}.csv")
+        tables, variance = Tables(_PUBLISHED), 0.5 if settings.published.startswith("five") else 1.0
+    assert source is not None
+    given = _read_coefficients(study, source, settings.reference_levels, tables)
+    return replace(given, frailty_variance=settings.frailty_variance or variance)
 
 
 def _read_rates(study: Study, source: Source, tables: Tables) -> GivenRates:

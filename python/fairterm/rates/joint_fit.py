@@ -137,7 +137,8 @@ class JointFit:
         )
         if self.mixing == "mixed_mean":
             return self._pearson((means * shares).sum(axis=1), len(coefficients))
-        return max(self._pearson(means.T, len(coefficients), shares.T), 1e-300)
+        # Negative weights can leave no estimate. Their standard errors are a sandwich, which needs none.
+        return max(self._pearson(means.T, len(coefficients), shares.T), 0) or self._null_dispersion()
 
     def _pearson(self, means: np.ndarray, parameters: int, shares: np.ndarray | float = 1.0) -> float:
         (rows,) = self.experience.at_risk.values()

@@ -12,6 +12,14 @@ from fairterm.study.sources import Source
 Overrides = dict[Name, dict[Name, FormulaText]]
 Method = Literal["best_estimate", "unaware", "discrimination_free", "transport", "adversarial", "price_parity", "given"]
 AttributeFit = Literal["latent_class", "complete_cases", "reweighted"]
+Published = Literal[
+    "three_state_static",
+    "three_state_trend",
+    "three_state_frailty",
+    "five_state_static",
+    "five_state_trend",
+    "five_state_frailty",
+]
 Strength = Annotated[float, Field(ge=0, le=1000)]
 
 _FITTED_KEYS = ("estimator", "formula", "overrides", "network", "rebalance")
@@ -125,7 +133,7 @@ class BasisSettings(Section):
     rates: Source | None = None
     coefficients: Source | None = None
     reference_levels: dict[Name, Name] = {}
-    published: Name | None = None
+    published: Published | None = None
     frailty_variance: float | None = Field(None, gt=0)
     file: str | None = Field(None, min_length=1)
     encoder: str | None = Field(None, min_length=1)
