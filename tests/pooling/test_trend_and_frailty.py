@@ -114,6 +114,10 @@ def test_each_model_beats_the_simpler_one_and_the_frailty_basis_balances_its_eve
 def test_a_pool_on_fitted_bases_records_its_failures_and_pays_out_on_closure(study):
     accounts = study[1].frame("from pool_accounts")
     assert {"matrix", "empty_state", "negative_benefit"} <= set(accounts["outcome"])
-    assert accounts.filter("closes").height == 100 and accounts.filter("closes", pl.col("age") < 110)["payout"].min() > 0
+    assert (
+        accounts.filter("closes").height == 100 and accounts.filter("closes", pl.col("age") < 110)["payout"].min() > 0
+    )
     kept_open = accounts.filter(age=100).height / 100
-    assert study[1].value("select distinct 1 - closed from pool_risk where age = 100") == pytest.approx(kept_open, abs=0.15)
+    assert study[1].value("select distinct 1 - closed from pool_risk where age = 100") == pytest.approx(
+        kept_open, abs=0.15
+    )

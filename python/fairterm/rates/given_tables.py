@@ -83,7 +83,9 @@ class GivenCoefficients:
                 )
                 for transition, terms in self.estimates.items()
             ],
-            frailty=Frailty(variance=self.frailty_variance) if any(syntax.text == "frailty" for syntax, _ in self._uses) else None,
+            frailty=Frailty(variance=self.frailty_variance)
+            if any(syntax.text == "frailty" for syntax, _ in self._uses)
+            else None,
         )
 
     def _levels(self, syntax: FactorSyntax, populations: Sequence[Covariates]) -> dict[str, str]:
