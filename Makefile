@@ -11,10 +11,15 @@ demo: .venv/ready
 		level_premium from premiums qualify dense_rank() over (order by product, person_id) = 1 order by all"
 	@echo
 	@$(BIN)/fairterm query fairterm.duckdb "select product, basis, protected_group, people, mean_premium, \
-		ratio_to_reference from fairness_groups order by all"
+		ratio_within_age from fairness_groups where product = 'care' order by all"
+	@echo "\nWhat the midpoint rule would have made of these two-yearly interviews:\n"
+	@$(BIN)/fairterm query fairterm.duckdb "select issue_state, panel_premium, midpoint_premium, ratio \
+		from midpoint_premiums where basis = 'best_estimate' and product = 'care'"
+	@echo
+	@$(BIN)/fairterm report fairterm.duckdb --out report.html
 
 test: .venv/ready
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 with members as (
-    {{ by_group(ref('unit_prices'), ['basis', 'product', 'issue_age', 'issue_state', 'weight', 'price', 'level_price']) }}
+    {{ by_group(
+        ref('unit_prices'), ['basis', 'product', 'issue_age', 'issue_state', 'weight', 'price', 'level_price']
+    ) }}
 ),
 
 protected_groups as (
@@ -33,7 +35,8 @@ beside_reference as (
     select
         cells.*,
         protected_groups.is_reference,
-        cells.weight * max(case when protected_groups.is_reference then cells.single_premiums / nullif(cells.weight, 0) end)
+        cells.weight
+        * max(case when protected_groups.is_reference then cells.single_premiums / nullif(cells.weight, 0) end)
             over (partition by cells.basis, cells.product, cells.issue_age, cells.issue_state) as at_reference_prices
     from cells
     inner join protected_groups on cells.protected_group = protected_groups.protected_group
@@ -61,8 +64,9 @@ means as (
     select
         sizes.*,
         sizes.expected_people < settings.min_group_size as is_suppressed,
-        max(case when sizes.is_reference and sizes.expected_people >= settings.min_group_size then sizes.mean_premium end)
-            over (partition by sizes.basis, sizes.product) as reference_premium
+        max(case
+            when sizes.is_reference and sizes.expected_people >= settings.min_group_size then sizes.mean_premium
+        end) over (partition by sizes.basis, sizes.product) as reference_premium
     from sizes
     cross join settings
 )

@@ -35,8 +35,10 @@ bands as (
         is_inferred,
         {{ repeatable_sum('chance') }} as people,
         {{ repeatable_sum('chance * weight') }} as weight,
-        {{ repeatable_sum('case when price - best_price > 1e-9 * abs(best_price) then chance * weight else 0 end') }} as more,
-        {{ repeatable_sum('case when best_price - price > 1e-9 * abs(best_price) then chance * weight else 0 end') }} as less,
+        {{ repeatable_sum('case when price - best_price > 1e-9 * abs(best_price) then chance * weight else 0 end') }}
+            as more,
+        {{ repeatable_sum('case when best_price - price > 1e-9 * abs(best_price) then chance * weight else 0 end') }}
+            as less,
         {{ repeatable_sum('chance * weight * (price - best_price)') }} as change,
         {{ repeatable_sum('chance * weight * abs(price - best_price)') }} as distance,
         {{ repeatable_sum('chance * weight * best_price') }} as best_total

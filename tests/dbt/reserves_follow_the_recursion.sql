@@ -11,7 +11,14 @@ moves as (
 
 select opening.model_point
 from reserves as opening
-left join moves using (basis, product, kind, model_point, duration, place)
+left join moves
+    on
+        opening.basis = moves.basis
+        and opening.product = moves.product
+        and opening.kind = moves.kind
+        and opening.model_point = moves.model_point
+        and opening.duration = moves.duration
+        and opening.place = moves.place
 left join reserves as closing
     on
         opening.basis = closing.basis

@@ -63,9 +63,11 @@ def test_someone_known_only_to_be_alive_at_the_end_is_exposed_until_then(warehou
 
 
 def test_problems_name_the_person(warehouse):
-    assert warehouse.rows("select person_id, problem, action from input_problems where person_id in ('cured', 'unknown') order by 1") == [
-        ("cured", "change_outside_graph", "person_excluded"), ("unknown", "state_unknown", "noted")
-    ]  # fmt: skip
+    sql = "select person_id, problem, action from input_problems where person_id in ('cured', 'unknown') order by 1"
+    assert warehouse.rows(sql) == [
+        ("cured", "change_outside_graph", "person_excluded"),
+        ("unknown", "state_unknown", "noted"),
+    ]
     assert warehouse.value("select count(*) from input_problems where problem = 'midpoint_bias'") == 0
 
 

@@ -82,7 +82,8 @@ def test_no_ones_attribute_is_in_anything_that_the_insurer_holds(flow):
     (part,) = json.loads((folder / "fair.json").read_text())["parts"]
     assert (folder / "fair.json").stat().st_size < COUNT / 8 * 2 and part["model"]["membership"] is None
     tables = insurer.rows(
-        "select table_schema, table_name from information_schema.columns where column_name in ('person_id', 'policy_id')"
+        "select table_schema, table_name from information_schema.columns where"
+        " column_name in ('person_id', 'policy_id')"
     )
     for schema, table in tables:
         assert insurer.value(f"select count(*) from {schema}.{table} as t where t::varchar like '%male%'") == 0

@@ -72,7 +72,10 @@ def study(tmp_path_factory):
 
 
 def of_term(warehouse, basis, term):
-    sql = "select estimate, std_error from coefficients where basis = ? and term = ? order by from_state desc, to_state desc"
+    sql = (
+        "select estimate, std_error from coefficients where basis = ? and term = ? order"
+        " by from_state desc, to_state desc"
+    )
     return np.array(warehouse.rows(sql, basis, term)).T
 
 

@@ -67,7 +67,8 @@ def warehouse(tmp_path_factory):
     with duckdb.connect(built.path) as database:
         for table in ("run_history", "run_results"):
             database.execute(
-                f"insert into {table} select * replace ('0' as run_id, started_at - interval 1 day as started_at) from {table}"
+                f"insert into {table} select * replace ('0' as run_id,"
+                f" started_at - interval 1 day as started_at) from {table}"
             )
     return built
 
@@ -92,7 +93,8 @@ def test_the_report_has_every_part_the_warehouses_numbers_and_labels_as_text(war
 def test_a_browser_without_a_network_draws_every_chart(page, tmp_path):
     probe = """<script>addEventListener("load", () => console.log("drawn", [...document.querySelectorAll("figure")].map(
         figure => [...figure.querySelectorAll(".role-mark path, .role-mark line")].some(
-            mark => mark.getBoundingClientRect().width + mark.getBoundingClientRect().height > 3) ? 1 : 0).join("")))</script>"""
+            mark => mark.getBoundingClientRect().width + mark.getBoundingClientRect().height > 3) ? 1 :
+            0).join("")))</script>"""
     text = page.read_text(encoding="utf-8")
     (tmp_path / "probed.html").write_text(
         text.replace("img-src", "script-src 'unsafe-inline'; img-src") + probe, encoding="utf-8"
@@ -111,7 +113,10 @@ def test_a_browser_without_a_network_draws_every_chart(page, tmp_path):
 def test_every_published_table_and_column_is_described_and_has_a_rule_for_export(warehouse):
     assert {name for schema, name in tables_of() if schema == "main"} == set(RULES)
     for catalog in ("duckdb_tables()", "duckdb_columns()"):
-        described = f"select table_name from {catalog} where schema_name = 'main' and not internal and coalesce(comment, '') = ''"
+        described = (
+            f"select table_name from {catalog} where schema_name = 'main' and not"
+            " internal and coalesce(comment, '') = ''"
+        )
         assert warehouse.rows(described) == []
 
 

@@ -141,7 +141,10 @@ def test_rebalancing_shows_its_factor_and_meets_the_total(warehouse):
     )
     assert totals["parity"] == pytest.approx(totals["best"])
     assert warehouse.value("select rebalancing_factor from price_adjustments where product = 'monthly'") != 1
-    interval = "select value, lower, upper from premium_intervals where (basis, product, protected_group) = (?, 'monthly', 'all')"
+    interval = (
+        "select value, lower, upper from premium_intervals where (basis, product,"
+        " protected_group) = (?, 'monthly', 'all')"
+    )
     for basis, total in totals.items():
         value, lower, upper = warehouse.rows(interval, basis)[0]
         assert 0.7 * total < lower < value == pytest.approx(total) and value < upper < 1.4 * total

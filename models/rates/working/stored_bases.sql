@@ -1,3 +1,19 @@
-select * from {{ ref('fitted_bases') }}
-union all
-select * from {{ ref('given_bases') }}
+with stored as (
+    select * from {{ ref('fitted_bases') }}
+    union all
+    select * from {{ ref('given_bases') }}
+)
+
+select
+    basis,
+    is_for_claims,
+    variant,
+    definition,
+    setting,
+    failure,
+    method,
+    estimator,
+    attribute_fit,
+    uses_attribute_at_quote,
+    format_version
+from stored

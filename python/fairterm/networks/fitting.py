@@ -189,7 +189,8 @@ class NetworkTask:
                     shifts[groups, index] = brentq(_excess, -5 * unit, 5 * unit, arguments, xtol=1e-12 * unit)
                 except ValueError:
                     raise FitError(
-                        f"The network's rates of {transition_label(job.transition)} cannot be balanced with the events: "
+                        f"The network's rates of {transition_label(job.transition)} cannot"
+                        " be balanced with the events: "
                         "its objective is unbounded. Use the estimator glm, or `attribute_fit: latent_class`."
                     ) from None
         return model.model_copy(update={"network": model.network.model_copy(update={"shifts": shifts})})

@@ -26,8 +26,8 @@ _DEVIATIONS_COVERED = 5
 class Assumptions:
     """Over the states in which members are paid or may yet be.
 
-    `chances` and `annuities` are by year, state, state and level of the frailty; `annuities` has one year more. `levels`
-    are the frailty's departures from its start, and `walk` the chances of moving between them in a year.
+    `chances` and `annuities` are by year, state, state and level of the frailty; `annuities` has one year more.
+    `levels` are the frailty's departures from its start, and `walk` the chances of moving between them in a year.
     """
 
     states: list[str]

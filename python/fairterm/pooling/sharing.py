@@ -38,7 +38,8 @@ def share(
     benefits: np.ndarray,
     annuities: np.ndarray,
 ) -> Shares:
-    """`carried` is each member's fund after benefits and interest, and `moves` count survivors by state left and entered.
+    """`carried` is each member's fund after benefits and interest, and `moves` count survivors by state left and
+    entered.
 
     The proportional rule scales all benefits by the fund over the liability. The matrix rule has each state's fund pay
     for its own survivors, wherever they now are: moves · funds = members × carried.
@@ -62,7 +63,7 @@ def share(
 
 
 def solve(matrices: np.ndarray, vectors: np.ndarray, skip: np.ndarray) -> np.ndarray:
-    """NaN where a matrix is singular. Plain elimination is done for all paths at once, and pivoting only where needed."""
+    """NaN where a matrix is singular. All paths are eliminated at once, and redone with pivots only where needed."""
     reduced, solved, size = matrices.astype(float), vectors.copy(), len(vectors)
     needs_pivots = np.zeros(solved.shape[1], bool)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -14,8 +14,8 @@ from fairterm.study.pools import Pool
 class Year:
     """The `paths` that are open at its start, with their members, and each member's fund and benefit.
 
-    `carried` is that fund after the benefit and the return. `levels` place the frailty of all paths, open or not. In the
-    last year everyone dies.
+    `carried` is that fund after the benefit and the return. `levels` place the frailty of all paths, open or not. In
+    the last year everyone dies.
     """
 
     paths: np.ndarray

@@ -46,10 +46,8 @@ class CohortRates:
         if rates.max(initial=0) <= limits.RATE_PER_YEAR:
             return rates
         index, position = (int(each) for each in np.argwhere(~(rates <= limits.RATE_PER_YEAR))[0])
-        place = (
-            f"{transition_label(self._study.transition_list[index])} at age {self._clock.ids[int(self._cells[year][cohorts[position]])]} "
-            f"for {self._people.noun} {self._people.ids[rows][position]!r}"
-        )
+        age, who = self._clock.ids[int(self._cells[year][cohorts[position]])], self._people.ids[rows][position]
+        place = f"{transition_label(self._study.transition_list[index])} at age {age} for {self._people.noun} {who!r}"
         if np.isnan(rates[index, position]):
             raise InputError(
                 f"basis {self._basis.name!r} has no rate of {place}. Add that age, narrow the ages priced, or set the "

@@ -46,7 +46,8 @@ def _compilable(basis: Basis) -> Regression:
     is_plain = isinstance(model, Regression) and not (model.network or model.transport or basis.encoder)
     if not isinstance(model, Regression) or not is_plain or "price_parity" in (basis.method, basis.origin):
         raise InputError(
-            f"basis {basis.name!r} is not a plain regression, so it has no SQL expression. That takes the estimator glm "
+            f"basis {basis.name!r} is not a plain regression,"
+            " so it has no SQL expression. That takes the estimator glm "
             "with the method best_estimate, unaware or discrimination_free, or given coefficients."
         )
     if model.mixture and model.mixture.by == "record" and model.mixture.keep_probability < 1:

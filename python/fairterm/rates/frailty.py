@@ -1,8 +1,8 @@
-"""The frailty model: log rate = the regression + loading × ψ(year), where ψ is a random walk that all transitions share.
+"""The frailty model: log rate = the regression + loading × ψ(year), for a random walk ψ that transitions share.
 
-ψ starts at 0 and has unit variance, which fixes the loadings' scale. Near the mode the Poisson likelihood is quadratic in
-the coefficients and the year effects, so the marginal likelihood of the loadings, with both integrated out, has a closed
-form. It is maximised, the mode is moved, and so on until neither changes.
+ψ starts at 0 and has unit variance, which fixes the loadings' scale. Near the mode the Poisson likelihood is
+quadratic in the coefficients and the year effects, so the marginal likelihood of the loadings, with both integrated
+out, has a closed form. It is maximised, the mode is moved, and so on until neither changes.
 """
 
 from collections.abc import Sequence
@@ -75,8 +75,8 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> Regre
     coefficients, loadings = [np.array(each.coefficients) for each in without.transitions], np.zeros(len(designs))
     for finished in range(1, _MOST_ROUNDS + 1):
         near = [
-            _Quadratic.at(*each, loading * path)
-            for *each, loading in zip(likelihoods, coefficients, loadings, strict=True)
+            _Quadratic.at(likelihood, own, loading * path)
+            for likelihood, own, loading in zip(likelihoods, coefficients, loadings, strict=True)
         ]
         effects, loadings = np.outer(loadings, path), _best_loadings(near, prior, loadings if finished > 1 else None)
         path_covariance = np.linalg.inv(_precision(loadings, near, prior))

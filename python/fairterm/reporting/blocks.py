@@ -1,6 +1,6 @@
 """What a report is made of, and the warehouse as its sections read it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -30,14 +30,14 @@ class Table:
     left_out: int
 
     @classmethod
-    def of(cls, caption: str, frame: pl.DataFrame, columns: Mapping[str, str | tuple[str, Format]]) -> "Table":
+    def of(cls, caption: str, frame: pl.DataFrame, columns: Mapping[str, Sequence[Format]]) -> "Table":
         """`columns` gives each column's header, or its header and format."""
         specs = {name: (each, "") if isinstance(each, str) else each for name, each in columns.items()}
         rows = [
             [_shown(row[name], form) for name, (_, form) in specs.items()] for row in frame.head(_MOST_ROWS).to_dicts()
         ]
         is_number = [frame[name].dtype.is_numeric() for name in specs]
-        return cls(caption, [header for header, _ in specs.values()], is_number, rows, frame.height - len(rows))
+        return cls(caption, [str(header) for header, _ in specs.values()], is_number, rows, frame.height - len(rows))
 
 
 @dataclass(frozen=True)

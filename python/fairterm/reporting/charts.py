@@ -11,6 +11,8 @@ import vl_convert
 # Okabe and Ito's colours, which people with the common kinds of colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 _GREY = "#555555"
+# The reader's font may be wider than the one that the labels were measured in.
+_PADDING = {"left": 28, "right": 20, "top": 5, "bottom": 5}
 
 
 def svg(chart: Any, prefix: str) -> str:
@@ -21,13 +23,20 @@ def svg(chart: Any, prefix: str) -> str:
 
 def specification(chart: Any) -> dict[str, Any]:
     styled = (
-        chart.configure(font="Helvetica, Arial, sans-serif", background="white")
+        chart.configure(font="Helvetica, Arial, sans-serif", background="white", padding=_PADDING)
         .configure_view(stroke=None)
         .configure_axis(
-            gridColor="#ececec", titleFontWeight="normal", titleFontSize=12, labelFontSize=11, labelLimit=220
+            gridColor="#ececec",
+            titlePadding=12,
+            titleFontWeight="normal",
+            titleFontSize=12,
+            labelFontSize=11,
+            labelLimit=220,
         )
         .configure_header(labelFontSize=12, labelFontWeight="bold", title=None, labelLimit=260)
-        .configure_legend(orient="top", columns=4, labelFontSize=12, labelLimit=200, titleFontWeight="normal")
+        .configure_legend(
+            orient="top", columns=4, columnPadding=26, labelFontSize=12, labelLimit=200, titleFontWeight="normal"
+        )
     )
     with alt.data_transformers.disable_max_rows():
         return styled.to_dict(validate=False)
@@ -39,11 +48,16 @@ def _colour(frame: pl.DataFrame, field: str, title: str) -> alt.Color:
     )
 
 
+def _shape(frame: pl.DataFrame, field: str, title: str) -> alt.Shape:
+    """On the colour's domain, so that the two share a legend."""
+    return alt.Shape(f"{field}:N", title=title, scale=alt.Scale(domain=frame[field].unique().sort().to_list()))
+
+
 def _panels(layers: Sequence[Any], frame: pl.DataFrame, own_scales: str = "") -> Any:
     """One chart for each value of the column `panel`, in the order of the rows."""
     panels = frame["panel"].unique(maintain_order=True).to_list()
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    layered = alt.layer(*layers, data=frame).properties(width=(520, 310, 205)[columns - 1], height=180)
+    layered = alt.layer(*layers, data=frame).properties(width=(520, 290, 200)[columns - 1], height=180)
     faceted = layered.facet(alt.Facet("panel:N", sort=panels), columns=columns).resolve_axis(x="independent")
     return faceted.resolve_scale(**dict.fromkeys(own_scales, "independent"))
 
@@ -56,7 +70,7 @@ def lines(frame: pl.DataFrame, x: str, y: str, series: str, *, own_scales: str =
         color=_colour(frame, "series", series),
     )
     is_short = frame["x"].n_unique() <= 40
-    points = base.mark_point(filled=True, size=35, opacity=1).encode(alt.Shape("series:N", title=series))
+    points = base.mark_point(filled=True, size=35, opacity=1).encode(_shape(frame, "series", series))
     return _panels([base.mark_line(strokeWidth=1.6), *[points] * is_short], frame, own_scales)
 
 
@@ -89,14 +103,14 @@ def intervals(frame: pl.DataFrame, x: str, series: str, baseline: float) -> Any:
     base = alt.Chart(frame).encode(
         alt.Y("label:N", title=None, sort=order), alt.YOffset("series:N"), color=_colour(frame, "series", series)
     )
-    position = {"title": x, "scale": alt.Scale(zero=False), "axis": alt.Axis(tickCount=7)}
+    position: dict[str, Any] = {"title": x, "scale": alt.Scale(zero=False), "axis": alt.Axis(tickCount=7)}
     layers = (
         alt.Chart(pl.DataFrame({"at": [baseline]}))
         .mark_rule(color=_GREY, strokeDash=[4, 3])
         .encode(alt.X("at:Q", **position)),
         base.mark_rule(strokeWidth=2).encode(alt.X("lower:Q", **position), alt.X2("upper:Q")),
         base.mark_point(filled=True, size=60, opacity=1).encode(
-            alt.X("value:Q", **position), alt.Shape("series:N", title=series)
+            alt.X("value:Q", **position), _shape(frame, "series", series)
         ),
     )
     return alt.layer(*layers).properties(width=500, height=len(order) * (12 + 10 * count))
@@ -128,6 +142,6 @@ def frontier(frame: pl.DataFrame) -> Any:
     layers = (
         base.transform_filter("datum.is_efficient").mark_line(color="#bbbbbb", strokeDash=[4, 3]),
         base.mark_rule(opacity=0.6).encode(alt.Y("lower:Q"), alt.Y2("upper:Q"), color=colour),
-        base.mark_point(filled=True, size=110, opacity=1).encode(alt.Shape("basis:N", title="Basis"), color=colour),
+        base.mark_point(filled=True, size=110, opacity=1).encode(_shape(frame, "basis", "Basis"), color=colour),
     )
     return alt.layer(*layers).properties(width=520, height=220)

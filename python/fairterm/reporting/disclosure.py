@@ -6,7 +6,10 @@ A rule is a query on the table, or None to leave the table out. `$least` is the 
 from fairterm.warehouse.connections import WORKING
 
 _BLIND = "basis in (select basis from bases where not uses_attribute_at_quote)"
-_LARGE_GROUP = "protected_group in (select protected_group from protected_groups where greatest(people, people_to_price) >= $least)"
+_LARGE_GROUP = (
+    "protected_group in (select protected_group from protected_groups where"
+    " greatest(people, people_to_price) >= $least)"
+)
 _LARGE_PORTFOLIO = f"""{_BLIND} or product in (
     select product from fairness_groups group by basis, product having sum(people) >= $least
 )"""
@@ -52,7 +55,9 @@ RULES: dict[str, str | None] = {
             case when not is_suppressed then inferred_people end as inferred_people
         ) from fairness_groups
     """,
-    "price_shifts": f"select * replace (case when not is_suppressed then people end as people) from price_shifts {_WITHOUT_TOTAL}",
+    "price_shifts": (
+        f"select * replace (case when not is_suppressed then people end as people) from price_shifts {_WITHOUT_TOTAL}"
+    ),
     "run_results": "select * replace (case when people >= $least then people end as people) from run_results",
     "cohorts": "from cohorts where people >= $least",
     "panel_prevalence": "from panel_prevalence where visits >= $least",

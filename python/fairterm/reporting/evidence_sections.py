@@ -38,7 +38,7 @@ def data(source: Source) -> Iterator[Block]:
 def rates(source: Source) -> Iterator[Block]:
     confidence = f"{source.study.experience.confidence:.0%}"
     by_age = source(
-        "select basis, transition as panel, (level_order - 0.5) * ? as x, actual / exposure as crude,"
+        "select basis, transition as panel, (level_order - 0.5)::double * ? as x, actual / exposure as crude,"
         " expected / exposure as fitted, lower * fitted as lower, upper * fitted as upper"
         f" from actual_vs_expected where basis = {_FULLEST_BASIS} and dimension = 'age' and from_state != 'policy'"
         " and actual >= 2 and exposure > 0 order by transition, level_order",
@@ -57,7 +57,10 @@ def rates(source: Source) -> Iterator[Block]:
         " and dimension not like '%_group' order by dimension = 'overall' desc, dimension, level_order limit 30"
     )
     if of_claims.height:
-        caption = f"Actual claims over those that {of_claims['basis'][0]} expects, with {confidence} intervals, for up to 30 levels."
+        caption = (
+            f"Actual claims over those that {of_claims['basis'][0]} expects,"
+            f" with {confidence} intervals, for up to 30 levels."
+        )
         yield Figure(charts.intervals(of_claims, "Actual over expected (1 is a perfect fit)", "", 1), caption)
 
 
@@ -124,7 +127,10 @@ def pools(source: Source) -> Iterator[Block]:
 def mortality(source: Source) -> Iterator[Block]:
     if not source.has("factor_errors"):
         return
-    yield "Each model is judged on years that it was not fitted to. A projection uses those years' observed rates; a forecast does not."
+    yield (
+        "Each model is judged on years that it was not fitted to."
+        " A projection uses those years' observed rates; a forecast does not."
+    )
     for quantity, unit in (("annuity", "annuity value, years' payments"), ("log_rate", "log death rate")):
         errors = source(
             "select evaluation || ': ' || model as label, protected_group as series, rmse as value from factor_errors"
@@ -133,11 +139,13 @@ def mortality(source: Source) -> Iterator[Block]:
         )
         if errors.height:
             caption = (
-                f"The error in the {unit.split(',')[0]} for each group. A fair model makes the groups' errors alike."
+                f"The error in the {unit.split(',')[0]} for each group."
+                " A fair model aims at equal errors in its training years."
             )
             yield Figure(charts.bars(errors, f"Root mean squared error of the {unit}", "Group"), caption)
     errors = source(
-        "select distinct quantity, evaluation, model, overall_rmse, gap from factor_errors where evaluation != 'training' order by all"
+        "select distinct quantity, evaluation, model, overall_rmse,"
+        " gap from factor_errors where evaluation != 'training' order by all"
     )
     names = {"quantity": "Quantity", "evaluation": "Evaluation", "model": "Model"}
     figures = {"overall_rmse": ("Overall error", ".4f"), "gap": ("Gap between groups", ".4f")}
@@ -151,8 +159,9 @@ def drift(source: Source) -> Iterator[Block]:
         return
     results = source(
         "select product as panel, basis as series, dense_rank() over (order by started_at) as x,"
-        " weighted_avg(mean_premium, people) as premium, 100 * max(abs(ratio_within_age - 1)) as gap"
-        " from run_history left join run_results using (run_id, started_at) group by product, basis, started_at order by all"
+        " weighted_avg(mean_premium, run_results.people) as premium, 100 * max(abs(ratio_within_age - 1)) as gap"
+        " from run_history left join run_results using (run_id,"
+        " started_at) group by product, basis, started_at order by all"
     ).filter(pl.col("x") > runs.height - _MOST_RUNS, pl.col("panel").is_not_null())
     for column, title in (("premium", "Mean premium, currency"), ("gap", "Largest gap, %")):
         if results[column].max():

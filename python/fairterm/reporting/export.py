@@ -77,7 +77,8 @@ def export(
 def _dictionary(source: Source, names: list[str]) -> pl.DataFrame:
     return source(
         "select table_name, tables.comment as table_description, column_name, data_type, columns.comment as description"
-        " from duckdb_columns() as columns join duckdb_tables() as tables using (database_name, schema_name, table_name)"
+        " from duckdb_columns() as columns join duckdb_tables() as tables using"
+        " (database_name, schema_name, table_name)"
         " where schema_name = 'main' and table_name in (select unnest(?::varchar[])) order by table_name, column_index",
         names,
     )
@@ -119,8 +120,8 @@ def _write_workbook(frames: Frames, path: Path) -> None:
         path, options | {"constant_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss"}
     ) as book:
         for name, frame in frames:
-            longest = max((each.str.len_chars().max() or 0 for each in frame if each.dtype == pl.String), default=0)
-            if frame.height > _SHEET_ROWS or longest > _CELL_CHARACTERS:
+            texts = (each for each in frame if each.dtype == pl.String)
+            if frame.height > _SHEET_ROWS or any((each.str.len_chars() > _CELL_CHARACTERS).any() for each in texts):
                 raise InputError(
                     f"{name} is too large for Excel. Use another format, or choose other tables with --table."
                 )

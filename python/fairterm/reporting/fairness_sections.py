@@ -45,28 +45,16 @@ def summary(source: Source) -> Iterator[Block]:
     yield from _what_was_priced(source)
     if not study.protected:
         yield "The study names no protected attribute, so no groups are compared."
-    for product in _products(source):
+    for product in _products(source) if study.protected else ():
         yield Heading(f"Product: {product}")
-        yield from _gaps(source, product) if study.protected else ()
-        groups = source(
-            "from fairness_groups where product = ? order by basis, is_reference desc, protected_group", product
-        )
-        counts = pl.when(~pl.col("is_suppressed")).then(pl.coalesce("inferred_people", "people"))
-        columns = {
-            "basis": "Basis",
-            "protected_group": "Group",
-            "count": ("People", ",.0f"),
-            "mean_premium": ("Mean", amount),
-        }
-        ratios = {"ratio_to_reference": ("Ratio to reference", ".3f"), "ratio_within_age": ("At equal ages", ".3f")}
-        caption = f"The mean {_unit(source, product)}. A dash is a figure withheld for a small group."
-        yield Table.of(caption, groups.with_columns(count=counts), {**columns, **(ratios if study.protected else {})})
+        yield from _gaps(source, product)
 
 
 def _what_was_priced(source: Source) -> Iterator[Block]:
     study = source.study
     buyers = source(
-        "select product, max(n) n from (select product, basis, sum(people)::bigint n from fairness_groups group by all) group by all"
+        "select product, max(n) n from (select product, basis,"
+        " sum(people)::bigint n from fairness_groups group by all) group by all"
     )
     rows = [(name, _terms(source, name), buyers.filter(product=name)["n"].item()) for name in _products(source)]
     frame = pl.DataFrame(rows, ["product", "terms", "people"], orient="row")
@@ -82,7 +70,10 @@ def _what_was_priced(source: Source) -> Iterator[Block]:
         reference = source("select protected_group from protected_groups where is_reference").item()
         yield f"The protected attribute is {study.attribute}, and each group is compared with {reference}."
     if source("select bool_or(is_inferred) from fairness_groups").item():
-        yield "Some records of the attribute are missing or privatized, so people count by their inferred chances of each group."
+        yield (
+            "Some records of the attribute are missing or privatized,"
+            " so people count by their inferred chances of each group."
+        )
 
 
 def _terms(source: Source, name: str) -> str:
@@ -113,7 +104,10 @@ def _gaps(source: Source, product: str) -> Iterator[Block]:
         yield "No group is large enough to compare with the reference."
         return
     ages, widest, narrowest = " at equal issue ages" * (product in source.study.products), *points[[0, -1]].to_dicts()
-    said = f"The largest gap between a group and the reference{ages} is {widest['largest_gap']:.1%} under {widest['basis']}"
+    said = (
+        f"The largest gap between a group and the reference{ages} is"
+        f" {widest['largest_gap']:.1%} under {widest['basis']}"
+    )
     if points.height > 1:
         said += f" and {narrowest['largest_gap']:.1%} under {narrowest['basis']}"
         if distance := narrowest["distance_from_best_estimate"]:
@@ -159,27 +153,46 @@ def premium_chart(source: Source, product: str) -> Figure | None:
     if not frame.height:
         return None
     caption = (
-        f"Product {product}: the mean premium of people issued while {frame['state'][0]}, in bands of five years."
+        f"The mean premium of people issued while {frame['state'][0]}, in bands of five years."
         f" Small bands are left out, as are all but the {_MOST_CHARTED} largest groups."
     )
     return Figure(charts.lines(frame, "Issue age, years", "Net single premium, currency", "Group"), caption)
 
 
 def premiums(source: Source) -> Iterator[Block]:
-    yield from filter(
-        None, (premium_chart(source, name) for name in _products(source) if name in source.study.products)
-    )
+    study = source.study
+    for product in _products(source):
+        yield Heading(f"Product: {product}")
+        if product in study.products and (chart := premium_chart(source, product)):
+            yield chart
+        groups = source(
+            "from fairness_groups where product = ? order by basis, is_reference desc, protected_group", product
+        )
+        counts = pl.when(~pl.col("is_suppressed")).then(pl.coalesce("inferred_people", "people"))
+        columns = {
+            "basis": "Basis",
+            "protected_group": "Group",
+            "count": ("People", ",.0f"),
+            "mean_premium": ("Mean", amount),
+        }
+        ratios = {"ratio_to_reference": ("Ratio to reference", ".3f"), "ratio_within_age": ("At equal ages", ".3f")}
+        caption = f"The mean {_unit(source, product)}. A dash is a figure withheld for a small group."
+        yield Table.of(caption, groups.with_columns(count=counts), {**columns, **(ratios if study.protected else {})})
 
 
 def frontier(source: Source) -> Iterator[Block]:
     for product in _products(source):
         points = source(
-            "select *, excess_deviance - 2 * excess_error as lower, excess_deviance + 2 * excess_error as upper"
+            "select *, greatest(excess_deviance - 2 * excess_error, 0) as lower,"
+            " excess_deviance + 2 * excess_error as upper"
             " from frontier where product = ? and is_efficient is not null order by largest_gap",
             product,
         )
         if points.height > 1:
-            caption = f"Product {product}. Lower left is better. Bars are two standard errors; dashes join the bases that no other beats on both."
+            caption = (
+                f"Product {product}. Lower left is better. Bars are two standard errors;"
+                " dashes join the bases that no other beats on both."
+            )
             yield Figure(charts.frontier(points), caption)
     for basis, failure in source(
         "select distinct basis, failure from frontier where failure is not null order by all"
@@ -223,7 +236,10 @@ def drivers(source: Source) -> Iterator[Block]:
 def limits(source: Source) -> Iterator[Block]:
     checks = source("from limit_checks order by status = 'met', limit_name, basis, product, protected_group")
     if checks.height:
-        yield f"{checks.filter(status='met').height:,} of {checks.height:,} checks are met. The study sets these limits itself."
+        yield (
+            f"{checks.filter(status='met').height:,} of {checks.height:,} checks are met."
+            " The study sets these limits itself."
+        )
         names = {
             "limit_name": "Limit",
             "metric": "Measure",

@@ -63,7 +63,10 @@ def _faults(study: "Study", pool: Pool, bases: list[str]) -> Iterator[str]:
     paying = [state for state in study.states if product.benefits.get(state)]
     states = [state for state in study.states if state in (*study.living_states, *paying) and state != study.dead]
     for term in sorted(product.model_dump(exclude_defaults=True).keys() - _PRODUCT_KEYS):
-        yield f".product: a pool cannot honour `{term}` of {pool.product!r}. Give it a product with yearly benefits alone."
+        yield (
+            f".product: a pool cannot honour `{term}` of {pool.product!r}."
+            " Give it a product with yearly benefits alone."
+        )
     if study.dead in paying:
         yield f".product: {pool.product!r} pays in the state {study.dead!r}, but a pool shares among the living."
     for basis in (name for name in bases if study.bases[name].rebalance or study.bases[name].method == "price_parity"):
