@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import platform
+import subprocess
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 Result = TypeVar("Result")
+_TIMED_OUT = 124
 
 
 def timed(work: Callable[[], Result], repeats: int = 1) -> tuple[float, Result]:
@@ -32,6 +34,18 @@ def _with_peak(work: Callable[..., Result], *arguments: object) -> tuple[Result,
     result = work(*arguments)
     status = Path("/proc/self/status").read_text()
     return result, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def run_process(command: Sequence[object], most_seconds: int) -> tuple[float, float] | None:
+    """The seconds and the peak memory in GB of a command, or None if it ran out of time. Needs GNU time."""
+    measured = ["time", "--format", "%e %M", "timeout", most_seconds, *command]
+    done = subprocess.run(list(map(str, measured)), stderr=subprocess.PIPE, text=True)
+    if done.returncode == _TIMED_OUT:
+        return None
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    seconds, kibibytes = done.stderr.split()[-2:]
+    return float(seconds), int(kibibytes) * 1024 / 1e9
 
 
 def verdict(met: bool) -> str:

@@ -1,9 +1,7 @@
 """Fitting and valuation at 100,000 synthetic people and 40 design columns, beside other libraries."""
 
 import numpy as np
-import polars as pl
 import statsmodels.api as sm
-import torch
 from fairterm.formula.design import person_matrix
 from fairterm.pricing.offers import offers
 from fairterm.pricing.valuation import present_values
@@ -12,26 +10,17 @@ from glum import GeneralizedLinearRegressor
 from scipy.linalg import expm
 
 from benchmarks.measuring import print_table, timed, verdict
+from benchmarks.peers.matrix_valuation import care_premiums, torch_exponential
+from benchmarks.wide_portfolio import FORMULA, wide_portfolio
 from tests.support.builds import study_of
-from tests.support.portfolios import CARE, Portfolio, fit
+from tests.support.portfolios import CARE, fit
 
 PEOPLE = 100_000
-# With the intercept and age, these make 40 columns.
-COVARIATES = (
-    "sex + hispanic + education + region + marital_status + work + household_size + health + diabetes + lung_disease"
-    " + heart_disease + stroke + bmi + drinks + smoked + log1p(income) + "
-) + " + ".join(f"score{number}" for number in range(14))
 ONSET = ("healthy", "disabled")
 
 
-def wide_portfolio(count: int) -> Portfolio:
-    demo, random = Portfolio.of_demo(count, seed=1), np.random.default_rng(2)
-    scores = [pl.Series(f"score{number}", random.normal(size=count).round(3)) for number in range(14)]
-    return Portfolio(demo.people.with_columns(scores), demo.spells)
-
-
 def main() -> None:
-    study = study_of(rates={"formula": f"age + {COVARIATES}", "contributions": False}, products=CARE)
+    study = study_of(rates={"formula": FORMULA, "contributions": False}, products=CARE)
     experience = wide_portfolio(PEOPLE).experience(None)
     rows = [*_fitting(study, experience), *_valuation(study, experience)]
     header = ["Task", "Peer", "fairterm, s", "Peer, s", "Ratio", "Target", "Largest difference"]
@@ -83,19 +72,3 @@ def _valuation(study, experience):
     ):
         theirs, expected = timed(lambda exponential=exponential: care_premiums(*arguments, exponential), repeats)
         yield _row("Value everyone to age 110", peer, ours, theirs, target, np.abs(values / expected - 1).max())
-
-
-def torch_exponential(generators: np.ndarray) -> np.ndarray:
-    return torch.linalg.matrix_exp(torch.from_numpy(generators)).numpy()
-
-
-def care_premiums(levels, slopes, issue_ages, exponential) -> np.ndarray:
-    """36,000 a year while disabled, at 3% to age 110, from each transition's log rate at age zero and its slope."""
-    values = np.tile([0.0, 36000.0, 0.0], (len(levels), 1))
-    for age in range(109, int(issue_ages.min()) - 1, -1):
-        insured = issue_ages <= age
-        generators = np.zeros((insured.sum(), 3, 3))
-        generators[:, [0, 0, 1, 1], [1, 2, 0, 2]] = np.exp(levels[insured] + slopes * age)
-        generators[:, [0, 1], [0, 1]] = -generators[:, :2].sum(axis=2)
-        values[insured] = [0, 36000, 0] + np.einsum("nij,nj->ni", exponential(generators), values[insured]) / 1.03
-    return values[:, 0]

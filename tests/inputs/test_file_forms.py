@@ -221,7 +221,7 @@ def test_a_foreign_code_page_is_not_guessed(tmp_path):
         (HEADER.encode() + b"1,a,1950-02-30,5", "'1950-02-30' in column 'birth_date' is not a date"),
         (HEADER.encode() + b"1.23457E+15,a,1950-01-01,5", "has lost digits"),
         (HEADER.encode() + b"1,a,25/03/1950,5\n2,a,03/25/1950,5", "dates in both orders"),
-        (gzip.compress(HEADER.encode() * 50)[:-12], "damaged or incomplete gzip"),
+        (gzip.compress(HEADER.encode() * 50, mtime=0)[:-12], "damaged or incomplete gzip"),
         (b"PAR1 cut short", "cannot be read as Parquet"),
         (b"PK\x03\x04 cut short", "cannot be read as a workbook"),
     ],

@@ -28,7 +28,7 @@ def prepare(folder, table=None, source=None, **settings):
     with duckdb.connect() as database:
         database.register("read_mortality", stage_mortality(study, Tables(folder)))
         for name in ("mortality_cells", "mortality_problems"):
-            model = jinja2.Template((ROOT / f"models/mortality/working/{name}.sql").read_text())
+            model = jinja2.Template((ROOT / f"models/inputs/working/{name}.sql").read_text())
             database.execute(f"create table {name} as {model.render(ref=str, **macros)}")
         return database.table("mortality_cells").pl(), database.table("mortality_problems").pl()
 

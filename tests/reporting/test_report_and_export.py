@@ -85,7 +85,8 @@ def test_the_report_has_every_part_the_warehouses_numbers_and_labels_as_text(war
     assert "<script" not in text and "&lt;script&gt;alert(1)" in text and "{{ x }}" in text
     assert not re.search(r'(src|href)="(?!#|data:)', text)
     assert f"is {warehouse.value('select max(largest_gap) from frontier where product = ?', 'care'):.1%} under" in text
-    assert not any(person in text for (person,) in warehouse.rows("select distinct person_id from premiums"))
+    words = re.sub(r"\d\.\d+", "", text)
+    assert not any(person in words for (person,) in warehouse.rows("select distinct person_id from premiums"))
     assert all("few" not in chart for chart in re.findall("<svg.*?</svg>", text, re.DOTALL))
 
 

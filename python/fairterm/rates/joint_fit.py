@@ -26,6 +26,9 @@ _TOLERANCE = 1e-15
 _LONGEST_LOG_STEP = 4.0
 # A log rate with a larger standard error is not told apart from a rate of zero or infinity.
 _UNIDENTIFIED_ERROR = 25.0
+# Rates that can be this many times faster, for less log likelihood than a 95% interval allows, have no upper bound.
+_FAR_FASTER, _LOSS_AT_95 = 20.0, 1.92
+_PRECISE_ERROR = 0.1
 
 
 def fit_membership(experience: Experience, draft: Membership, attribute: str, labels: Labels) -> Membership:
@@ -81,6 +84,7 @@ class JointFit:
             covariance = covariance @ sums.score_variance @ covariance
         if self.experience.intervals:
             self._check_identified(covariance, likelihood)
+            self._check_bounded_above(best, covariance, likelihood)
         log_likelihood = sums.value + likelihood.prior_penalty(best.coefficients)
         return self._regression(likelihood, best, covariance, log_likelihood, dispersion)
 
@@ -155,6 +159,17 @@ class JointFit:
             shares = np.abs(moments * covariance[span, span])
             if not (moments * covariance[span, span]).sum() < _UNIDENTIFIED_ERROR**2:
                 raise self._failure(span.start + int(np.argmax(np.diag(shares))))
+
+    def _check_bounded_above(self, best: Optimum, covariance: np.ndarray, likelihood: JointLikelihood) -> None:
+        """Moves to and fro that are fast beside the visits leave a plateau, which standard errors do not show."""
+        intercepts = {each.transition: span.start for each, span in zip(self.designs, likelihood.spans, strict=True)}
+        for (origin, target), there in intercepts.items():
+            back = intercepts.get((target, origin), -1)
+            if back > there and covariance[there, there] > _PRECISE_ERROR**2:
+                faster = best.coefficients.copy()
+                faster[[there, back]] += np.log(_FAR_FASTER)
+                if best.log_likelihood - likelihood.value(faster, likelihood.state(faster)) < _LOSS_AT_95:
+                    raise self._failure(there)
 
     def _regression(
         self, likelihood: JointLikelihood, best: Optimum, covariance: np.ndarray, value: float, dispersion: float

@@ -1,16 +1,20 @@
 """A warehouse's tables and bases as ibis expressions."""
 
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, Self
 
 import ibis
+from ibis.config import Config
 
 from fairterm.errors import InputError, listing
 from fairterm.rates.as_sql import DIALECTS, needed_columns, with_rates
 from fairterm.rates.basis import Basis
 from fairterm.warehouse.connections import open_warehouse
 from fairterm.warehouse.stored import Stored
+
+
+class _SparkOptions(Config):
+    treat_nan_as_null: bool = False
 
 
 class Connection:
@@ -55,7 +59,7 @@ class Connection:
         *namespace, name = table.split(".")
         source = ibis.table(schema, name=name, **dict(zip(("database", "catalog"), namespace[::-1], strict=False)))
         # ibis's compiler for Spark reads an option that only its pyspark backend sets.
-        ibis.options.pyspark = ibis.options.pyspark or SimpleNamespace(treat_nan_as_null=False)
+        ibis.options.pyspark = ibis.options.pyspark or _SparkOptions()
         return str(ibis.to_sql(with_rates(chosen, source), dialect="pyspark" if dialect == "spark" else dialect))
 
     def close(self) -> None:
