@@ -25,6 +25,7 @@ SAME_JOB = DEFAULTS | {
     "rates": {"formula": FORMULA, "contributions": False},
     "audit": {"holdout": 0},
     "valuation": {"draws": 0},
+    "engine": {"memory_limit": "4GB"},
 }
 PEERS = {
     "Python": [sys.executable, "-m", "benchmarks.peers.whole_job"],

@@ -1,7 +1,10 @@
-{# The columns identify a row. Only those in `nullable` may be null. #}
+{# The columns identify a row. Only those in `nullable` may be null. Grouping hashes first spares memory. #}
 {% test has_key(model, columns, nullable=[]) %}
-    select {{ (columns + nullable) | join(', ') }}
+    {%- set key = (columns + nullable) | join(', ') %}
+    select {{ key }}
     from {{ model }}
-    group by {{ (columns + nullable) | join(', ') }}
+    where hash({{ key }}) in (select hash({{ key }}) from {{ model }} group by 1 having count(*) > 1)
+    {%- for column in columns %} or {{ column }} is null {%- endfor %}
+    group by {{ key }}
     having count(*) > 1 {%- for column in columns %} or {{ column }} is null {%- endfor %}
 {% endtest %}

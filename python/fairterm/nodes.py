@@ -2,11 +2,11 @@
 
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import duckdb
 import numpy as np
@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from fairterm.errors import FairtermError
 from fairterm.experience.data import Experience, People
+from fairterm.experience.loading import Exposure
 from fairterm.fairness.adjustments import Adjustment, Adjustments
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.tables import Tables
@@ -27,6 +28,8 @@ from fairterm.study.model import Study
 
 Session = duckdb.DuckDBPyConnection
 Relation = duckdb.DuckDBPyRelation
+_Loaded = TypeVar("_Loaded")
+_loaded: dict[str, dict[Hashable, Any]] = {}
 
 
 class Dbt(Protocol):
@@ -49,6 +52,22 @@ def node(model: Callable[[Dbt, Session], pa.Table]) -> Callable[[Dbt, Session], 
             raise error from None
 
     return run
+
+
+def _once_a_run(key: Hashable, load: Callable[[], _Loaded]) -> _Loaded:
+    """A table is built before its readers and does not change within a run of dbt, so they can share its arrays."""
+    from dbt_common.invocation import get_invocation_id
+
+    if get_invocation_id() not in _loaded:
+        forget_tables()
+    of_run = _loaded.setdefault(get_invocation_id(), {})
+    if key not in of_run:
+        of_run[key] = load()
+    return of_run[key]
+
+
+def forget_tables() -> None:
+    _loaded.clear()
 
 
 @dataclass(frozen=True)
@@ -78,12 +97,21 @@ def load_history_bases(bases: Relation) -> list[Basis]:
     return [basis for basis in load_bases(bases) if not basis.is_for_claims]
 
 
+def load_people(study: Study, people: Relation, noun: str = "person") -> People:
+    return _once_a_run((people.sql_query(), noun), lambda: People.load(people, study, noun))
+
+
+def load_experience(study: Study, people: Relation, rows: Relation, pieces: Relation | None = None) -> Experience:
+    exposure = _once_a_run(rows.sql_query(), lambda: Exposure.load(study, rows))
+    return exposure.of(load_people(study, people), pieces if study.is_panel else None)
+
+
 def load_priced(study: Study, people: Relation, applicants: Relation) -> People:
-    return People.load(applicants, study, "applicant") if study.inputs.applicants else People.load(people, study)
+    return load_people(study, applicants, "applicant") if study.inputs.applicants else load_people(study, people)
 
 
 def load_policies(study: Study, policies: Relation) -> People:
-    return People.load(policies, study, "policy")
+    return load_people(study, policies, "policy")
 
 
 def load_experiences(
@@ -91,7 +119,7 @@ def load_experiences(
 ) -> tuple[Experience, Experience]:
     """Of the histories and of the policies. Either may have no people."""
     family = study.claims.distribution if study.claims else Family()
-    return Experience.load(study, people, rows, pieces), Experience.of_policies(load_policies(study, policies), family)
+    return load_experience(study, people, rows, pieces), Experience.of_policies(load_policies(study, policies), family)
 
 
 def load_reference(groups: Relation) -> str:

@@ -8,7 +8,7 @@ models:
   - name: spell_risks
     description: Each spell once for each transition that could end it.
   - name: fitting_rows
-    description: person_periods by position, as the estimators read it.
+    description: Each spell's slices by age, with states and people by position, as the estimators read them.
   - name: expected_events
     description: Sums behind actual_vs_expected.
   - name: visits

@@ -1,9 +1,14 @@
-with periods as (
-    select * from {{ ref('person_periods') }}
+with spells as (
+    select * from {{ ref('spells') }}
 ),
 
 people as (
     select * from {{ ref('included_people') }}
+),
+
+states as (
+    select * from {{ ref('study_paths') }}
+    where steps = 0
 ),
 
 transitions as (
@@ -12,21 +17,35 @@ transitions as (
 
 settings as (
     select * from {{ ref('study_resolved') }}
+),
+
+-- The reader needs this order, and sorting stays costs a tenth of sorting their slices.
+stays as (
+    select
+        states.origin_index,
+        people.person_index,
+        transitions.transition_index,
+        spells.start_age,
+        spells.end_age,
+        case when settings.rates_by_year then people.birth_date end as birth_date
+    from spells
+    inner join people on spells.person_id = people.person_id
+    inner join states on spells.from_state = states.from_state
+    left join transitions on spells.from_state = transitions.from_state and spells.to_state = transitions.to_state
+    cross join settings
+    order by states.origin_index, people.person_index, spells.start_age
+),
+
+slices as (
+    {{ cut_by_age('stays', ['origin_index', 'person_index', 'transition_index']) }}
 )
 
 select
-    transitions.transition_index,
-    people.person_index,
-    periods.age,
-    case when settings.rates_by_year then periods.year end as year,
-    sum(periods.exposure) as exposure,
-    cast(sum(periods.events) as integer) as events
-from periods
-inner join people on periods.person_id = people.person_id
-inner join transitions on periods.from_state = transitions.from_state and periods.to_state = transitions.to_state
-cross join settings
-group by
-    transitions.transition_index,
-    people.person_index,
-    periods.age,
-    case when settings.rates_by_year then periods.year end
+    origin_index,
+    person_index,
+    age,
+    year,
+    length as exposure,
+    case when is_last then transition_index end as ending_transition
+from slices
+where length > 0 or transition_index is not null

@@ -1,7 +1,6 @@
 import pyarrow as pa
-from fairterm.experience.data import People
 from fairterm.fairness.adjustments import adjustment_table, learn_adjustments
-from fairterm.nodes import Context, Dbt, Session, load_bases, load_policies, node
+from fairterm.nodes import Context, Dbt, Session, load_bases, load_people, load_policies, node
 from fairterm.rates.given import imported_adjustments
 
 
@@ -13,5 +12,5 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     bases = dbt.ref("bases")
     context = Context.load(resolved, session)
     study, imported = context.study, imported_adjustments(context.study, context.tables)
-    fitted = People.load(people, study), load_policies(study, policies)
+    fitted = load_people(study, people), load_policies(study, policies)
     return adjustment_table(learn_adjustments(study, load_bases(bases), *fitted, imported))

@@ -1,6 +1,5 @@
 import pyarrow as pa
-from fairterm.experience.data import Experience
-from fairterm.nodes import Dbt, Session, load_study, node
+from fairterm.nodes import Dbt, Session, load_experience, load_study, node
 from fairterm.rates.panel_checks import rate_comparison
 from fairterm.rates.tables import read_variants
 
@@ -11,5 +10,5 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     people = dbt.ref("included_people")
     rows = dbt.ref("expected_rows")
     stored = dbt.ref("stored_bases")
-    expected = Experience.load(load_study(resolved), people, rows)
+    expected = load_experience(load_study(resolved), people, rows)
     return rate_comparison(read_variants(stored), expected)

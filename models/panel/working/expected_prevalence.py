@@ -1,6 +1,5 @@
 import pyarrow as pa
-from fairterm.experience.data import Experience
-from fairterm.nodes import Dbt, Session, load_history_bases, load_study, node
+from fairterm.nodes import Dbt, Session, load_experience, load_history_bases, load_study, node
 from fairterm.rates.panel_checks import prevalence_table
 
 
@@ -12,4 +11,4 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     pieces = dbt.ref("panel_pieces")
     bases = dbt.ref("bases")
     study = load_study(resolved)
-    return prevalence_table(study, load_history_bases(bases), Experience.load(study, people, rows, pieces))
+    return prevalence_table(study, load_history_bases(bases), load_experience(study, people, rows, pieces))

@@ -1,6 +1,5 @@
 import pyarrow as pa
-from fairterm.experience.data import Experience
-from fairterm.nodes import Dbt, Session, load_history_bases, load_study, node
+from fairterm.nodes import Dbt, Session, load_experience, load_history_bases, load_study, node
 from fairterm.rates.panel_checks import expected_rows
 
 
@@ -14,4 +13,4 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     study = load_study(resolved)
     if not study.is_panel:
         people, rows = people.limit(0), rows.limit(0)
-    return expected_rows(study, load_history_bases(bases), Experience.load(study, people, rows, pieces))
+    return expected_rows(study, load_history_bases(bases), load_experience(study, people, rows, pieces))

@@ -1,6 +1,5 @@
 import pyarrow as pa
-from fairterm.experience.data import People
-from fairterm.nodes import Context, Dbt, Session, node
+from fairterm.nodes import Context, Dbt, Session, load_people, node
 from fairterm.rates.given import given_variants
 from fairterm.rates.tables import stored_table
 
@@ -13,7 +12,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     forecasts = dbt.ref("fitted_factor_models")
     dbt.ref("input_verdict")
     context = Context.load(resolved, session)
-    populations = (People.load(each, context.study) for each in (people, applicants))
+    populations = (load_people(context.study, each) for each in (people, applicants))
     life_tables = forecasts.select("model, life_table").fetchall()
     return stored_table(
         given_variants(context.study, context.tables, populations, life_tables), context.study.attribute

@@ -12,8 +12,7 @@ from fairterm.formula.covariates import Categories, Covariates, Rows, as_categor
 from fairterm.labels import CLAIM, UNKNOWN_GROUP
 from fairterm.rates.families import Family
 from fairterm.study.model import Study, Transition
-
-_AGES = 121
+from fairterm.warehouse.connections import quote_identifier
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,15 @@ class People:
 
     @classmethod
     def load(cls, relation: duckdb.DuckDBPyRelation, study: Study, noun: str = "person") -> "People":
-        return cls.from_frame(relation.order("person_id").pl(), study.attribute, noun)
+        """In order of `person_id`. A covariate at a time, as labels take far more room as text than as codes."""
+        frame = relation.select("* exclude (covariates)").pl()
+        order = frame["person_id"].arg_sort().to_numpy()
+        people = cls.from_frame(frame[order].with_columns(covariates=pl.struct(_=True)), study.attribute, noun)
+        names = [name for name, _ in relation.select("covariates").types[0].children]
+        fields = (relation.select(f"covariates.{quote_identifier(name)}").pl().to_series() for name in names)
+        columns = {name: column_of(field)[order] for name, field in zip(names, fields, strict=True)}
+        own = {name: column for name, column in people.covariates.columns.items() if name != "_"}
+        return cls(people.frame, Covariates(people.covariates.ids, columns | own, noun))
 
     def __len__(self) -> int:
         return self.frame.height
@@ -102,35 +109,6 @@ class Experience:
     family: Family = Family()
 
     @classmethod
-    def load(
-        cls,
-        study: Study,
-        people: duckdb.DuckDBPyRelation,
-        rows: duckdb.DuckDBPyRelation,
-        pieces: duckdb.DuckDBPyRelation | None = None,
-    ) -> "Experience":
-        first, last = rows.aggregate("min(year), max(year)").fetchall()[0]
-        clock, cell = Covariates.of_clock(np.arange(_AGES)), "age"
-        if first is not None:
-            years, ages = np.divmod(np.arange(_AGES * (last - first + 1)), _AGES)
-            clock, cell = Covariates.of_clock(ages, first + years), f"age + {_AGES} * (year - {first})"
-        at_risk = {
-            transition: AtRisk(
-                *_arrays(
-                    rows.filter(f"transition_index = {index}").order("person_index, age, year"),
-                    f"person_index, {cell}, exposure, events",
-                )
-            )
-            for index, transition in enumerate(study.transition_list)
-        }
-        intervals = None
-        if pieces is not None and study.is_panel:
-            in_order = pieces.order("person_index, visit_age, is_absorbing, age, year")
-            columns = f"person_index, {cell}, length, is_first, origin_index, target_index"
-            intervals = Intervals(*_arrays(in_order, columns))
-        return cls(People.load(people, study), at_risk, clock, intervals)
-
-    @classmethod
     def of_policies(cls, policies: People, family: Family) -> "Experience":
         position = np.arange(len(policies), dtype=np.int32)
         amounts = (policies.frame[name].to_numpy() for name in ("exposure", "response"))
@@ -158,10 +136,6 @@ class Experience:
 
     def with_covariates(self, covariates: Covariates) -> "Experience":
         return replace(self, people=People(self.people.frame, covariates))
-
-
-def _arrays(rows: duckdb.DuckDBPyRelation, columns: str) -> list[np.ndarray]:
-    return [column.to_numpy() for column in rows.select(columns).pl()]
 
 
 def renumber(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from fairterm.study.agreement import study_faults
 from fairterm.study.audit import AuditSettings
 from fairterm.study.base import Name, Names, Section
 from fairterm.study.bases import BasisSettings, Claims, Protected, Rates
+from fairterm.study.engine import Engine
 from fairterm.study.mortality import MortalitySettings
 from fairterm.study.pools import Pool
 from fairterm.study.products import Product, Profile, Shock, ValuationSettings
@@ -42,6 +43,7 @@ class Study(Section):
     claims: Claims | None = None
     audit: AuditSettings = AuditSettings()
     mortality: MortalitySettings | None = None
+    engine: Engine = Engine()
 
     @cached_property
     def transition_list(self) -> list[Transition]:

@@ -10,16 +10,20 @@ from scipy.special import ndtri
 
 from fairterm.inputs.needs import covariate_needs
 from fairterm.inputs.tables import Tables
+from fairterm.resources import limited
 from fairterm.rows import arrow_table
 from fairterm.study.loading import load_study, parse_study
 from fairterm.study.model import Study
 from fairterm.version import WAREHOUSE_FORMAT, __version__
+from fairterm.warehouse.connections import apply_limits
 
 
 def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection) -> pa.Table:
     """Check the study that dbt was given, and fill in its defaults."""
     text, path, relations = request.select("study_text, study_path, relations").fetchall()[0]
     study = load_study(path) if path else parse_study(text, "vars.study")
+    with limited(study.engine.threads, study.engine.memory_limit):
+        apply_limits(session)
     directory = Path(path).absolute().parent if path else Path.cwd()
     needs = covariate_needs(study, Tables(directory, session, json.loads(relations)))
     inputs, window, experience = study.inputs, study.window, study.experience

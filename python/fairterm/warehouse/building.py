@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 from fairterm.errors import LimitError, StorageError
 from fairterm.inputs.verdict import Report
+from fairterm.resources import limited, peak_memory
 from fairterm.study.loading import load_study
 from fairterm.study.model import Study
 from fairterm.warehouse.connections import WORKING, open_database
@@ -20,8 +21,8 @@ def build(study: str | Path, warehouse: str | Path, *, progress: Progress | None
     On any failure a `FairtermError` is raised and the warehouse stays as it was. dbt keeps global state, so one
     process runs one build at a time.
     """
-    settings = load_study(study)
-    with replacing(Path(warehouse)) as draft:
+    settings, peak_before = load_study(study), peak_memory()
+    with limited(settings.engine.threads, settings.engine.memory_limit), replacing(Path(warehouse)) as draft:
         _make_room(draft, settings, Path(warehouse))
         try:
             run_dbt(["build"], copy_project(settings, draft.parent), Path(study).absolute(), draft, progress)
@@ -29,7 +30,7 @@ def build(study: str | Path, warehouse: str | Path, *, progress: Progress | None
             lines = _unmet_limits(draft, "severity = 'fail' and status != 'suppressed'")
             advice = "The warehouse is left as it was. To build it all the same, give the limit `severity: warn`."
             raise LimitError("\n".join([*lines, advice])) from None
-        return replace(_report(draft), warnings=_unmet_limits(draft, "true"))
+        return replace(_report(draft), warnings=_unmet_limits(draft, "true") + _memory_overrun(settings, peak_before))
 
 
 def check(study: str | Path, warehouse: str | Path | None = None, *, progress: Progress | None = None) -> Report:
@@ -58,6 +59,16 @@ def _make_room(draft: Path, study: Study, warehouse: Path) -> None:
                 raise StorageError(
                     f"{warehouse} has a table {name} of your own, and fairterm needs that name. Rename it."
                 )
+
+
+def _memory_overrun(study: Study, peak_before: int) -> tuple[str, ...]:
+    limit, peak = study.engine.memory_limit, peak_memory()
+    if limit is None or peak <= max(limit, peak_before):
+        return ()
+    return (
+        f"engine.memory_limit: the build took {peak / 1e9:.1f} GB, not {limit / 1e9:.1f}. SQL spills to disk, but "
+        "files are read and rates are fitted in memory. Raise the limit, or lower `engine.threads`.",
+    )
 
 
 def _report(draft: Path) -> Report:

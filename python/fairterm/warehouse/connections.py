@@ -5,6 +5,7 @@ from pathlib import Path
 import duckdb
 
 from fairterm.errors import BusyError, InputError, StorageError
+from fairterm.resources import duckdb_settings
 from fairterm.version import WAREHOUSE_FORMAT
 
 # The schema of the working tables.
@@ -15,6 +16,13 @@ def open_database(path: str | Path, *, read_only: bool = False) -> duckdb.DuckDB
     """A connection that never downloads an extension and reads time stamps the same way on every machine."""
     connection = duckdb.connect(str(path), read_only=read_only, config={"autoinstall_known_extensions": False})
     connection.execute("set timezone = 'UTC'; set enable_progress_bar = false")
+    return apply_limits(connection)
+
+
+def apply_limits(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    """Those of the study that is being built. They hold for every connection to the same database."""
+    for setting, value in duckdb_settings().items():
+        connection.execute(f"set {setting} = '{value}'")
     return connection
 
 

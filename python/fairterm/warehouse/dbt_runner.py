@@ -68,11 +68,14 @@ def _contained(scratch: Path) -> Iterator[None]:
     """Keep dbt's temporary files in `scratch`, and leave none of its state in this process."""
     from dbt.adapters.duckdb.connections import DuckDBConnectionManager
 
+    from fairterm.nodes import forget_tables
+
     usual, tempfile.tempdir = tempfile.tempdir, str(scratch)
     try:
         yield
     finally:
         tempfile.tempdir = usual
+        forget_tables()
         vars(sys).pop("tracebacklimit", None)
         if DuckDBConnectionManager._ENV is not None:
             DuckDBConnectionManager._ENV.close()
