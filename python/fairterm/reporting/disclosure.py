@@ -1,76 +1,191 @@
 """What each published table may show outside the warehouse, so that no one's protected attribute can be read from it.
 
-A rule is a query on the table, or None to leave the table out. `$least` is the least size of a group that is shown.
+A table without a rule is never exported. The queries read the relations that `prepare` makes.
 """
 
+from dataclasses import dataclass
+
+import polars as pl
+
+from fairterm.reporting.source import Source
+from fairterm.reporting.suppression import shown_buyers, shown_counts
 from fairterm.warehouse.connections import WORKING
 
-_BLIND = "basis in (select basis from bases where not uses_attribute_at_quote)"
-_LARGE_GROUP = (
-    "protected_group in (select protected_group from protected_groups where"
-    " greatest(people, people_to_price) >= $least)"
-)
-_LARGE_PORTFOLIO = f"""{_BLIND} or product in (
-    select product from fairness_groups group by basis, product having sum(people) >= $least
-)"""
-# Where one group is withheld, the figure of all together would give it away.
-_WITHOUT_TOTAL = (
-    "qualify not (protected_group = 'all' and bool_or(is_suppressed) over (partition by basis, product, age_band))"
-)
 
-_AS_THEY_ARE = """
-    study_settings input_problems input_rows run_history run_inputs coefficients fit_statistics likelihood_contributions
-    network_fits declined rate_cards state_occupancy expected_years frontier limit_checks proxies gap_drivers
-    midpoint_rates attribute_noise frailty_path frailty_loadings trend_comparison
+@dataclass(frozen=True)
+class Rule:
+    """`rows` is the condition on which a row is kept, and `cells` that on which each of some columns is."""
+
+    withheld: str | None = None
+    rows: str = "true"
+    cells: tuple[tuple[str, str], ...] = ()
+    is_exported: bool = True
+
+    def query(self, table: str) -> str:
+        kept = ", ".join(f"case when {condition} then {column} end as {column}" for column, condition in self.cells)
+        return f"select * {f'replace ({kept})' if kept else ''} from {table} as own where {self.rows}"
+
+
+def prepare(source: Source) -> None:
+    source.database.register("shown_buyers", shown_buyers(source))
+    source.database.register("shown_counts", shown_counts(source))
+    last_ages = [(name, product.max_age) for name, product in source.study.products.items()]
+    source.database.register("last_ages", pl.DataFrame(last_ages, {"product": str, "max_age": int}, orient="row"))
+    source.database.execute(f"create temporary macro least_people() as {source.least}")
+    source.database.execute(f"create temporary macro band_years() as {source.study.experience.age_band}")
+
+
+def _where(condition: str, *columns: str) -> tuple[tuple[str, str], ...]:
+    return tuple((column, condition) for column in columns)
+
+
+def _bought_by(group: str = "own.protected_group", band: str = "'all'") -> str:
+    return f"""exists (from shown_buyers as shown
+        where shown.product = own.product and shown.protected_group = {group} and shown.age_band = {band})"""
+
+
+def _counted(part: str, group: str = "own.protected_group") -> str:
+    return f"exists (from shown_counts as shown where shown.part = {part} and shown.protected_group = {group})"
+
+
+def _of_several_groups(table: str, column: str) -> str:
+    return f"{column} in (select {column} from {table} group by all having count(distinct protected_group) > 1)"
+
+
+_BLIND = "own.basis in (select basis from bases where not uses_attribute_at_quote)"
+# Else the mere presence of a group's row would give the group of every buyer.
+_MIXED = _bought_by("'all'")
+_ADDS_UP = f"({_bought_by()} or (own.protected_group = 'unknown' and own.people >= least_people()))"
+# These compare prices or events at equal terms, so no total can be taken apart with them.
+_ADDS_TO_NO_TOTAL = """own.metric in (
+    'ratio_within_age', 'adjusted_ratio', 'actual_to_expected', 'demographic_unfairness',
+    'demographic_unfairness_within_age', 'proxy_discrimination'
+)"""
+_RUN = "own.run_id || own.product"
+_SMALL_GROUPS = "select protected_group from protected_groups where people between 1 and least_people() - 1"
+_HEAVIEST = f"(select max(weight) from {WORKING}.included_people)"
+# The table counts no people, but no one has more exposure than this in a row of it.
+_MOST_EXPOSURE = f"""case
+    when own.from_state = 'policy' and own.to_state = 'claim'
+        then (select max(weight * exposure) from {WORKING}.included_policies)
+    else {_HEAVIEST} * case own.dimension when 'age' then band_years() when 'year' then 1 else (
+        select max(years) from (select max(end_age) - min(start_age) as years from spells group by person_id)
+    ) end
+end"""
+
+AS_IT_IS = Rule()
+_OF_PEOPLE = Rule("Rows of bases that use the attribute, which beside another price give it away.", _BLIND)
+_HISTORY = Rule("All of it: joined to totals by group, a history can single out a person.", is_exported=False)
+_FEW_BUYERS = "where the buyers are few or all of one group"
+_TOTAL = Rule(f"Rows of bases that use the attribute, {_FEW_BUYERS}.", f"{_BLIND} or {_MIXED}")
+_SMALL = "small groups, and of others from which they could be found by subtraction"
+_MEANS = f"Counts and means of {_SMALL}; all rows {_FEW_BUYERS}."
+_BY_AGE = Rule(f"Rows of {_SMALL}; bands of one group.", f"not is_suppressed and {_bought_by(band='own.age_band')}")
+
+_WITHOUT_PEOPLE = """
+    study_settings input_rows run_history run_inputs fit_statistics likelihood_contributions network_fits
+    rate_cards state_occupancy expected_years attribute_noise frailty_path frailty_loadings trend_comparison
     pool_summary pool_credits pool_values pool_risk pool_paths pool_accounts
     factor_errors factor_error_breakdown factor_frontier factor_loadings factor_values mortality_rates annuity_values
 """
-_OF_PORTFOLIOS = ("cash_flows", "sensitivities", "premium_intervals", "midpoint_premiums", "noise_sensitivity")
 
-RULES: dict[str, str | None] = {
-    **{name: f"from {name}" for name in _AS_THEY_ARE.split()},
-    **{name: f"from {name} where {_LARGE_PORTFOLIO}" for name in _OF_PORTFOLIOS},
-    # Joined to the totals by group, a person's own history can single out that person's group.
-    **dict.fromkeys(["spells", "person_periods", "expected_periods"]),
-    "premiums": f"from premiums where {_BLIND}",
-    "claim_prices": f"from claim_prices where {_BLIND}",
-    "reserves": f"from reserves where kind = 'profile' or {_BLIND}",
-    # Definitions hold each group's quantiles, whose ends are single people's values.
-    "bases": "select * replace (null::varchar as definition, null::varchar as claims_definition) from bases",
-    "price_adjustments": "select * replace (null::varchar as definition) from price_adjustments",
-    "basis_weights": f"from basis_weights where {_LARGE_GROUP}",
-    "protected_groups": """
-        select * replace (
-            case when people not between 1 and $least - 1 then people end as people,
-            case when people_to_price not between 1 and $least - 1 then people_to_price end as people_to_price
-        ) from protected_groups
-    """,
-    **{
-        name: f"select * replace (case when not is_suppressed then people end as people) from {name}"
-        for name in ("fairness_metrics", "fairness_metrics_by_age")
-    },
-    "fairness_groups": """
-        select * replace (
-            case when people >= $least then people end as people,
-            case when not is_suppressed then inferred_people end as inferred_people
-        ) from fairness_groups
-    """,
-    "price_shifts": (
-        f"select * replace (case when not is_suppressed then people end as people) from price_shifts {_WITHOUT_TOTAL}"
+RULES: dict[str, Rule] = {
+    **dict.fromkeys(_WITHOUT_PEOPLE.split(), AS_IT_IS),
+    # Eligibility cannot depend on the attribute, and the audit has suppressed these figures where groups are small.
+    **dict.fromkeys(["declined", "proxies"], AS_IT_IS),
+    **dict.fromkeys(["spells", "person_periods", "expected_periods"], _HISTORY),
+    **dict.fromkeys(["premiums", "claim_prices"], _OF_PEOPLE),
+    "reserves": Rule("People's rows of bases that use the attribute.", f"kind = 'profile' or {_BLIND}"),
+    "input_problems": Rule(
+        "Messages about a person or row, which can quote the input.", cells=_where("row_count is null", "message")
     ),
-    "run_results": "select * replace (case when people >= $least then people end as people) from run_results",
-    "cohorts": "from cohorts where people >= $least",
-    "panel_prevalence": "from panel_prevalence where visits >= $least",
-    "exposures": f"""
-        from exposures semi join (
-            select from_state, to_state, age, protected_group
+    "bases": Rule(
+        "Definitions, which can hold single people's values.", cells=_where("false", "definition", "claims_definition")
+    ),
+    "price_adjustments": Rule(
+        "Definitions, whose quantiles end at people's prices.", cells=_where("false", "definition")
+    ),
+    "coefficients": Rule(
+        "The terms of small groups.",
+        f"""not exists (from ({_SMALL_GROUPS})
+            where contains(replace(own.term, '[T.', '['), '[' || protected_group || ']'))""",
+    ),
+    "basis_weights": Rule(f"Rows of {_SMALL}.", _counted("'people'")),
+    "protected_groups": Rule(
+        f"Counts of {_SMALL}.",
+        cells=tuple(
+            (count, f"{_counted(repr(count))} or (protected_group = 'unknown' and {count} >= least_people())")
+            for count in ("people", "people_to_price")
+        ),
+    ),
+    **dict.fromkeys(["sensitivities", "midpoint_premiums", "noise_sensitivity"], _TOTAL),
+    "cash_flows": Rule(
+        f"Rows of bases that use the attribute, {_FEW_BUYERS}, and in the last years, which few can reach.",
+        f"""{_BLIND} or ({_MIXED} and least_people() <= (
+            select sum(buyers)
+            from (select basis, product, issue_age, count(*) as buyers from premiums group by all) as ages
+            join last_ages using (product)
+            where ages.basis = own.basis and ages.product = own.product and issue_age + own.policy_year - 1 <= max_age
+        ))""",
+    ),
+    "premium_intervals": Rule(
+        f"Ratios of {_SMALL}; totals of bases that use the attribute, {_FEW_BUYERS}.",
+        f"{_bought_by()} or (protected_group = 'all' and {_BLIND})",
+    ),
+    **dict.fromkeys(["frontier", "gap_drivers"], Rule(f"Rows {_FEW_BUYERS}.", _MIXED)),
+    "fairness_groups": Rule(
+        _MEANS,
+        _MIXED,
+        _where(
+            _ADDS_UP, "inferred_people", "mean_issue_age", "mean_premium", "mean_level_premium", "ratio_to_reference"
+        )
+        + _where(f"{_ADDS_UP} and people >= least_people()", "people"),
+    ),
+    "fairness_metrics": Rule(
+        _MEANS,
+        _MIXED,
+        _where(f"{_bought_by()} or {_ADDS_TO_NO_TOTAL}", "value", "lower", "upper", "p_value")
+        + _where(f"{_bought_by()} and not is_suppressed", "people"),
+    ),
+    "limit_checks": Rule(_MEANS, _MIXED, _where(f"{_bought_by()} or {_ADDS_TO_NO_TOTAL}", "value", "lower", "upper")),
+    **dict.fromkeys(["fairness_metrics_by_age", "price_shifts"], _BY_AGE),
+    "run_results": Rule(
+        _MEANS,
+        _counted(_RUN, "'all'"),
+        _where(_counted(_RUN), "people", "mean_premium", "mean_level_premium", "ratio_to_reference"),
+    ),
+    "exposures": Rule(
+        "Cells of few people, and ages at which all are of one group.",
+        f"""{_of_several_groups("exposures", "age")} and (from_state, to_state, age, protected_group) in (
+            select (from_state, to_state, age, protected_group)
             from person_periods join {WORKING}.included_people using (person_id)
-            group by all having count(distinct person_id) >= $least
-        ) using (from_state, to_state, age, protected_group)
-    """,
-    "actual_vs_expected": """
-        from actual_vs_expected
-        where dimension not like '%\\_group' escape '\\'
-            or level in (select protected_group from protected_groups where people >= $least)
-    """,
+            group by from_state, to_state, age, protected_group having count(distinct person_id) >= least_people()
+        )""",
+    ),
+    "cohorts": Rule(
+        "Cells of few people, shares that would give their number, and cohorts of one group.",
+        f"people >= least_people() and {_of_several_groups('cohorts', 'entry_cohort')}",
+        _where(
+            """not exists (from cohorts as other where other.people < least_people()
+                and other.entry_cohort = own.entry_cohort and other.protected_group = own.protected_group
+                and other.duration = own.duration)""",
+            "prevalence",
+            "prevalence_among_living",
+        ),
+    ),
+    "panel_prevalence": Rule(
+        "Cells of few visits, and small groups.",
+        f"visits >= least_people() * {_HEAVIEST} and protected_group not in ({_SMALL_GROUPS})",
+    ),
+    "midpoint_rates": Rule(
+        "Ages of few people, on bases that use the attribute.", f"{_BLIND} or exposure >= least_people() * {_HEAVIEST}"
+    ),
+    "actual_vs_expected": Rule(
+        f"Rows of {_SMALL}; on bases that use the attribute, levels that may be of few people.",
+        f"""case when dimension in ('protected_group', 'recorded_group', 'inferred_group')
+            then {_counted("'people'", "own.level")}
+                or (level = 'unknown' and level not in ({_SMALL_GROUPS}))
+            else {_BLIND} or exposure >= least_people() * {_MOST_EXPOSURE}
+        end""",
+    ),
 }

@@ -1,28 +1,21 @@
 """The published tables as files for a BI tool."""
 
-import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import duckdb
-import fastexcel
 import polars as pl
-import xlsxwriter
+import pyarrow as pa
 
-from fairterm.errors import InputError, StorageError, listing
-from fairterm.reporting.blocks import Source
-from fairterm.reporting.disclosure import RULES
+from fairterm.errors import BusyError, InputError, StorageError, listing
+from fairterm.reporting import disclosure
+from fairterm.reporting.disclosure import AS_IT_IS, RULES, Rule
+from fairterm.reporting.formats import DICTIONARY, DICTIONARY_COLUMNS, FORMATS, Format, is_replaceable
+from fairterm.reporting.source import Source, open_source
 from fairterm.study.base import unknown
-from fairterm.warehouse.connections import open_database, open_warehouse, quote_identifier
-from fairterm.warehouse.files import inert, whole
+from fairterm.warehouse.files import whole
 
-# It describes the other tables, and marks an export as ours to replace.
-DICTIONARY = "data_dictionary"
-_SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
-
-Frames = Iterator[tuple[str, pl.DataFrame]]
+_BATCH_ROWS = 122_880
 
 
 @dataclass(frozen=True)
@@ -40,115 +33,87 @@ def export(
     include_sensitive: bool = False,
 ) -> Exported:
     """`out` is a folder for parquet and csv, and a file for xlsx and duckdb. Without `format`, its name decides."""
-    out = Path(out)
-    format = format or {".xlsx": "xlsx", ".duckdb": "duckdb", ".csv": "csv"}.get(out.suffix.lower(), "parquet")
-    if format not in _WRITERS:
-        raise InputError(f"{format!r} is not one of the formats {listing(_WRITERS)}.")
-    if out.exists() and not _is_export(out):
-        raise StorageError(f"{out} exists and is not an earlier export, so it is left alone. Choose another name.")
-    with open_warehouse(Path(warehouse)) as database:
-        source = Source(database)
-        present = sorted(
-            set(source("select table_name from duckdb_tables() where schema_name = 'main'")["table_name"]) & set(RULES)
-        )
-        if fault := next(unknown("table", tables, present, "tables"), None):
-            raise InputError(fault)
-        is_guarded = source.study.protected is not None and not include_sensitive
-        queries = {name: RULES[name] if is_guarded else f"from {name}" for name in dict.fromkeys(tables or present)}
-        names, notes = [name for name, sql in queries.items() if sql], []
-        if left_out := [name for name in queries if name not in names]:
-            notes.append(f"Left out, as they could reveal a person's group: {listing(left_out)}.")
+    warehouse, out = Path(warehouse), Path(out)
+    chosen = _format_of(out, format)
+    with open_source(warehouse) as source:
+        _check_target(out, warehouse, chosen)
+        rules = _rules(source, tables, include_sensitive)
+        names = [name for name, rule in rules.items() if rule.is_exported]
+        withheld = {name: rules[name].withheld for name in names if _withholds(source, name, rules[name])}
 
-        def frames() -> Frames:
-            yield DICTIONARY, _dictionary(source, names)
+        def batches() -> Iterator[tuple[str, pa.RecordBatchReader]]:
+            yield DICTIONARY, _dictionary(source, names, withheld).to_arrow().to_reader()
             for name in names:
-                frame = source(str(queries[name]).replace("$least", str(source.study.audit.min_group_size)))
-                if withheld := source(f"select count(*) from {name}").item() - frame.height:
-                    notes.append(
-                        f"{name}: {withheld:,} rows are withheld, of small groups or of prices that use the group."
-                    )
-                yield name, frame
+                yield name, source.database.execute(_in_order(name, rules[name])).to_arrow_reader(_BATCH_ROWS)
 
         with whole(out) as draft:
-            _WRITERS[format](frames(), draft)
+            notes = chosen.write(batches(), draft)
+    if left_out := [name for name in rules if name not in names]:
+        notes.append(f"Left out, as they could reveal a person's group: {', '.join(left_out)}.")
+    if withheld:
+        notes.append(f"Partly withheld, for the reasons in {DICTIONARY}: {', '.join(withheld)}.")
+    if include_sensitive:
+        notes.append("Nothing is withheld: guard this export as you do the warehouse.")
     return Exported(names, notes)
 
 
-def _dictionary(source: Source, names: list[str]) -> pl.DataFrame:
-    return source(
-        "select table_name, tables.comment as table_description, column_name, data_type, columns.comment as description"
-        " from duckdb_columns() as columns join duckdb_tables() as tables using"
-        " (database_name, schema_name, table_name)"
-        " where schema_name = 'main' and table_name in (select unnest(?::varchar[])) order by table_name, column_index",
+def _format_of(out: Path, name: str | None) -> Format:
+    suffix = out.suffix.lower().removeprefix(".")
+    name = name or (suffix if suffix in FORMATS else "parquet")
+    if name not in FORMATS:
+        raise InputError(f"{name!r} is not one of the formats {listing(FORMATS)}.")
+    if FORMATS[name].is_folder and suffix in FORMATS:
+        raise InputError(
+            f"An export as {name} is a folder, so {out} cannot end in .{suffix}. Name a folder, with --format {name}."
+        )
+    if not FORMATS[name].is_folder and suffix != name:
+        raise InputError(f"An export as {name} is a file, so {out} must end in .{name}.")
+    return FORMATS[name]
+
+
+def _check_target(out: Path, warehouse: Path, chosen: Format) -> None:
+    if out.exists() and (out.samefile(warehouse) or out.is_dir() != chosen.is_folder or not is_replaceable(out)):
+        raise StorageError(
+            f"{out} exists and is not an earlier export, or has been added to, so it is left alone. "
+            "Choose another name."
+        )
+    # DuckDB would replay the log of the old file into the new one.
+    if Path(f"{out}.wal").exists():
+        raise BusyError(f"A program is writing to {out}, as {out}.wal shows. Close it, or choose another name.")
+
+
+def _rules(source: Source, tables: Sequence[str], include_sensitive: bool) -> dict[str, Rule]:
+    published = [name for name in source.tables if name in RULES]
+    if fault := next(unknown("table", tables, published, "tables"), None):
+        raise InputError(fault)
+    if include_sensitive or source.study.protected is None:
+        return dict.fromkeys(tables or published, AS_IT_IS)
+    if refused := [name for name in tables if not RULES[name].is_exported]:
+        raise InputError(f"{listing(refused)} could reveal a person's group. To export it, add --include-sensitive.")
+    disclosure.prepare(source)
+    return {name: RULES[name] for name in tables or published}
+
+
+def _withholds(source: Source, table: str, rule: Rule) -> bool:
+    if rule == AS_IT_IS:
+        return False
+    counts = "select count(*), count(columns(*)) from ({})"
+    return source(counts.format(rule.query(table))).row(0) != source(counts.format(f"from {table}")).row(0)
+
+
+def _in_order(table: str, rule: Rule) -> str:
+    """A rule's joins would shuffle the rows, and differently each time."""
+    return f"{rule.query(table)} order by own.rowid" if rule != AS_IT_IS else f"from {table}"
+
+
+def _dictionary(source: Source, names: list[str], withheld: dict[str, str | None]) -> pl.DataFrame:
+    columns = source(
+        """
+        select table_name, tables.comment as table_description, column_name, data_type, columns.comment as description
+        from duckdb_columns() as columns join duckdb_tables() as tables using (database_name, schema_name, table_name)
+        where schema_name = 'main' and list_contains(?, table_name) order by table_name, column_index
+        """,
         names,
     )
-
-
-def _is_export(path: Path) -> bool:
-    """A folder of ours holds nothing else."""
-    if path.is_dir():
-        stems = {entry.stem for entry in path.iterdir()}
-        return not stems or (DICTIONARY in stems and stems <= {DICTIONARY, *RULES})
-    try:
-        if path.suffix.lower() == ".xlsx":
-            return fastexcel.read_excel(path).sheet_names[0] == DICTIONARY
-        with (
-            TemporaryDirectory() as scratch,
-            open_database(shutil.copyfile(path, Path(scratch, "copy.duckdb"))) as database,
-        ):
-            stored = {name for (name,) in database.sql("select table_name from information_schema.tables").fetchall()}
-        return DICTIONARY in stored and stored <= {DICTIONARY, *RULES}
-    except (duckdb.Error, fastexcel.FastExcelError):
-        return False
-
-
-def _write_parquet(frames: Frames, folder: Path) -> None:
-    folder.mkdir()
-    for name, frame in frames:
-        frame.write_parquet(folder / f"{name}.parquet")
-
-
-def _write_csv(frames: Frames, folder: Path) -> None:
-    folder.mkdir()
-    for name, frame in frames:
-        inert(frame).write_csv(folder / f"{name}.csv", include_bom=True)
-
-
-def _write_workbook(frames: Frames, path: Path) -> None:
-    options = dict.fromkeys(["strings_to_formulas", "strings_to_urls"], False) | {"nan_inf_to_errors": True}
-    with xlsxwriter.Workbook(
-        path, options | {"constant_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss"}
-    ) as book:
-        for name, frame in frames:
-            texts = (each for each in frame if each.dtype == pl.String)
-            if frame.height > _SHEET_ROWS or any((each.str.len_chars() > _CELL_CHARACTERS).any() for each in texts):
-                raise InputError(
-                    f"{name} is too large for Excel. Use another format, or choose other tables with --table."
-                )
-            sheet = book.add_worksheet(name)
-            # Left to itself, the writer takes text such as {=1+1} for an array formula.
-            sheet.add_write_handler(
-                str, lambda sheet, row, column, text, style=None: sheet.write_string(row, column, text, style)
-            )
-            sheet.freeze_panes(1, 0)
-            sheet.set_column(0, frame.width - 1, 18)
-            sheet.write_row(0, 0, frame.columns, book.add_format({"bold": True}))
-            for number, row in enumerate(frame.iter_rows(), 1):
-                sheet.write_row(number, 0, row)
-
-
-def _write_database(frames: Frames, path: Path) -> None:
-    with open_database(path) as database:
-        for name, frame in frames:
-            database.from_arrow(frame.to_arrow()).create(name)
-        for table, of_table, column, _, of_column in database.table(DICTIONARY).fetchall():
-            for what, text in ((f"table {table}", of_table), (f"column {table}.{quote_identifier(column)}", of_column)):
-                database.execute(f"comment on {what} is {duckdb.ConstantExpression(text)}")
-
-
-_WRITERS: dict[str, Callable[[Frames, Path], None]] = {
-    "parquet": _write_parquet,
-    "csv": _write_csv,
-    "xlsx": _write_workbook,
-    "duckdb": _write_database,
-}
+    reasons = pl.Series([withheld.get(name) for name in columns["table_name"]], dtype=pl.String)
+    return columns.with_columns(withheld=reasons).select(*DICTIONARY_COLUMNS)

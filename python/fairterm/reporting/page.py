@@ -1,50 +1,56 @@
 """The report: one HTML file with its charts drawn in, so that it needs no script and no network."""
 
 from collections.abc import Callable, Iterator
-from importlib.resources import files
 from itertools import count
 from pathlib import Path
 
 import jinja2
 from markupsafe import Markup
 
-from fairterm.errors import InputError
-from fairterm.reporting import charts, evidence_sections, fairness_sections
-from fairterm.reporting.blocks import Block, Figure, Source
-from fairterm.warehouse.connections import open_warehouse
+from fairterm.errors import InputError, StorageError
+from fairterm.reporting import charts
+from fairterm.reporting.blocks import Block, Figure
+from fairterm.reporting.sections import audit, fit, mortality, pools, premiums, record, summary, uncertainty
+from fairterm.reporting.source import Source, open_source
 from fairterm.warehouse.files import write_text
 
 _SECTIONS: dict[str, Callable[[Source], Iterator[Block]]] = {
-    "Summary": fairness_sections.summary,
-    "Data used and excluded": evidence_sections.data,
-    "How well the rates fit": evidence_sections.rates,
-    "Premiums by age and group": fairness_sections.premiums,
-    "Accuracy against disparity": fairness_sections.frontier,
-    "Drivers and proxies": fairness_sections.drivers,
-    "Limits": fairness_sections.limits,
-    "Uncertainty and sensitivity": evidence_sections.uncertainty,
-    "Pooled annuities": evidence_sections.pools,
-    "Mortality factor models": evidence_sections.mortality,
-    "Drift across builds": evidence_sections.drift,
-    "Settings and fingerprints": evidence_sections.settings,
+    "Summary": summary.summary,
+    "Data used and excluded": record.data,
+    "How well the rates fit": fit.fit,
+    "Premiums by age and group": premiums.premiums,
+    "Accuracy against disparity": audit.frontier,
+    "Drivers and proxies": audit.drivers,
+    "Limits": audit.limits,
+    "Uncertainty and sensitivity": uncertainty.uncertainty,
+    "Pooled annuities": pools.pools,
+    "Mortality factor models": mortality.errors,
+    "Drift across builds": record.drift,
+    "Settings and fingerprints": record.settings,
 }
 
 
 def report(warehouse: str | Path, out: str | Path) -> None:
     """Write the report of a warehouse to the HTML file `out`."""
-    if Path(out).suffix.lower() not in (".html", ".htm"):
+    warehouse, out = Path(warehouse), Path(out)
+    if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} must end in .html.")
-    with open_warehouse(Path(warehouse)) as database:
-        source = Source(database)
-        sections = {title: blocks for title, write in _SECTIONS.items() if (blocks := list(write(source)))}
+    with open_source(warehouse) as source:
+        if out.exists() and out.samefile(warehouse):
+            raise InputError(f"{out} is the warehouse. Choose another name for the report.")
+        if not source.has("run_history"):
+            raise StorageError(f"{warehouse} records no finished build. Build it again.")
         run = source("from run_history order by started_at desc limit 1").row(0, named=True)
+        sections = {title: blocks for title, write in _SECTIONS.items() if (blocks := list(write(source)))}
     numbers = count(1)
 
     def drawn(figure: Figure) -> Markup:
         return Markup(charts.svg(figure.chart, f"chart{next(numbers)}-"))
 
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    write_text(
-        template.render(run=run, sections=sections, drawn=drawn, kind=lambda block: type(block).__name__), Path(out)
-    )
+    template = jinja2.Environment(
+        loader=jinja2.PackageLoader("fairterm", "reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    ).get_template("page.html")
+    write_text(template.render(run=run, sections=sections, drawn=drawn, kind=lambda block: type(block).__name__), out)

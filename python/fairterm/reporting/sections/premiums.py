@@ -1,0 +1,132 @@
+"""What each group pays under each basis."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from fairterm.labels import SOLE_GROUP
+from fairterm.reporting import charts
+from fairterm.reporting.blocks import Block, Figure, Format, Heading, Table, amount
+from fairterm.reporting.sections.common import Priced, products
+from fairterm.reporting.source import Source
+from fairterm.warehouse.connections import WORKING
+
+_BAND_YEARS = 5
+
+
+def premiums(source: Source) -> Iterator[Block]:
+    for product in products(source):
+        yield Heading(f"Product: {product.name}")
+        if product.groups["is_suppressed"].all():
+            yield f"Means are withheld, as no group has {source.least} buyers."
+            continue
+        if product.is_long_term and (chart := premium_chart(product)):
+            yield chart
+        yield from _by_group(product)
+    yield from _rate_cards(source)
+
+
+def premium_chart(product: Priced) -> Figure | None:
+    """Of the commonest state at issue, as premiums of different states cannot be compared."""
+    source = product.source
+    frame = source(
+        f"""
+        with prices as (
+            from {WORKING}.unit_prices where product = $1
+        ), commonest as (
+            select issue_state from prices group by all order by count(*) desc, issue_state limit 1
+        ), members as (
+            select prices.* replace (coalesce(chances.protected_group, prices.protected_group) as protected_group),
+                coalesce(chance, 1) as chance
+            from prices join commonest using (issue_state)
+            left join {WORKING}.group_chances as chances using (population, person_id)
+        )
+        select basis as panel, protected_group as series, issue_state,
+            sum(chance * weight * issue_age) / sum(chance * weight) as x,
+            sum(chance * weight * price) / sum(chance * weight) as y
+        from members where list_contains($2, protected_group)
+        group by basis, protected_group, issue_state, issue_age // {_BAND_YEARS}
+        having sum(chance) >= $3 and sum(chance * weight) > 0
+        order by list_position($4, basis), protected_group, x
+        """,
+        product.name,
+        product.charted,
+        source.least,
+        list(source.study.bases),
+    )
+    if frame.is_empty():
+        return None
+    return Figure(
+        charts.lines(frame, "Issue age, years", "Net single premium, currency", "Group", order=product.colour_order),
+        f"The mean {product.unit} of people who buy while {frame['issue_state'][0]}, in bands of {_BAND_YEARS} years. "
+        f"Bands of fewer than {source.least} people are left out.{product.caveats}",
+    )
+
+
+def _by_group(product: Priced) -> Iterator[Block]:
+    source = product.source
+    labels = {
+        group: f"{group} ({people:,.0f})" if group in product.countable else group
+        for group, people in product.groups.filter(is_suppressed=False)["protected_group", "people"].rows()
+    }
+
+    def table(caption: str, figures: str, form: Format, header: str = "Group") -> Iterator[Table]:
+        frame = source(
+            f"from ({figures}) where product = $1 and list_contains($2, protected_group)"
+            " order by list_position($2, protected_group), list_position($3, basis)",
+            product.name,
+            list(labels),
+            list(source.study.bases),
+        )
+        names = labels if header != "Group" else {}
+        frame = frame.with_columns(label=pl.col("protected_group").replace(names))
+        return Table.by_basis(caption + product.inferred, frame, header, form)
+
+    yield from table(
+        f"The mean {product.unit}, over all buyers.",
+        "select *, mean_premium as value from fairness_groups",
+        amount,
+        "Group (buyers)",
+    )
+    if small := product.groups.filter(is_suppressed=True).height:
+        yield (
+            f"Groups withheld for having fewer than {source.least} buyers: {small:,}."
+            + " A count that would give theirs away is withheld too." * (SOLE_GROUP not in product.countable)
+        )
+    if not source.study.protected:
+        return
+    if not product.compared.is_empty():
+        yield from table(
+            f"The ratio to {source.reference}{product.at_equal_ages}.",
+            "select *, ratio_within_age as value from fairness_groups where not is_reference",
+            ".3f",
+        )
+    yield from table(
+        "The change in each group's total premium from the best estimate.",
+        "select *, mean_change as value from price_shifts where age_band = 'all'",
+        "+.1%",
+    )
+    yield from table(
+        "Actual over expected, of the events that make the product pay, in the fitted records. Above 1, a group has"
+        " more than its rates allow for. Price parity has no rates of its own, so it is never shown here.",
+        "from fairness_metrics join bases using (basis)"
+        " where metric = 'actual_to_expected' and method != 'price_parity'",
+        ".2f",
+    )
+
+
+def _rate_cards(source: Source) -> Iterator[Block]:
+    """They stand in where there are too few buyers to show."""
+    shown = [product.name for product in products(source) if not product.groups["is_suppressed"].all()]
+    cards = source(
+        "select product, profile as panel, basis as series, issue_age as x, single_premium as y from rate_cards"
+        " where not list_contains(?::varchar[], product) order by all",
+        shown,
+    )
+    for (product,), card in cards.group_by("product", maintain_order=True):
+        yield Figure(
+            charts.lines(
+                card, "Issue age, years", "Net single premium, currency", "Basis", order=list(source.study.bases)
+            ),
+            f"Product {product}: the rate card of each of the study's profiles, per unit insured.",
+        )

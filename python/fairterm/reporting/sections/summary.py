@@ -1,0 +1,198 @@
+"""What was priced, how large the gaps are, and what closing them costs."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from fairterm.errors import listing
+from fairterm.labels import UNKNOWN_GROUP
+from fairterm.reporting import charts
+from fairterm.reporting.blocks import Block, Figure, Heading, Notice, Table, amount
+from fairterm.reporting.sections import audit, mortality
+from fairterm.reporting.sections.common import Priced, confidence, products
+from fairterm.reporting.source import Source
+from fairterm.study.products import Product
+
+_METHODS = {
+    "best_estimate": "uses the protected attribute",
+    "unaware": "leaves the attribute out, though proxies remain",
+    "discrimination_free": "averages over the attribute, so covariates cannot stand in for it",
+    "transport": "moves the groups' covariates to one distribution",
+    "adversarial": "is penalised for what it says about the group",
+    "price_parity": "moves premiums toward the groups' common distribution",
+    "given": "takes its rates from the study",
+}
+
+
+def summary(source: Source) -> Iterator[Block]:
+    study, priced = source.study, products(source)
+    yield from _synthetic(source)
+    yield from audit.verdict(source)
+    if priced:
+        yield _products(priced)
+    elif study.product_names:
+        yield "No one is priced: the study has no one who can buy its products."
+    else:
+        yield "The study has no product, so no premiums are compared."
+    if source.has("bases"):
+        yield _bases(source)
+    if priced and not study.protected:
+        yield "The study names no protected attribute, so no groups are compared."
+    if priced and study.protected:
+        yield f"The protected attribute is {study.attribute}, and each group is compared with {source.reference}."
+        if any(product.inferred for product in priced):
+            yield Notice(
+                f"Groups are inferred, as records of {study.attribute} are "
+                f"{'privatized' if study.protected.privacy else 'missing for some'}. People count by their estimated "
+                "chances of being in each group, and no interval covers the error in those chances."
+            )
+        for product in priced:
+            yield Heading(f"Product: {product.name}")
+            yield from _gaps(product)
+    yield from mortality.summary(source)
+
+
+def _synthetic(source: Source) -> Iterator[Block]:
+    inputs = source("select input from input_rows where source ilike '%synthetic%' order by 1").to_series()
+    if "synthetic" in source.study.name.lower():
+        yield Notice("The data is synthetic, as the study's name says. No figure here describes real people.")
+    elif len(inputs):
+        yield Notice(f"Some data is synthetic, as the name of its source says: {listing(inputs)}.")
+
+
+def _products(priced: list[Priced]) -> Table:
+    source = priced[0].source
+    buyers = dict(
+        source(
+            "select product, case when sum(people) >= ? then sum(people)::bigint end"
+            " from fairness_groups group by product, basis",
+            source.least,
+        ).rows()
+    )
+    rows = [
+        [each.name, _cover(each), f"{count:,}" if (count := buyers[each.name]) else f"under {source.least}"]
+        for each in priced
+    ]
+    return Table("What was priced.", ["Product", "Cover", "Priced"], [False, False, True], rows)
+
+
+def _cover(priced: Priced) -> str:
+    study = priced.source.study
+    if study.claims and not priced.is_long_term:
+        return f"one year's claims ({study.claims.family})"
+    return "; ".join(_terms(study.products[priced.name]))
+
+
+def _terms(product: Product) -> Iterator[str]:
+    yield from (f"{amount(each)} a year while {state}" for state, each in product.benefits.items() if each)
+    for origin, sums in product.lump_sums.items():
+        yield from (f"{amount(each)} on moving from {origin} to {target}" for target, each in sums.items())
+    terms = {
+        f"{amount(product.death_benefit)} at death": product.death_benefit,
+        f"for each unit of {product.sum_insured}": product.sum_insured,
+        f"paid {product.frequency}": product.steps > 1,
+        f"{product.escalation.kind} escalation of {100 * product.escalation.rate:g}%": product.escalation.rate,
+        f"deferred {product.deferral} years": product.deferral,
+        f"after {product.elimination_months} months in claim": product.elimination_months,
+        f"for at most {product.max_benefit_months} months of claim": product.max_benefit_months,
+        f"for {product.term} years": product.term,
+        f"to age {product.max_age}": True,
+        "with lapses": any(product.lapses),
+    }
+    yield from (text for text, applies in terms.items() if applies)
+    yield "interest by a yield curve" if product.interest is None else f"interest {100 * product.interest:g}%"
+
+
+def _bases(source: Source) -> Table:
+    bases = source("from bases order by list_position(?, basis)", list(source.study.bases))
+    columns = {"basis": "Basis", "method": "Method", "estimator": "Estimator"}
+    of_attribute = {
+        "method": ("What it does", _METHODS.__getitem__),
+        "uses_attribute_at_quote": "A quote uses the attribute",
+    }
+    return Table.of(
+        "The bases: each is one way of setting rates.",
+        bases,
+        columns | (of_attribute if source.study.protected else {}),
+    )
+
+
+def _gaps(product: Priced) -> Iterator[Block]:
+    source = product.source
+    if product.compared.is_empty():
+        yield Notice(
+            f"No gap can be measured: that takes {source.least} buyers in the reference group and in one other"
+            f"{', with issue ages in common' * product.is_long_term}."
+        )
+        return
+    points = source(
+        """
+        select frontier.*, protected_group, ratio_within_age - 1 as gap
+        from frontier join fairness_groups using (basis, product)
+        where product = ? and list_contains(?, protected_group) and ratio_within_age is not null
+        qualify row_number() over (partition by basis order by abs(gap) desc, protected_group) = 1
+        order by abs(gap) desc, basis
+        """,
+        product.name,
+        product.compared["protected_group"].to_list(),
+    )
+    yield _headline(product, points)
+    known = product.groups.filter(pl.col("protected_group") != UNKNOWN_GROUP)
+    if unmeasured := known.height - 1 - product.compared.height:
+        yield Notice(
+            f"These gaps leave out {unmeasured:,} of the {known.height:,} groups, for having fewer than {source.least} "
+            f"buyers{' or no issue age in common with the reference' * product.is_long_term}. Theirs may be wider."
+        )
+    ratios = source(
+        """
+        select basis as label, protected_group as series, ratio_within_age as value, lower, upper from fairness_groups
+        left join (from fairness_metrics where metric = $4) using (basis, product, protected_group)
+        where product = $1 and not is_reference and list_contains($2, protected_group) and ratio_within_age is not null
+        order by list_position($3, basis), protected_group
+        """,
+        product.name,
+        product.charted,
+        points["basis"].to_list(),
+        "ratio_within_age",
+    )
+    yield Figure(
+        charts.dots(
+            ratios, f"Ratio to the reference, {product.unit} (1 is parity)", "Group", 1, order=product.colour_order
+        ),
+        f"What each group pays relative to {source.reference}{product.at_equal_ages}. The {confidence(source)} intervals "
+        f"cover the sampling of buyers, not the uncertainty of the fitted rates.{product.caveats}",
+    )
+    caption = f"The largest gap under each basis, and what closing it costs.{product.inferred}"
+    if points["excess_deviance"].count():
+        caption += " Extra deviance is the loss against the most accurate basis, on records held out of the fit."
+    columns = {
+        "basis": "Basis",
+        "gap": ("Largest gap", "+.1%"),
+        "protected_group": "Of group",
+        "distance_from_best_estimate": ("Mean distance from best estimate", ".1%"),
+        "excess_deviance": (f"Extra deviance per {product.noun}", ".3g"),
+        "excess_error": ("Its standard error", ".2g"),
+        "proxy_discrimination": ("Proxy discrimination (0 to 1)", ".3f"),
+    }
+    yield Table.of(caption, points, columns)
+
+
+def _headline(product: Priced, points: pl.DataFrame) -> str:
+    widest, narrowest = points.row(0, named=True), points.row(-1, named=True)
+    said = (
+        f"Under {widest['basis']}, the group {widest['protected_group']} pays {abs(widest['gap']):.1%} "
+        f"{'more' if widest['gap'] > 0 else 'less'} than {product.source.reference}{product.at_equal_ages}, "
+        "which is the largest gap."
+    )
+    if points.height == 1:
+        return said
+    said += f" Gaps are narrowest under {narrowest['basis']}, at {abs(narrowest['gap']):.1%} or less."
+    if distance := narrowest["distance_from_best_estimate"]:
+        said += f" Its prices differ from the best estimate by {distance:.1%} on average."
+    excess, error = narrowest["excess_deviance"], narrowest["excess_error"]
+    if excess == 0:
+        said += " It is also the most accurate on held-out records."
+    elif excess is not None and error is not None:
+        side = "beyond" if excess > 2 * error else "within"
+        said += f" Its loss of accuracy on held-out records is {side} two standard errors."
+    return said

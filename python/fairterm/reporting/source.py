@@ -1,0 +1,63 @@
+"""The warehouse as the report and the export read it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from fairterm.errors import InputError, StorageError
+from fairterm.study.model import Study
+from fairterm.warehouse.connections import WORKING, first_line, open_warehouse
+
+
+@dataclass(frozen=True)
+class Source:
+    database: duckdb.DuckDBPyConnection
+
+    def __call__(self, sql: str, *parameters: object) -> pl.DataFrame:
+        return self.database.execute(sql, parameters).pl()
+
+    def has(self, table: str) -> bool:
+        """Whether it exists and has rows. The tables of a subject that the study does not use may do either."""
+        return table in self.tables and self(f"select 1 from {table} limit 1").height > 0
+
+    @cached_property
+    def tables(self) -> list[str]:
+        return (
+            self("select table_name from duckdb_tables() where schema_name = 'main' order by 1").to_series().to_list()
+        )
+
+    @cached_property
+    def study(self) -> Study:
+        return Study.model_validate_json(self("select settings from study_settings").item())
+
+    @cached_property
+    def reference(self) -> str | None:
+        return self("select max(protected_group) from protected_groups where is_reference").item()
+
+    @cached_property
+    def products(self) -> list[str]:
+        """Those that someone can buy, in the study's order."""
+        priced = self("select distinct product from fairness_groups").to_series()
+        return [name for name in self.study.product_names if name in priced]
+
+    @property
+    def least(self) -> int:
+        """The size of the smallest group that may be shown."""
+        return self.study.audit.min_group_size
+
+
+@contextmanager
+def open_source(warehouse: Path) -> Iterator[Source]:
+    with open_warehouse(warehouse) as database:
+        source = Source(database)
+        if not source("from duckdb_schemas() where schema_name = ?", WORKING).height:
+            raise InputError(f"{warehouse} is an export. Give the warehouse that it was made from.")
+        try:
+            yield source
+        except duckdb.CatalogException as error:
+            raise StorageError(f"{warehouse} is incomplete: {first_line(error)} Build it again.") from None
