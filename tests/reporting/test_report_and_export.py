@@ -53,7 +53,7 @@ def warehouse(tmp_path_factory):
     portfolio, random = Portfolio.with_strong_proxies(1500, seed=14), np.random.default_rng(1)
     people = with_a_small_group(portfolio)
     claims = pl.Series(random.poisson(1, people.height))
-    pool = {"product": "annuity", "basis": "unaware", "age": 70, "profile": {"x1": 0}, "paths": 100}
+    pool = {"product": "constructor", "basis": "unaware", "age": 70, "profile": {"x1": 0}, "paths": 100}
     settings = {
         "inputs": HISTORIES | {"mortality": {"path": "synthetic.csv"}, "policies": {"path": "policies.csv"}},
         "transitions": CARE_GRAPH,
@@ -61,7 +61,7 @@ def warehouse(tmp_path_factory):
         "rates": {"formula": "age + x1"},
         "claims": {"formula": "x1"},
         "bases": {method: {"method": method} for method in METHODS},
-        "products": CARE | {"annuity": {"benefits": {"healthy": 1, "disabled": 3}, "interest": 0.03}},
+        "products": CARE | {"constructor": {"benefits": {"healthy": 1, "disabled": 3}, "interest": 0.03}},
         "profiles": {"typical": {"issue_age": 60, "covariates": {"x1": 0}}},
         "sensitivities": {"low": {"interest": -0.01}},
         "valuation": {"draws": 20},

@@ -69,7 +69,7 @@ Block = str | Heading | Notice | Figure | Table | Code
 
 
 def amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,.0f}" if abs(value) >= 999.95 else f"{value:#.4g}"
 
 
 def bounded(form: Format) -> Callable[[Sequence[float | None]], str]:

@@ -12,6 +12,9 @@ import vl_convert
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 # One fewer than the colours, so that no pair of a colour and a shape repeats among 56 series.
 _SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down", "triangle-right"]
+_OF_OBJECTS = re.compile(
+    r"__\w+__|constructor|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|to(Locale)?String|valueOf"
+)
 _GREY = "#555555"
 # The reader's font may be wider than the one that the labels were measured in.
 _PADDING = {"left": 28, "right": 20, "top": 5, "bottom": 5}
@@ -33,7 +36,6 @@ def specification(chart: Any) -> dict[str, Any]:
             titleFontWeight="normal",
             titleFontSize=12,
             labelFontSize=11,
-            labelLimit=280,
             labelFlush=False,
             labelSeparation=6,
         )
@@ -43,14 +45,27 @@ def specification(chart: Any) -> dict[str, Any]:
             columns=3,
             columnPadding=26,
             labelFontSize=12,
-            labelLimit=200,
             titleFontWeight="normal",
             symbolLimit=0,
             symbolOpacity=1,
         )
     )
     with alt.data_transformers.disable_max_rows():
-        return styled.to_dict(validate=False)
+        return _disarmed(styled.to_dict(validate=False))
+
+
+def _disarmed(part: Any) -> Any:
+    """Vega fails on a label that every JavaScript object has as a property, so it gets an invisible ending."""
+    if isinstance(part, dict):
+        return {key: _disarmed(each) for key, each in part.items()}
+    if isinstance(part, list):
+        return [_disarmed(each) for each in part]
+    return part + "\N{ZERO WIDTH SPACE}" if isinstance(part, str) and _OF_OBJECTS.fullmatch(part) else part
+
+
+def _shortened(characters: int) -> dict[str, Any]:
+    """Long labels lose their middles, as they often differ only at the end."""
+    return {"labelExpr": f"truncate(datum.label, {characters}, 'center')", "labelLimit": 0}
 
 
 def _keys(frame: pl.DataFrame, title: str | None, order: Sequence[str]) -> dict[str, Any]:
@@ -60,7 +75,7 @@ def _keys(frame: pl.DataFrame, title: str | None, order: Sequence[str]) -> dict[
 
     def key(channel: Any, choices: Sequence[str]) -> Any:
         scale = alt.Scale(domain=list(places), range=[choices[place % len(choices)] for place in places.values()])
-        return channel("series:N", scale=scale, legend=alt.Legend(title=title) if title else None)
+        return channel("series:N", scale=scale, legend=alt.Legend(title=title, **_shortened(32)) if title else None)
 
     return {"color": key(alt.Color, COLOURS), "shape": key(alt.Shape, _SHAPES)}
 
@@ -71,7 +86,7 @@ def _panels(layers: Sequence[Any], frame: pl.DataFrame, own_scales: str = "") ->
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     width = (520, 290, 200)[columns - 1]
     layered = alt.layer(*layers, data=frame).properties(width=width, height=170)
-    facet = alt.Facet("panel:N", sort=panels, header=alt.Header(labelLimit=width + 20))
+    facet = alt.Facet("panel:N", sort=panels, header=alt.Header(**_shortened(width // 7)))
     faceted = layered.facet(facet, columns=columns).resolve_axis(x="independent")
     return faceted.resolve_scale(**dict.fromkeys(own_scales, "independent"))
 
@@ -120,7 +135,7 @@ def dots(
             title=None,
             sort=labels,
             scale=alt.Scale(padding=0),
-            axis=alt.Axis(grid=True, tickBand="extent"),
+            axis=alt.Axis(grid=True, tickBand="extent", **_shortened(40)),
         ),
         alt.YOffset("series:N", sort=keys["color"]["scale"]["domain"], scale=alt.Scale(paddingOuter=0.5)),
         keys["color"],
@@ -141,7 +156,10 @@ def dots(
 def frontier(frame: pl.DataFrame, y: str, order: Sequence[str]) -> Any:
     base = alt.Chart(frame).encode(
         alt.X(
-            "largest_gap:Q", title="Largest gap, % of the reference premium", axis=alt.Axis(format="~%", tickCount=6)
+            "largest_gap:Q",
+            title="Largest gap, % of the reference premium",
+            scale=alt.Scale(zero=True),
+            axis=alt.Axis(format="~%", tickCount=6),
         ),
         alt.Y("excess_deviance:Q", title=y, axis=alt.Axis(tickCount=5)),
     )

@@ -48,7 +48,7 @@ class Source:
     @property
     def least(self) -> int:
         """The size of the smallest group that may be shown."""
-        return self.study.audit.min_group_size
+        return self.study.audit.min_group_size if self.study.protected else 1
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fairterm.labels import SOLE_GROUP
+from fairterm.labels import SOLE_GROUP, UNKNOWN_GROUP
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure, Format, Heading, Table, amount
 from fairterm.reporting.sections.common import Priced, products
@@ -20,8 +20,8 @@ def premiums(source: Source) -> Iterator[Block]:
         if product.groups["is_suppressed"].all():
             yield f"Means are withheld, as no group has {source.least} buyers."
             continue
-        if product.is_long_term and (chart := premium_chart(product)):
-            yield chart
+        if product.is_long_term:
+            yield premium_chart(product) or "Too few bands of issue age have enough buyers for a chart."
         yield from _by_group(product)
     yield from _rate_cards(source)
 
@@ -54,7 +54,7 @@ def premium_chart(product: Priced) -> Figure | None:
         source.least,
         list(source.study.bases),
     )
-    if frame.is_empty():
+    if frame.height <= frame["panel"].n_unique():
         return None
     return Figure(
         charts.lines(frame, "Issue age, years", "Net single premium, currency", "Group", order=product.colour_order),
@@ -70,7 +70,7 @@ def _by_group(product: Priced) -> Iterator[Block]:
         for group, people in product.groups.filter(is_suppressed=False)["protected_group", "people"].rows()
     }
 
-    def table(caption: str, figures: str, form: Format, header: str = "Group") -> Iterator[Table]:
+    def table(caption: str, figures: str, form: Format, *, counted: bool = False) -> Iterator[Table]:
         frame = source(
             f"from ({figures}) where product = $1 and list_contains($2, protected_group)"
             " order by list_position($2, protected_group), list_position($3, basis)",
@@ -78,16 +78,13 @@ def _by_group(product: Priced) -> Iterator[Block]:
             list(labels),
             list(source.study.bases),
         )
-        names = labels if header != "Group" else {}
-        frame = frame.with_columns(label=pl.col("protected_group").replace(names))
-        return Table.by_basis(caption + product.inferred, frame, header, form)
+        frame = frame.with_columns(label=pl.col("protected_group").replace(labels if counted else {}))
+        return Table.by_basis(caption + product.inferred, frame, "Group" + " (buyers)" * counted, form)
 
-    yield from table(
-        f"The mean {product.unit}, over all buyers.",
-        "select *, mean_premium as value from fairness_groups",
-        amount,
-        "Group (buyers)",
-    )
+    means = "select *, mean_premium as value from fairness_groups"
+    yield from table(f"The mean {product.unit}, over all buyers.", means, amount, counted=True)
+    if product.inferred and UNKNOWN_GROUP in labels:
+        yield f"Those in {UNKNOWN_GROUP} have no record of their group, and also count in the others by their chances."
     if small := product.groups.filter(is_suppressed=True).height:
         yield (
             f"Groups withheld for having fewer than {source.least} buyers: {small:,}."
@@ -107,8 +104,10 @@ def _by_group(product: Priced) -> Iterator[Block]:
         "+.1%",
     )
     yield from table(
-        "Actual over expected, of the events that make the product pay, in the fitted records. Above 1, a group has"
-        " more than its rates allow for. Price parity has no rates of its own, so it is never shown here.",
+        "Actual over expected in the fitted records, of the events that make the product pay, whatever each costs."
+        " Above 1, a group has more than its rates allow for."
+        + " Price parity has no rates of its own."
+        * any(each.method == "price_parity" for each in source.study.bases.values()),
         "from fairness_metrics join bases using (basis)"
         " where metric = 'actual_to_expected' and method != 'price_parity'",
         ".2f",

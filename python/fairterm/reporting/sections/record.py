@@ -17,7 +17,8 @@ _LISTED_RUNS = 10
 def data(source: Source) -> Iterator[Block]:
     counts = {"rows_in": ("Rows in", ","), "rows_used": ("Used", ","), "rows_excluded": ("Excluded", ",")}
     if source.has("input_rows"):
-        yield Table.of("The inputs.", source("from input_rows"), {"input": "Input", "source": "Source", **counts})
+        caption = "The inputs. Rows outside the study's window, ages, years or groups count as excluded."
+        yield Table.of(caption, source("from input_rows"), {"input": "Input", "source": "Source", **counts})
     problems = source(
         "select input, replace(problem, '_', ' ') as problem, replace(action, '_', ' ') as action, count(*) as records"
         " from input_problems where row_count is not null group by all order by input, records desc, problem"

@@ -7,7 +7,7 @@ import polars as pl
 from fairterm.errors import listing
 from fairterm.labels import UNKNOWN_GROUP
 from fairterm.reporting import charts
-from fairterm.reporting.blocks import Block, Figure, Heading, Notice, Table, amount
+from fairterm.reporting.blocks import Block, Figure, Heading, Notice, Table
 from fairterm.reporting.sections import audit, mortality
 from fairterm.reporting.sections.common import Priced, confidence, products
 from fairterm.reporting.source import Source
@@ -61,34 +61,25 @@ def _synthetic(source: Source) -> Iterator[Block]:
 
 
 def _products(priced: list[Priced]) -> Table:
-    source = priced[0].source
-    buyers = dict(
-        source(
-            "select product, case when sum(people) >= ? then sum(people)::bigint end"
-            " from fairness_groups group by product, basis",
-            source.least,
-        ).rows()
-    )
-    rows = [
-        [each.name, _cover(each), f"{count:,}" if (count := buyers[each.name]) else f"under {source.least}"]
-        for each in priced
-    ]
+    counts = priced[0].source("select product, sum(people)::bigint from fairness_groups group by product, basis")
+    buyers = dict(counts.rows())
+    rows = [[each.name, _cover(each), f"{buyers[each.name]:,}"] for each in priced]
     return Table("What was priced.", ["Product", "Cover", "Priced"], [False, False, True], rows)
 
 
 def _cover(priced: Priced) -> str:
     study = priced.source.study
     if study.claims and not priced.is_long_term:
-        return f"one year's claims ({study.claims.family})"
+        return f"one year's claims, in the units of the response ({study.claims.family})"
     return "; ".join(_terms(study.products[priced.name]))
 
 
 def _terms(product: Product) -> Iterator[str]:
-    yield from (f"{amount(each)} a year while {state}" for state, each in product.benefits.items() if each)
+    yield from (f"{each:,.12g} a year while {state}" for state, each in product.benefits.items() if each)
     for origin, sums in product.lump_sums.items():
-        yield from (f"{amount(each)} on moving from {origin} to {target}" for target, each in sums.items())
+        yield from (f"{each:,.12g} on moving from {origin} to {target}" for target, each in sums.items())
     terms = {
-        f"{amount(product.death_benefit)} at death": product.death_benefit,
+        f"{product.death_benefit:,.12g} at death": product.death_benefit,
         f"for each unit of {product.sum_insured}": product.sum_insured,
         f"paid {product.frequency}": product.steps > 1,
         f"{product.escalation.kind} escalation of {100 * product.escalation.rate:g}%": product.escalation.rate,
@@ -159,12 +150,14 @@ def _gaps(product: Priced) -> Iterator[Block]:
         charts.dots(
             ratios, f"Ratio to the reference, {product.unit} (1 is parity)", "Group", 1, order=product.colour_order
         ),
-        f"What each group pays relative to {source.reference}{product.at_equal_ages}. The {confidence(source)} intervals "
-        f"cover the sampling of buyers, not the uncertainty of the fitted rates.{product.caveats}",
+        f"What each group pays relative to {source.reference}{product.at_equal_ages}. The {confidence(source)} "
+        f"intervals cover the sampling of buyers, not the uncertainty of the fitted rates.{product.caveats}",
     )
     caption = f"The largest gap under each basis, and what closing it costs.{product.inferred}"
     if points["excess_deviance"].count():
         caption += " Extra deviance is the loss against the most accurate basis, on records held out of the fit."
+    if points["proxy_discrimination"].count():
+        caption += " Proxy discrimination runs from 0 (none) to 1."
     columns = {
         "basis": "Basis",
         "gap": ("Largest gap", "+.1%"),
@@ -172,9 +165,25 @@ def _gaps(product: Priced) -> Iterator[Block]:
         "distance_from_best_estimate": ("Mean distance from best estimate", ".1%"),
         "excess_deviance": (f"Extra deviance per {product.noun}", ".3g"),
         "excess_error": ("Its standard error", ".2g"),
-        "proxy_discrimination": ("Proxy discrimination (0 to 1)", ".3f"),
+        "proxy_discrimination": ("Proxy discrimination", ".3f"),
     }
     yield Table.of(caption, points, columns)
+
+
+def _doubt(product: Priced, basis: str, group: str) -> str:
+    """The uncertainty of the fit is often far wider than the intervals of the summary's chart."""
+    bounds = product.source(
+        "select lower, upper from premium_intervals where measure = 'mean_ratio' and lower is not null"
+        " and product = ? and basis = ? and protected_group = ?",
+        product.name,
+        basis,
+        group,
+    )
+    return "".join(
+        f" Given the uncertainty of the fitted rates, its gap{' over all ages' * product.is_long_term} lies between "
+        f"{lower - 1:+.1%} and {upper - 1:+.1%}, with {confidence(product.source)} confidence."
+        for lower, upper in bounds.rows()
+    )
 
 
 def _headline(product: Priced, points: pl.DataFrame) -> str:
@@ -182,13 +191,13 @@ def _headline(product: Priced, points: pl.DataFrame) -> str:
     said = (
         f"Under {widest['basis']}, the group {widest['protected_group']} pays {abs(widest['gap']):.1%} "
         f"{'more' if widest['gap'] > 0 else 'less'} than {product.source.reference}{product.at_equal_ages}, "
-        "which is the largest gap."
+        f"which is the largest gap.{_doubt(product, widest['basis'], widest['protected_group'])}"
     )
     if points.height == 1:
         return said
-    said += f" Gaps are narrowest under {narrowest['basis']}, at {abs(narrowest['gap']):.1%} or less."
+    said += f" Gaps are narrowest under {narrowest['basis']}, where the largest is {abs(narrowest['gap']):.1%}."
     if distance := narrowest["distance_from_best_estimate"]:
-        said += f" Its prices differ from the best estimate by {distance:.1%} on average."
+        said += f" That basis's prices differ from the best estimate by {distance:.1%} on average."
     excess, error = narrowest["excess_deviance"], narrowest["excess_error"]
     if excess == 0:
         said += " It is also the most accurate on held-out records."
