@@ -43,7 +43,7 @@ def specification(chart: Any) -> dict[str, Any]:
         .configure_legend(
             orient="top",
             columns=3,
-            columnPadding=26,
+            columnPadding=40,
             labelFontSize=12,
             titleFontWeight="normal",
             symbolLimit=0,
@@ -94,7 +94,8 @@ def _panels(layers: Sequence[Any], frame: pl.DataFrame, own_scales: str = "") ->
 def _years(title: str) -> alt.X:
     """Or any other whole numbers."""
     scale = alt.Scale(zero=False, nice=False, padding=8)
-    return alt.X("x:Q", title=title, scale=scale, axis=alt.Axis(format="d", tickCount=5, tickMinStep=1))
+    axis = alt.Axis(format="d", tickCount=5, labelExpr="datum.value % 1 ? '' : datum.label")
+    return alt.X("x:Q", title=title, scale=scale, axis=axis)
 
 
 def lines(frame: pl.DataFrame, x: str, y: str, series: str, *, order: Sequence[str] = (), own_scales: str = "") -> Any:

@@ -83,7 +83,7 @@ def _totals(source: Source, names: list[str]) -> Iterator[Block]:
             f"Total net single premium, or expected claims, with a {confidence(source)} interval for fitted rates."
         )
         yield Table.of(caption, totals, {**_KEY, "total": ("Total", bounded(amount))})
-    if totals.height and (withheld := [name for name in source.products if name not in names]):
+    if withheld := [name for name in source.products if name not in names]:
         yield f"Totals that would give away a small group's premiums are withheld: {', '.join(withheld)}."
 
 
