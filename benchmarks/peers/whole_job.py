@@ -23,7 +23,10 @@ def run(folder: Path, formula: str) -> None:
     covariates = people.select(*terms, "race")
     design = covariates.to_dummies(pl.selectors.string(), drop_first=True).cast(pl.Float64)
     widths = {"unaware": design.width - people["race"].n_unique() + 1, "aware": design.width}
-    design, spells = design.to_numpy(order="c"), spells.join(people.select("person_id").with_row_index(), on="person_id")
+    design, spells = (
+        design.to_numpy(order="c"),
+        spells.join(people.select("person_id").with_row_index(), on="person_id"),
+    )
 
     fits = {kind: [] for kind in widths}
     for origin, target in MOVES:

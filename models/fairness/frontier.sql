@@ -10,7 +10,7 @@ gaps as (
     select
         basis,
         product,
-        max(abs(ratio_within_age - 1)) as largest_gap
+        max(case when not is_reference then abs(ratio_within_age - 1) end) as largest_gap
     from {{ ref('fairness_groups') }}
     where protected_group not in ('unknown', 'all')
     group by basis, product

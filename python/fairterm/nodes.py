@@ -11,6 +11,7 @@ from typing import Any, Protocol, TypeVar
 import duckdb
 import numpy as np
 import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
 from fairterm.errors import FairtermError
 from fairterm.experience.data import Experience, People
@@ -45,7 +46,9 @@ def node(model: Callable[[Dbt, Session], pa.Table]) -> Callable[[Dbt, Session], 
     def run(dbt: Dbt, session: Session) -> pa.Table:
         vars(sys).pop("tracebacklimit", None)
         try:
-            return model(dbt, session)
+            # Our products are small or tall, where BLAS's threads gain little and stall badly on a busy machine.
+            with threadpool_limits(1, "blas"):
+                return model(dbt, session)
         except FairtermError as error:
             # dbt-duckdb formats whatever a model raises as a traceback, and only this setting shortens that.
             sys.tracebacklimit = 0

@@ -59,7 +59,7 @@ def in_parallel(work: Callable[[_Item], _Result], items: Iterable[_Item], most: 
     listed = list(items)
     if len(listed) < 2:
         return list(map(work, listed))
-    with threadpool_limits(1), ThreadPoolExecutor(min(thread_count(), most)) as pool:
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(thread_count(), most)) as pool:
         return list(pool.map(work, listed))
 
 

@@ -72,6 +72,26 @@ class AtRisk:
     def __getitem__(self, rows: Rows) -> "AtRisk":
         return AtRisk(self.person[rows], self.cell[rows], self.exposure[rows], self.events[rows])
 
+    def with_rates(self, rates: np.ndarray) -> tuple["AtRisk", np.ndarray]:
+        """The rows for which a basis has a rate, and those rates."""
+        lacks = np.isnan(rates)
+        return (self[~lacks], rates[~lacks]) if lacks.any() else (self, rates)
+
+    def members(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The people who have rows, each row's position among them, and how many rows each has."""
+        counts = np.diff(self._firsts, append=len(self.person))
+        return self.person[self._firsts], np.repeat(np.arange(len(counts), dtype=np.int32), counts), counts
+
+    def by_person(self, values: np.ndarray, people: int) -> np.ndarray:
+        """The sums of a value per row."""
+        sums = np.zeros(people)
+        sums[self.person[self._firsts]] = np.add.reduceat(values, self._firsts)
+        return sums
+
+    @cached_property
+    def _firsts(self) -> np.ndarray:
+        return np.flatnonzero(np.append(len(self.person) > 0, self.person[1:] != self.person[:-1]))
+
 
 @dataclass(frozen=True)
 class Intervals:
@@ -142,4 +162,6 @@ def renumber(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct values of whole numbers from 0, each value's position among them, and their counts."""
     counts = np.bincount(values)
     distinct = np.flatnonzero(counts)
+    if len(distinct) and distinct[-1] - distinct[0] < len(distinct):
+        return distinct, (values - int(distinct[0])).astype(np.int32, copy=False), counts[distinct]
     return distinct, (np.cumsum(counts > 0, dtype=np.int32) - 1)[values], counts[distinct]

@@ -1,7 +1,7 @@
 """Every measure of fairness for each basis and product, overall and by band of issue age, as one long table."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 
@@ -63,8 +63,8 @@ class _Audit:
         if not len(self.buyers) or self.reference_group not in self._memberships.groups:
             return
         order = self._shuffled(self.buyers)
-        everyone = self._sample(self.buyers, self._memberships.chances)[order]
-        few = everyone[:_MOST_IN_SAMPLE]
+        unshuffled = self._sample(self.buyers, self._memberships.chances)
+        everyone, few = self._narrowed(unshuffled)[order], unshuffled[order[:_MOST_IN_SAMPLE]]
         bands = [(label, age, everyone[rows], rows) for label, age, rows in self._bands(everyone)]
         covariates = [name for basis in self.bases for name in basis.variables if name != self.study.attribute]
         covariates = list(dict.fromkeys(covariates + self.study.audit.controls))
@@ -111,6 +111,12 @@ class _Audit:
             people.covariates, people.weights, chances, reference, self.study.audit.replicates, self.study.seed
         )
 
+    def _narrowed(self, sample: Sample) -> Sample:
+        """Without the covariates that only the random sample needs, as each band takes a copy."""
+        needed = ["issue_age", "issue_state", *self.study.audit.controls]
+        columns = {name: column for name, column in sample.people.columns.items() if name in needed}
+        return replace(sample, people=replace(sample.people, columns=columns))
+
     def _bands(self, sample: Sample) -> Iterator[tuple[str | None, int | None, np.ndarray]]:
         yield None, None, np.arange(len(sample.weights))
         if self.offer.contract:
@@ -135,15 +141,16 @@ class _Audit:
         directions = self.offer.contract.cost_directions if self.offer.contract else np.ones(1)
         counted = directions > 0 if (directions > 0).any() else directions != 0
         order = self._shuffled(people)
-        everyone = self._sample(people, groups.chances, groups.groups)[order]
+        everyone = self._narrowed(self._sample(people, groups.chances, groups.groups))[order]
         bands = [(label, age, everyone[rows], order[rows]) for label, age, rows in self._bands(everyone)]
-        for basis in self.bases:
+        # Price parity moves premiums and has no rates of its own.
+        for basis in (each for each in self.bases if "price_parity" not in (each.method, each.origin)):
             actual, expected = np.zeros((2, len(people)))
             for rows, rates, counts in zip(fitted.at_risk.values(), basis.rates_at_risk(fitted), counted, strict=True):
                 if counts:
-                    actual += np.bincount(rows.person, rows.events * ~np.isnan(rates), len(people))
-                    expecting = np.nan_to_num(fitted.family.expected(rows.exposure, rates))
-                    expected += np.bincount(rows.person, expecting, len(people))
+                    rows, rates = rows.with_rates(rates)
+                    actual += rows.by_person(rows.events, len(people))
+                    expected += rows.by_person(fitted.family.expected(rows.exposure, rates), len(people))
             for label, age, sample, members in bands:
                 figures = measures.actual_to_expected(sample, actual[members], expected[members])
                 yield from self._described(basis.name, label, age, sample, figures, groups)

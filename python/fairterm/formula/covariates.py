@@ -50,7 +50,9 @@ def column_of(series: pl.Series) -> Column:
         return series.cast(pl.Float64).to_numpy()
     text = series.cast(pl.String)
     levels = sorted(text.drop_nulls().unique(), key=level_order)
-    codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Int32).fill_null(-1)
+    codes = (
+        text.cast(pl.Enum(levels)).to_physical().cast(pl.Int16 if len(levels) < 2**15 - 1 else pl.Int32).fill_null(-1)
+    )
     return Categories(codes.to_numpy(), tuple(levels))
 
 

@@ -57,6 +57,17 @@ class Term(Frozen):
         combinations = product(*(part.names() for part in laid_out))
         return [":".join(names[position] for position in as_written) or "Intercept" for names in combinations]
 
+    def by_lookup(self, people: Covariates, coefficients: np.ndarray) -> np.ndarray | None:
+        """Each person's value of the term, if it is one category and so needs no columns."""
+        if len(self.parts) != 1 or not self.person_parts:
+            return None
+        (part,) = self.parts
+        if not isinstance(part.factor.encoding, Levels):
+            return None
+        by_level = np.zeros(len(part.factor.encoding.levels))
+        by_level[list(part.columns)] = coefficients
+        return by_level.take(part.factor.codes(people))
+
     def block(self, people: Covariates, clock: Covariates) -> "Block":
         return Block(_row_products(self.person_parts, people), _row_products(self.clock_parts, clock))
 

@@ -121,7 +121,7 @@ class Linear(Frozen):
         return [""]
 
     def encode(self, values: np.ndarray) -> np.ndarray:
-        return ((values - self.center) / self.scale)[:, None]
+        return (values if (self.center, self.scale) == (0, 1) else (values - self.center) / self.scale)[:, None]
 
 
 class Polynomial(Frozen):
@@ -192,7 +192,7 @@ class Factor(Frozen):
     def matrix(self, data: Covariates, columns: tuple[int, ...]) -> np.ndarray:
         """The chosen design columns, one row per row of `data`."""
         if isinstance(self.encoding, Levels):
-            return np.eye(len(self.encoding.levels))[:, columns].take(self.codes(data), axis=0)
+            return (np.array(columns, int)[:, None] == self.codes(data)).T.astype(float)
         return self.encoding.encode(self.numbers(data))
 
     def numbers(self, data: Covariates) -> np.ndarray:
@@ -210,7 +210,9 @@ def level_codes(column: Column, levels: tuple[str, ...], name: str, data: Covari
     """Positions of a column's labels among `levels`. A label that is not among them is an error."""
     labels = as_categories(column)
     position = {label_key(level): code for code, level in enumerate(levels)}
-    codes = labels.lookup([position.get(label_key(label), -1) for label in labels.levels], -1)
+    codes = labels.codes
+    if labels.levels != levels:
+        codes = labels.lookup([position.get(label_key(label), -1) for label in labels.levels], -1)
     if (codes < 0).any():
         first = labels.codes[np.argmax(codes < 0)]
         found = "no value" if first < 0 else f"the level {labels.levels[first]!r}"

@@ -1,6 +1,7 @@
 """Typed columns from the cells of a raw table. Whatever cannot be read, or could mean two things, is a problem."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Literal
 
@@ -18,6 +19,7 @@ Kind = Literal["number", "category"]
 MISSING_MARKS = ("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>", "\\n", ".", "-", "--", "?", "\N{EM DASH}")
 # These could be labels, but not numbers or dates. `.a` to `.z` are the special missing values of Stata and SAS.
 _MISSING_QUANTITY = r"(?i)^(none|nat|nil|missing|unknown|\.[a-z]|0000-00-00|\x{2013})$"
+_PADDED = r"^0\d"
 
 
 class ColumnReader:
@@ -89,6 +91,8 @@ class ColumnReader:
             numbers = cells.cast(pl.Float64).fill_nan(None)
             self.reject(name, "not_a_number", numbers.is_infinite(), "is not finite. Correct it.")
             return numbers
+        if (plain := self._plain_numbers(name)) is not None:
+            return plain
         cells = self._quantities(name)
         numbers = parse_numbers(cells, self._decimal_mark(name, cells))
         cause = f"is not a number. Correct it, or list it under `missing_values`{remedy}."
@@ -97,7 +101,11 @@ class ColumnReader:
 
     def covariate(self, name: str, kind: Kind | None = None, *, only_as_category: bool = False) -> pl.Series:
         """Numbers or labels, as the study says, else as `kind` says, else as most cells are."""
-        kind = self.source.types.get(name) or kind or self._infer_kind(name, only_as_category)
+        kind = self.source.types.get(name) or kind
+        plain = None if kind or name in self.table.value_labels else self._plain_numbers(name)
+        if plain is not None and not self.table.frame[name].str.contains(_PADDED).any():
+            return plain
+        kind = kind or self._infer_kind(name, only_as_category)
         remedy = f", or read the column as labels with types: {{{name}: category}}"
         return self.labels(name) if kind == "category" else self.numbers(name, remedy)
 
@@ -125,6 +133,16 @@ class ColumnReader:
     def _nulls(self, name: str, dtype: pl.DataType) -> pl.Series:
         return pl.repeat(None, self.table.frame.height, dtype=dtype, eager=True).alias(name)
 
+    def _plain_numbers(self, name: str) -> pl.Series | None:
+        """The column, if every cell is a number that can be read in only one way."""
+        cells, has_points = self.table.frame[name], self.source.decimal != "," and self.table.delimiter in (",", None)
+        if cells.dtype != pl.String or self._has_settings(name) or not has_points:
+            return None
+        if cells.head(1).cast(pl.Float64, strict=False).null_count() > cells.head(1).null_count():
+            return None
+        numbers = cells.cast(pl.Float64, strict=False)
+        return numbers if numbers.null_count() == cells.null_count() and numbers.is_finite().all() else None
+
     def _has_settings(self, name: str) -> bool:
         return name in self.source.values or bool(self.source.missing_values)
 
@@ -138,7 +156,10 @@ class ColumnReader:
         marks = {*MISSING_MARKS, *map(label_key, self.source.missing_values or [])} - set(map(label_key, kept))
         value_labels = self.table.value_labels.get(name, {}) if use_value_labels else {}
         if not self._has_settings(name) and not value_labels:
-            return text.set(text.str.to_lowercase().is_in(list(marks)), None)
+            # Lowering the case is the slow part, and a column of labels has few to lower.
+            spellings = text.unique() if text.head(1000).n_unique() < 100 else text
+            missing = spellings.filter(spellings.str.to_lowercase().is_in(list(marks)))
+            return text.set(text.is_in(missing.unique().implode()), None) if len(missing) else text
 
         exact = {label.strip(): target for label, target in self.source.values.get(name, {}).items()}
         loose = {label_key(label): target for label, target in exact.items()}
@@ -157,17 +178,25 @@ class ColumnReader:
         cells = self._cells(name)
         return cells.set(cells.str.contains(_MISSING_QUANTITY), None)
 
+    def _has_only_words(self, name: str) -> bool:
+        """Whether no cell could be a number and some cell is a label, which the distinct cells show at less cost."""
+        distinct = replace(self.table, frame=self.table.frame[name].unique().to_frame())
+        cells = ColumnReader(distinct, self.source)._quantities(name)
+        return cells.count() > 0 and not cells.str.contains(r"\d").any()
+
     def _infer_kind(self, name: str, only_as_category: bool) -> Kind:
         value_labels = self.table.value_labels.get(name)
         if self.table.frame[name].dtype.is_numeric() and name not in self.source.values and not value_labels:
             return "number"
+        if not value_labels and self._has_only_words(name):
+            return "category"
         cells = self._quantities(name)
         if value_labels and name not in self.source.values and cells.is_in(list(value_labels)).all():
             return "category"
         readable = parse_numbers(cells, ".").count()
         if readable < cells.count():
             readable = max(readable, parse_numbers(cells, ",").count())
-        padded = cells.str.contains(r"^0\d")
+        padded = cells.str.contains(_PADDED)
         if only_as_category:
             return "number" if readable == self._cells(name).count() and not padded.any() else "category"
         if 2 * readable < cells.count():

@@ -19,7 +19,7 @@ from fairterm.rates.basis import Basis
 # People whose covariates are encoded at a time.
 BLOCK_PEOPLE = 50_000
 # Entries of Q that are worked on at a time: few enough to stay in the processor's cache.
-_CACHED_CELLS = 16_000
+_CACHED_CELLS = 32_000
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def project(contract: Contract, basis: Basis, people: Covariates, tilts: np.ndar
     """The people in chunks. `tilts` multiply their rates, by transition and person."""
     issue_ages, states = people.numbers("issue_age").astype(int), issue_state_codes(contract, people)
     by_age, chunk = np.argsort(issue_ages, kind="stable"), max(_CACHED_CELLS // contract.graph.living**2, 64)
-    chunk = chunk if contract.steps == 1 else chunk // 2
+    chunk = chunk if contract.steps == 1 else chunk // 4
     for start in range(0, len(people), BLOCK_PEOPLE):
         block = by_age[start : start + BLOCK_PEOPLE]
         rates, rated_years = rates_for(contract, basis, people[block])

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from fairterm.errors import InputError, StorageError
-from fairterm.experience.data import Experience, renumber
+from fairterm.experience.data import Experience
 from fairterm.formula.covariates import Covariates
 from fairterm.frozen import Frozen
 from fairterm.groups.encoder import Encoder
@@ -19,6 +19,8 @@ from fairterm.rates.rate_table import RateTable
 from fairterm.rates.regression import Regression
 from fairterm.study.model import Transition
 from fairterm.version import BASIS_FORMAT
+
+_CACHED_ROWS = 50_000
 
 
 class Basis(Frozen):
@@ -81,11 +83,16 @@ class Basis(Frozen):
         """For each transition of the experience, the rates of some pairs of person and cell."""
         if self.uses_year and "year" not in experience.clock.columns:
             return [np.full(len(cells), np.nan) for _, cells in rows]
-        used = renumber(np.concatenate([cells for _, cells in rows]))[0]
-        position = np.zeros(len(experience.clock), np.int32)
-        position[used] = np.arange(len(used))
+        is_used = np.zeros(len(experience.clock), bool)
+        for cells in {id(cells): cells for _, cells in rows}.values():
+            is_used[cells] = True
+        used, position = np.flatnonzero(is_used), np.cumsum(is_used) - 1
         schedules = self.schedules(list(experience.at_risk), experience.people.covariates, experience.clock[used])
-        return [rates(position[cells], person) for rates, (person, cells) in zip(schedules, rows, strict=True)]
+        results = [np.empty(len(cells)) for _, cells in rows]
+        for result, rates, (person, cells) in zip(results, schedules, rows, strict=True):
+            for part in (slice(start, start + _CACHED_ROWS) for start in range(0, len(cells), _CACHED_ROWS)):
+                result[part] = rates(position.take(cells[part]), person[part].astype(np.intp))
+        return results
 
     def rates_at_risk(self, experience: Experience) -> list[np.ndarray]:
         return self.rates_of_rows(experience, [(rows.person, rows.cell) for rows in experience.at_risk.values()])

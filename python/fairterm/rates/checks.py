@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -17,9 +18,10 @@ from fairterm.pricing.occupancy import profile_rates
 from fairterm.pricing.offers import Offer, offers
 from fairterm.pricing.projection import BLOCK_PEOPLE, rates_for
 from fairterm.rates.basis import Basis
-from fairterm.rates.fitting import FittingPlan, Job
+from fairterm.rates.fitting import DESIGNS_AT_ONCE, FittingPlan, Job
 from fairterm.rates.given import read_given
 from fairterm.rates.regression import LogLinear, Mixture, Regression
+from fairterm.resources import in_parallel
 from fairterm.rows import arrow_table
 from fairterm.study.model import Study
 
@@ -35,6 +37,13 @@ class Findings:
         """Keep the first note of a kind on a record: the bases would repeat it."""
         if all((known.record, known.problem) != (record, problem) for known in self.problems):
             self.problems.append(Problem(record, problem, message, "noted"))
+
+    def add(self, other: "Findings") -> None:
+        for each in other.problems:
+            if each.action == "noted":
+                self.note(each.record, each.problem, each.message)
+            else:
+                self.problems.append(each)
 
     @contextmanager
     def catching(self, record: str, problem: str) -> Iterator[None]:
@@ -127,10 +136,10 @@ def _draft_fitted_bases(plan: FittingPlan, groups_are_usable: bool, findings: Fi
     for name, settings in plan.study.fitted_bases.items():
         if settings.needs_groups and not groups_are_usable:
             continue
-        for job in (job for job in plan.jobs(settings) if job not in drafts):
-            drafts[job] = None
-            with findings.catching(transition_label(job.transition), "cannot_fit"):
-                drafts[job] = _draft(plan, job, findings)
+        new = [job for job in plan.jobs(settings) if job not in drafts]
+        for job, (draft, found) in zip(new, in_parallel(partial(_try, plan), new, DESIGNS_AT_ONCE), strict=True):
+            drafts[job] = draft
+            findings.add(found)
         models = [drafts[job] for job in plan.jobs(settings)]
         mixture = None
         if settings.is_aware or settings.method in ("transport", "price_parity"):
@@ -143,6 +152,13 @@ def _draft_fitted_bases(plan: FittingPlan, groups_are_usable: bool, findings: Fi
                 Basis(name=name, method=settings.method, estimator="glm", model=model, last_year=plan.last_year)
             )
     return bases
+
+
+def _try(plan: FittingPlan, job: Job) -> tuple[LogLinear | None, Findings]:
+    draft, findings = None, Findings()
+    with findings.catching(transition_label(job.transition), "cannot_fit"):
+        draft = _draft(plan, job, findings)
+    return draft, findings
 
 
 def _draft(plan: FittingPlan, job: Job, findings: Findings) -> LogLinear:

@@ -21,9 +21,12 @@ from fairterm.rates.glm import TransitionData
 from fairterm.rates.joint import Candidates
 from fairterm.rates.joint_fit import JointFit
 from fairterm.rates.regression import LogLinear, Mixture, Regression
+from fairterm.resources import in_parallel
 from fairterm.study.bases import AttributeFit, BasisSettings
 from fairterm.study.model import Study, Transition
 
+# Each design takes 8 bytes a person and column.
+DESIGNS_AT_ONCE = 4
 _MIXTURE_OF_METHOD: dict[str, Literal["weights", "covariates", "record"]] = {
     "best_estimate": "record",
     "discrimination_free": "weights",
@@ -196,7 +199,8 @@ class FittingPlan:
         way = next((job.attribute_fit for job in jobs if job.attribute_fit), None)
         is_separate = self.experience.family.name == "poisson" and not self.experience.intervals
         if is_separate and way in (None, "complete_cases"):
-            model = Regression(transitions=[self._once(job, partial(self._poisson, job)) for job in jobs])
+            fits = in_parallel(lambda job: self._once(job, partial(self._poisson, job)), jobs, DESIGNS_AT_ONCE)
+            model = Regression(transitions=fits)
         else:
             model = self._once(jobs, lambda: self._joint(jobs, way))
         if not settings.is_aware:

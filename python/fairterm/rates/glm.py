@@ -52,7 +52,7 @@ class TransitionData:
                 f"{transition_label(transition)} has no {'exposure' if rows.events.any() else 'events'} among the "
                 "people fitted, so it has no rate. Take it out of `transitions`, or add data."
             )
-        members, person, rows_per_member = renumber(rows.person)
+        members, person, rows_per_member = rows.members()
         cells, cell, rows_per_cell = renumber(rows.cell)
         clock = experience.clock[cells]
         rows_per_person = np.zeros(len(everyone), int)
@@ -68,7 +68,7 @@ class TransitionData:
 
     @cached_property
     def likelihood(self) -> PoissonLikelihood:
-        return PoissonLikelihood([term.block(self.people, self.clock) for term in self.terms], self.rows, self.weights)
+        return PoissonLikelihood((term.block(self.people, self.clock) for term in self.terms), self.rows, self.weights)
 
     @property
     def ages(self) -> tuple[int, int] | tuple[None, None]:
@@ -80,7 +80,7 @@ class TransitionData:
     def crude_information(self) -> np.ndarray:
         """Under a constant rate."""
         design, rate = self.likelihood.design, abs(self.likelihood.events) / self.likelihood.exposure
-        return design.gram(design.counts(self.rows.exposure * (rate or 1.0), self.weights))
+        return design.gram(design.counts(self.rows.exposure, self.weights * (rate or 1.0)))
 
     def faults(self, attribute: str | None) -> list[str]:
         """Why the rate cannot be estimated, as far as that shows without fitting."""
@@ -118,12 +118,12 @@ class TransitionData:
 
     def fitted(self, coefficients: np.ndarray, **results: Any) -> LogLinear:
         """`results` are the fields of the summary that depend on the fit."""
-        weights = self.weights[self.rows.person]
+        exposure, events = (self.weights @ each for each in self._totals_by_person)
         summary = FitSummary(
             formula=self.formula.text,
             people=len(self.people),
-            exposure=weights @ self.rows.exposure,
-            events=weights @ self.rows.events,
+            exposure=exposure,
+            events=events,
             youngest_age=self.ages[0],
             oldest_age=self.ages[1],
             converged=True,
@@ -137,6 +137,10 @@ class TransitionData:
             uses = np.repeat([covariate in term.variables for term in self.terms], [term.width for term in self.terms])
             if uses.any():
                 yield covariate, uses
+
+    @cached_property
+    def _totals_by_person(self) -> list[np.ndarray]:
+        return [self.rows.by_person(values, len(self.people)) for values in (self.rows.exposure, self.rows.events)]
 
     def _unconverged(self, iterations: int, column: int) -> FitError:
         return FitError(
@@ -169,7 +173,6 @@ class TransitionData:
 
     def _empty_levels(self, attribute: str | None) -> Iterator[str]:
         """Levels, or combinations of levels, whose estimated rate would be zero or infinite."""
-        by_person = [np.bincount(self.rows.person, values) for values in (self.rows.events, self.rows.exposure)]
         for term in self.terms:
             factors = [factor for part in term.parts if (factor := self._as_levels(part, len(term.parts) == 1))]
             if not factors:
@@ -183,8 +186,8 @@ class TransitionData:
                 ],
                 shape,
             )
-            totals = (self.rows.events, self.rows.exposure) if by_row else by_person
-            events, exposure = (np.bincount(cells, total, int(np.prod(shape))) for total in totals)
+            totals = (self.rows.exposure, self.rows.events) if by_row else self._totals_by_person
+            exposure, events = (np.bincount(cells, total, int(np.prod(shape))) for total in totals)
             lacks = {"events": events == 0, "exposure": (events > 0) & (exposure == 0)}
             if self.family.name == "gaussian":
                 lacks = {"policies": exposure == 0}

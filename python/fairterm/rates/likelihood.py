@@ -4,7 +4,7 @@ With log rate = z·β + g(clock)·γ, person k expects exp(z_k·β) Σ_c E[k, c]
 matrix of exposure by person and cell. A term that crosses a covariate with the clock multiplies the entries of E.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,14 +16,14 @@ from fairterm.rates.row_design import Counts, RowDesign
 class PoissonLikelihood:
     """Σ weight * (events * log rate - exposure * rate). Its state at some coefficients is the expected events."""
 
-    def __init__(self, blocks: Sequence[Block], rows: AtRisk, weights: np.ndarray) -> None:
+    def __init__(self, blocks: Iterable[Block], rows: AtRisk, weights: np.ndarray) -> None:
         self.design = RowDesign(blocks, rows.person, rows.cell, (len(weights), int(rows.cell.max()) + 1))
         self._exposure = self.design.counts(rows.exposure, weights)
-        self._events = self.design.counts(rows.events.astype(float), weights)
+        self._events = self.design.rare_counts(rows.events, weights)
         self._observed = self.design.totals(self._events)
         self.size = self.design.size
         self.scale = self.events = float(self._observed[0])
-        self.exposure = float(self._exposure.by_cell().sum())
+        self.exposure = float(self._exposure.by_cell.sum())
 
     def crude_start(self) -> np.ndarray:
         return np.append(np.log(self.events / self.exposure), np.zeros(self.size - 1))
@@ -38,7 +38,7 @@ class PoissonLikelihood:
         return Counts(exposure.person * np.exp(person - shift), exposure.matrix, np.exp(clock + shift))
 
     def value(self, coefficients: np.ndarray, expected: Counts) -> float:
-        return float(self._observed @ coefficients - expected.by_cell().sum())
+        return float(self._observed @ coefficients - expected.by_cell.sum())
 
     def score(self, expected: Counts) -> np.ndarray:
         return self._observed - self.design.totals(expected)

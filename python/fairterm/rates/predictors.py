@@ -27,6 +27,9 @@ class Predictor:
         """A term's coefficients are a vector, or a row for each person."""
         by_person, by_cell, crossed = np.zeros(len(people)), np.zeros(len(clock)), []
         for term, coefficients in terms:
+            if coefficients.ndim == 1 and (looked_up := term.by_lookup(people, coefficients)) is not None:
+                by_person += looked_up
+                continue
             block = term.block(people, clock)
             if coefficients.ndim == 2:
                 person = np.ones((len(people), 1)) if block.person is None else block.person
@@ -37,7 +40,7 @@ class Predictor:
                     by_person += slopes @ block.clock.mean(axis=0)
                     crossed.append((slopes, block.clock - block.clock.mean(axis=0)))
             elif block.clock is None:
-                by_person += coefficients[0] if block.person is None else block.person @ coefficients
+                by_person += coefficients[0] if block.person is None else block.person.dot(coefficients)
             elif block.person is None:
                 by_cell += block.clock @ coefficients
             else:

@@ -4,8 +4,9 @@ Each column is a person column times a clock column, so sums over rows need only
 matrix of values by person and cell.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -25,6 +26,7 @@ class Counts:
     matrix: sparse.csr_array
     clock: np.ndarray
 
+    @cached_property
     def by_cell(self) -> np.ndarray:
         return self.clock * (self.person @ self.matrix)
 
@@ -38,15 +40,21 @@ class RowDesign:
     """`person` and `cell` give each row's place in the blocks, whose `shape` is people by cells. Rows are in order of
     person, and the first block is the intercept."""
 
-    def __init__(self, blocks: Sequence[Block], person: np.ndarray, cell: np.ndarray, shape: tuple[int, int]) -> None:
+    def __init__(self, blocks: Iterable[Block], person: np.ndarray, cell: np.ndarray, shape: tuple[int, int]) -> None:
         self.person, self.cell, self._shape = person, cell, shape
         self._blocks = _merge(blocks, shape[1])
-        self._starts = np.append(0, np.cumsum(np.bincount(person, minlength=shape[0]))).astype(np.int32)
+        self._starts = np.searchsorted(person, np.arange(shape[0] + 1, dtype=person.dtype)).astype(np.int32)
         self.size = sum(len(places) for _, places in self._blocks)
 
     def counts(self, values: np.ndarray, weights: np.ndarray) -> Counts:
         """A value per row, times a weight per person."""
         matrix = sparse.csr_array((values, self.cell, self._starts), self._shape)
+        return Counts(weights, matrix, np.ones(self._shape[1]))
+
+    def rare_counts(self, values: np.ndarray, weights: np.ndarray) -> Counts:
+        """The same, for values that are mostly zero."""
+        rows = np.flatnonzero(values)
+        matrix = sparse.csr_array((values[rows].astype(float), (self.person[rows], self.cell[rows])), self._shape)
         return Counts(weights, matrix, np.ones(self._shape[1]))
 
     def parts(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
@@ -83,7 +91,7 @@ class RowDesign:
         totals = np.empty(self.size)
         for block, places in self._blocks:
             if block.person is None:
-                totals[places] = counts.by_cell() @ block.clock
+                totals[places] = counts.by_cell @ block.clock
             else:
                 totals[places] = (block.person.T @ counts.by_person(block.clock)).ravel()
         return totals
@@ -119,25 +127,41 @@ class RowDesign:
             yield np.frombuffer(column_bytes), np.hstack(persons), np.concatenate(owns)
 
 
-def _merge(blocks: Sequence[Block], cells: int) -> list[tuple[Block, np.ndarray]]:
+def _merge(blocks: Iterable[Block], cells: int) -> list[tuple[Block, np.ndarray]]:
     """All clock columns in one block, all person columns in one, then the crossed ones; each with its places."""
-    ends = np.cumsum([np.prod(block.shape) for block in blocks])
-    placed = list(zip(blocks, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
-    clock = [(np.ones((cells, 1)) if b.clock is None else b.clock, at) for b, at in placed if b.person is None]
-    person = [(b.person, at) for b, at in placed if b.person is not None and b.clock is None]
-    merged = [(Block(None, np.hstack([columns for columns, _ in clock])), np.concatenate([at for _, at in clock]))]
+    clock, person, clock_places, person_places, crossed, size = [], [], [], [], [], 0
+    for block in blocks:
+        places = np.arange(size, size := size + block.shape[0] * block.shape[1])
+        if block.person is None:
+            clock.append(np.ones((cells, 1)) if block.clock is None else block.clock)
+            clock_places.append(places)
+        elif block.clock is None:
+            person.append(block.person)
+            person_places.append(places)
+        elif len(places):
+            crossed.append((block, places))
+    merged = [(Block(None, np.hstack(clock)), np.concatenate(clock_places))]
     if person:
-        merged.append(
-            (Block(np.hstack([columns for columns, _ in person]), None), np.concatenate([at for _, at in person]))
-        )
-    return merged + [(b, at) for b, at in placed if b.person is not None and b.clock is not None and len(at)]
+        merged.append((Block(_side_by_side(person), None), np.concatenate(person_places)))
+    return merged + crossed
+
+
+def _side_by_side(parts: list[np.ndarray]) -> np.ndarray:
+    """Empties the list as it goes, so that the columns are never held twice."""
+    end = sum(part.shape[1] for part in parts)
+    matrix = np.empty((len(parts[0]), end), order="F")
+    while parts:
+        part = parts.pop()
+        matrix[:, end - part.shape[1] : end] = part
+        end -= part.shape[1]
+    return matrix
 
 
 def _weighted_product(left: Block, right: Block, counts: Counts) -> np.ndarray:
     """Σ count * left column * right column, indexed by left person, left clock, right person and right clock column."""
     if right.person is None:
         assert left.clock is not None and right.clock is not None
-        return left.clock.T @ (counts.by_cell()[:, None] * right.clock)
+        return left.clock.T @ (counts.by_cell[:, None] * right.clock)
     ones = np.ones((len(counts.clock), 1))
     left_clock, right_clock = (ones if block.clock is None else block.clock for block in (left, right))
     product = np.empty(left.shape + right.shape)
@@ -154,4 +178,8 @@ def _weighted_product(left: Block, right: Block, counts: Counts) -> np.ndarray:
 def _gram(left: np.ndarray, weights: np.ndarray, right: np.ndarray) -> np.ndarray:
     step = max(_CACHED_CELLS // max(left.shape[1], 1), 512)
     chunks = (slice(start, start + step) for start in range(0, len(weights), step))
+    if left is right and weights.min() >= 0:
+        # A matrix times its own transpose takes half the work.
+        scaled = (left[rows] * np.sqrt(weights[rows, None]) for rows in chunks)
+        return np.asarray(sum(each.T @ each for each in scaled))
     return np.asarray(sum((left[rows] * weights[rows, None]).T @ right[rows] for rows in chunks))

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Literal
 
 import numpy as np
@@ -85,7 +85,7 @@ def fingerprint(plans: Sequence[FittingPlan]) -> str:
         columns = [people.groups, people.weights, *experience.clock.columns.values()]
         columns += [column for name, column in sorted(people.covariates.columns.items()) if name in names]
         tables = filter(None, [*experience.at_risk.values(), experience.intervals])
-        for column in columns + [array for rows in tables for array in vars(rows).values()]:
+        for column in columns + [getattr(rows, each.name) for rows in tables for each in fields(rows)]:
             values, levels = (column.codes, column.levels) if isinstance(column, Categories) else (column, None)
             digest.update(json.dumps([len(values), levels]).encode())
             digest.update(np.ascontiguousarray(values).data)
