@@ -1,6 +1,6 @@
 models:
   - name: frailty_path
-    description: The smoothed frailty by calendar year. Its band takes the coefficients and loadings as known.
+    description: The smoothed frailty by calendar year. Its band allows for the uncertainty of the coefficients and loadings.
     data_tests:
       - fairterm.has_key: {name: frailty_path_has_key, arguments: {columns: [basis, year]}}
     columns:

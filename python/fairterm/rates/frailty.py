@@ -79,8 +79,7 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> Regre
             for likelihood, own, loading in zip(likelihoods, coefficients, loadings, strict=True)
         ]
         effects, loadings = np.outer(loadings, path), _best_loadings(near, prior, loadings if finished > 1 else None)
-        path_covariance = np.linalg.inv(_precision(loadings, near, prior))
-        path = path_covariance @ (loadings @ [each.pull for each in near])
+        path = _best_path(loadings, near, prior)
         coefficients = [
             each.best - each.response @ (loading * path) for each, loading in zip(near, loadings, strict=True)
         ]
@@ -89,10 +88,12 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> Regre
     else:
         raise FitError("The frailty model did not converge. Simplify the formula, or take `frailty` out.")
 
+    path_covariance = np.linalg.inv(_precision(loadings, near, prior))
     of_path = prior + np.diag(loadings**2 @ [each.expected for each in near])
     laplace = sum(each.value for each in near) - path @ prior @ path / 2 - np.linalg.slogdet(of_path)[1] / 2
     hessian = approx_fprime(loadings, lambda each: _minus_marginal(each, near, prior)[1], 1e-7)
-    variances = np.abs(np.diag(np.linalg.pinv((hessian + hessian.T) / 2)))
+    of_loadings = np.linalg.pinv((hessian + hessian.T) / 2)
+    variances = np.abs(np.diag(of_loadings))
     models, size = [], sum(map(len, coefficients)) + len(loadings)
     for model, each, own, loading, variance in zip(
         without.transitions, near, coefficients, loadings, variances, strict=True
@@ -111,7 +112,13 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> Regre
         summary = model.fit.model_copy(update=results | {"covariance": covariance, "contributions": []})
         update = {"terms": (*model.terms, _TERM), "coefficients": [*own.tolist(), float(loading)], "fit": summary}
         models.append(model.model_copy(update=update))
-    smoothed, errors = (dict(zip(years.tolist(), [0.0, *each], strict=True)) for each in _smooth(near, loadings, path))
+    # The smoother's own variance takes the trend and the loadings as known, and its band would mostly miss the path.
+    slopes = approx_fprime(loadings, _best_path, 1e-7, near, prior).reshape(len(path), -1)
+    spread = np.sqrt(np.diag(path_covariance) + np.abs(np.diag(slopes @ of_loadings @ slopes.T)))
+    smoothed, errors = (
+        dict(zip(years.tolist(), [0.0, *each.tolist()], strict=True))
+        for each in (_smooth(near, loadings, path), spread)
+    )
     given_the_path = block_diag(*(block_diag(each.covariance, 1e-30) for each in near))
     frailty = Frailty(variance=1.0, path=smoothed, errors=errors)
     return without.model_copy(update={"transitions": models, "frailty": frailty, "covariance": given_the_path})
@@ -125,6 +132,10 @@ def _with_year_effects(design: TransitionData, years: np.ndarray) -> PoissonLike
 
 def _precision(loadings: np.ndarray, near: list[_Quadratic], prior: np.ndarray) -> np.ndarray:
     return prior + np.tensordot(loadings**2, [each.curvature for each in near], 1)
+
+
+def _best_path(loadings: np.ndarray, near: list[_Quadratic], prior: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(_precision(loadings, near, prior), loadings @ [each.pull for each in near])
 
 
 def _minus_marginal(loadings: np.ndarray, near: list[_Quadratic], prior: np.ndarray) -> tuple[float, np.ndarray]:
@@ -144,8 +155,8 @@ def _best_loadings(near: list[_Quadratic], prior: np.ndarray, start: np.ndarray 
     return loadings * (np.sign(loadings[np.argmax(np.abs(loadings))]) or 1)
 
 
-def _smooth(near: list[_Quadratic], loadings: np.ndarray, path: np.ndarray) -> tuple[list[float], list[float]]:
-    """The path and its standard error by the Kalman smoother, given the coefficients and loadings."""
+def _smooth(near: list[_Quadratic], loadings: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """The path by the Kalman smoother, given the coefficients and loadings."""
     from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
     expected, surplus = (np.array([getattr(each, name) for each in near]) for name in ("expected", "surplus"))
@@ -157,5 +168,4 @@ def _smooth(near: list[_Quadratic], loadings: np.ndarray, path: np.ndarray) -> t
     smoother["obs_cov"] = np.eye(len(near))[:, :, None] / np.where(expected > 0, expected, 1.0)
     smoother["transition"] = smoother["selection"] = smoother["state_cov"] = np.eye(1)
     smoother.initialize_known(np.zeros(1), np.eye(1))
-    result = smoother.smooth()
-    return result.smoothed_state[0].tolist(), np.sqrt(result.smoothed_state_cov[0, 0]).tolist()
+    return smoother.smooth().smoothed_state[0]

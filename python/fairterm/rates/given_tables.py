@@ -59,6 +59,10 @@ class GivenCoefficients:
         return [factor for terms in self.estimates.values() for term in terms for factor in term]
 
     @property
+    def has_frailty(self) -> bool:
+        return any(syntax.text == "frailty" for syntax, _ in self._uses)
+
+    @property
     def factors(self) -> list[FactorSyntax]:
         return [syntax if level is None else replace(syntax, encoder="C") for syntax, level in self._uses]
 
@@ -83,9 +87,7 @@ class GivenCoefficients:
                 )
                 for transition, terms in self.estimates.items()
             ],
-            frailty=Frailty(variance=self.frailty_variance)
-            if any(syntax.text == "frailty" for syntax, _ in self._uses)
-            else None,
+            frailty=Frailty(variance=self.frailty_variance) if self.has_frailty else None,
         )
 
     def _levels(self, syntax: FactorSyntax, populations: Sequence[Covariates]) -> dict[str, str]:
@@ -113,8 +115,14 @@ class GivenCoefficients:
 
 def read_table(study: Study, name: str, tables: Tables) -> GivenRates | GivenCoefficients:
     settings = study.bases[name]
-    if settings.rates:
-        return _read_rates(study, settings.rates, tables)
+    given = _read_rates(study, settings.rates, tables) if settings.rates else _read_estimates(study, name, tables)
+    if settings.frailty_variance and not (isinstance(given, GivenCoefficients) and given.has_frailty):
+        raise InputError(f"bases.{name}.frailty_variance: the basis has no term `frailty`. Add one, or take this out.")
+    return given
+
+
+def _read_estimates(study: Study, name: str, tables: Tables) -> GivenCoefficients:
+    settings = study.bases[name]
     source, variance = settings.coefficients, 1.0
     if settings.published:
         source = Source(path=f"{settings.published}.csv")
@@ -212,6 +220,9 @@ def _parse_term(name: str, study: Study, reader: ColumnReader) -> tuple[GivenFac
                 "products as in age:bmi. A spline or a scaling depends on data that the table does not hold."
             )
         syntax.check_clock_stands_apart()
+        is_plain = syntax.text == "frailty" and level is None and (syntax, None) not in factors
+        if "frailty" in syntax.argument.variables and not is_plain:
+            raise InputError(f"{name!r} is not linear in `frailty`. Give it plain, or in a product as in age:frailty.")
         for variable in syntax.argument.variables:
             _study_name(variable, study, reader)
         factors.append((syntax, level))
