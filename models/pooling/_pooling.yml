@@ -41,7 +41,7 @@ models:
         description: The 95th percentile.
 
   - name: pool_credits
-    description: The parts of a staying member's credit, on up to 5,000 paths where the matrix rule applied and no state was empty.
+    description: The parts of a staying member's credit, on up to 5,000 paths where the matrix rule applied. The proportional rule has no such parts.
     data_tests:
       - fairterm.has_key: {name: pool_credits_has_key, arguments: {columns: [pool, age, state, source_state]}}
     columns:

@@ -2,8 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 from fairterm.errors import InputError
+from fairterm.pooling.assumptions import Assumptions
 from fairterm.pooling.sharing import Outcome, share
 from fairterm.pooling.simulation import simulate
+from fairterm.pooling.tables import pool_table
 from scipy.linalg import expm
 
 from tests.support.builds import ROOT, study_of
@@ -82,6 +84,50 @@ def test_a_swap_of_states_is_no_singular_matrix():
     assert shares.funds[:, 0] == pytest.approx([40, 10])
 
 
+def test_a_state_that_stays_empty_cannot_fail_the_matrix_rule():
+    # One of four survives in the second state and all four in the third. The fund, 80, is 1.6 times the liability.
+    annuities, moves = np.array([[1.0, 0.9, 0], [0, 2, 0], [0, 0, 2]])[:, :, None], np.diag([0, 1, 4])[:, :, None]
+    members, benefits = np.array([[0], [4], [4]]), np.array([[1.0], [5], [5]])
+    shares = share(True, members, moves, np.full((3, 1), 10.0), benefits, annuities)
+    assert shares.outcome == Outcome.MATRIX
+    assert shares.benefits[:, 0] == pytest.approx([1.6, 20, 5])
+    assert shares.funds[:, 0] == pytest.approx([19.6, 40, 10])
+
+
+def test_credits_add_up_in_a_pool_whose_other_states_stay_empty():
+    table = results("five", "small_static", members={"ill": 2500, "ill_disabled": 600}, paths=200).filter(age=70)
+    credits, total = table.filter(part="credits"), table.filter(measure="credit", state="ill")["mean"][0]
+    assert credits.filter(state="ill")["mean"].sum() == pytest.approx(total)
+    assert credits.filter(state="healthy")["paths"].to_list() == [0] * 4
+
+
+def test_a_pool_does_not_depend_on_the_others():
+    study, bases = example("three")
+    pools = {name: study.pools[name].model_copy(update={"paths": 50}) for name in ("large_static", "small_static")}
+    both = pl.from_arrow(pool_table(study.model_copy(update={"pools": pools}), bases, []))
+    assert both.filter(pool="small_static").equals(results("three", "small_static", paths=50))
+
+
+@pytest.mark.parametrize(("condition", "said"), [("female == 1", "does not meet"), ("bmi < 30", "needs 'bmi'")])
+def test_members_must_meet_the_products_condition(condition, said):
+    study, bases = example("three", "small_static")
+
+    def under(text):
+        product = study.products["life_care"].model_copy(update={"condition": text})
+        return Assumptions.of(study.model_copy(update={"products": {"life_care": product}}), "small_static", bases, [])
+
+    assert under("female == 0").states == ["healthy", "disabled"]
+    with pytest.raises(InputError, match=f"pools.small_static.profile: .*{said}"):
+        under(condition)
+
+
+def test_bases_that_end_in_different_years_need_the_pools_year():
+    study, bases = example("three", "small_trend_priced", experience="frailty")
+    dated = [basis.model_copy(update={"last_year": 2010 + index}) for index, basis in enumerate(bases)]
+    with pytest.raises(InputError, match="year: its bases end in 2011 and in 2012"):
+        Assumptions.of(study.model_copy(update={"issue_year": None}), "small_trend_priced", dated, [])
+
+
 def test_credits_add_up_and_a_large_pool_is_worth_its_guarantee():
     table = results("three", "large_frailty_priced", paths=3000)
     credits = table.filter(part="credits", age=70, state="healthy")
@@ -123,6 +169,9 @@ def test_ignoring_the_trend_in_pricing_erodes_benefits():
         ({"members": {"healthy": -1}}, {}, "pools.p.members.healthy"),
         ({"age": 110}, {}, "pools.p.age: 110 leaves no year"),
         ({"experience": "other"}, {}, "'other' is not one of the bases"),
+        ({}, {"max_issue_age": 60}, "pools.p.age: 65 is outside"),
+        ({"members": {"disabled": 2}}, {"issue_states": ["healthy"]}, "'disabled' is not among the `issue_states`"),
+        ({"profile": {"issue_age": 80}}, {}, "pools.p.profile: 'issue_age' is not a covariate"),
         ({}, {"frequency": "monthly"}, "cannot honour `frequency`"),
         ({}, {"benefits": {"disabled": 1}}, "`matrix` needs a benefit in every state"),
     ],

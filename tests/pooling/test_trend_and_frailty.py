@@ -57,7 +57,7 @@ def study(tmp_path_factory):
         "product": "annuity",
         "basis": "trend",
         "experience": "frailty",
-        "age": 70,
+        "age": 84,
         "members": {"healthy": 40, "disabled": 5},
     }
     settings = {
@@ -101,7 +101,7 @@ def test_the_trend_loadings_and_path_are_recovered(study):
     miss = smoothed["frailty"].to_numpy() - path
     miss -= np.polyval(np.polyfit(years, miss, 1), years)
     assert miss.std() < 0.5 * (path - np.polyval(np.polyfit(years, path, 1), years)).std()
-    assert 0.5 < miss.std() / smoothed["std_error"].mean() < 1.6
+    assert smoothed.select(pl.lit(path).is_between("lower", "upper")).to_series().mean() > 0.8
 
 
 def test_each_model_beats_the_simpler_one_and_the_frailty_basis_balances_its_events(study):

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairterm.errors import InputError
+from fairterm import limits
+from fairterm.errors import InputError, listing
 from fairterm.experience.data import People
 from fairterm.formula.covariates import Covariates
+from fairterm.formula.expressions import Expression
 from fairterm.pricing.cohort_rates import issue_year
 from fairterm.pricing.contract import Contract
 from fairterm.pricing.markov import step_matrices
@@ -43,6 +45,7 @@ class Assumptions:
         pool, by_name = study.pools[name], {basis.name: basis for basis in bases}
         pricing, experience = by_name[pool.basis], by_name[pool.experience or pool.basis]
         contract, member = _terms(study, name, people)
+        _check_one_calendar(contract.study, name, [pricing, experience])
         frailty = experience.model.frailty if isinstance(experience.model, Regression) else None
         reach = int(_DEVIATIONS_COVERED * _POINTS_PER_DEVIATION * np.sqrt(contract.product.max_age - pool.age))
         steps = np.arange(-reach, reach + 1) / _POINTS_PER_DEVIATION if frailty else np.zeros(1)
@@ -83,14 +86,31 @@ def _terms(study: Study, name: str, people: People) -> tuple[Contract, Covariate
     pool = study.pools[name]
     dated = study.model_copy(update={"issue_year": pool.year or study.issue_year})
     member = described(study, f"pools.{name}.profile", pool.profile, pool.age, study.states[0], people)
-    return Contract(dated, study.products[pool.product]), member
+    product = study.products[pool.product]
+    if product.condition:
+        condition, key = Expression.parse(product.condition), f"pools.{name}.profile"
+        if lacking := [each for each in condition.variables if each not in member.columns]:
+            raise InputError(f"{key}: the `condition` of {pool.product!r} needs {listing(lacking)}. Add it.")
+        if not abs(condition.numbers(member)[0]) > 0:
+            raise InputError(f"{key}: it does not meet the `condition` of {pool.product!r}. Change either.")
+    return Contract(dated, product), member
+
+
+def _check_one_calendar(study: Study, name: str, bases: Sequence[Basis]) -> None:
+    """Left to themselves, bases start in the last year of their own data."""
+    years = sorted({issue_year(study, basis) for basis in bases if basis.uses_year})
+    if len(years) > 1:
+        raise InputError(f"pools.{name}.year: its bases end in {years[0]} and in {years[1]}. Set the year it starts.")
 
 
 def _yearly_chances(contract: Contract, basis: Basis, member: Covariates, levels: np.ndarray) -> np.ndarray:
     cohort, (years,) = rates_for(contract, basis, member)
     rates = np.hstack([cohort.at(year, slice(None)) for year in range(years)])[:, :, None]
     if len(levels) > 1:
-        rates = rates * np.exp(_loadings(contract.study, basis, member, years)[:, :, None] * levels)
+        # The lattice's far ends can give rates that overflow, where the limit already means a move at once.
+        with np.errstate(over="ignore"):
+            factors = np.exp(_loadings(contract.study, basis, member, years)[:, :, None] * levels)
+        rates = np.minimum(rates * factors, limits.RATE_PER_YEAR)
     chances = step_matrices(contract.graph, rates.reshape(len(rates), -1), 1.0)[0]
     covered = chances[np.ix_(contract.is_covered, contract.is_covered)]
     return np.ascontiguousarray(np.moveaxis(covered.reshape(*covered.shape[:2], years, len(levels)), 2, 0))

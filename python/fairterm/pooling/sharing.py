@@ -50,12 +50,17 @@ def share(
     scaled = Shares(factor * owed, factor * benefits, np.full(len(factor), Outcome.PROPORTIONAL))
     if not by_matrix:
         return scaled
-    # A state that stays empty takes no part, and keeps the fund that the other rule would give a newcomer.
+    # A state that stays empty takes no part, and keeps the benefit that the other rule would give a newcomer.
     is_idle = (members == 0) & (survivors == 0)
     has_empty = ((members == 0) != (survivors == 0)).any(axis=0)
     system = moves + np.eye(len(members))[:, :, None] * is_idle
-    funds = solve(system, np.where(is_idle, scaled.funds, members * carried), skip=has_empty)
+    funds = solve(system, np.where(is_idle, scaled.benefits, members * carried), skip=has_empty)
     paid = np.linalg.inv(annuities[..., 0]) @ funds if annuities.shape[-1] == 1 else solve(annuities, funds, has_empty)
+    if len(some := np.flatnonzero(is_idle.any(axis=0) & ~has_empty)):
+        own = annuities if annuities.shape[-1] == 1 else annuities[..., some]
+        pinned = np.where(is_idle[:, None, some], np.eye(len(members))[:, :, None], own)
+        paid[:, some] = solve(pinned, funds[:, some], has_empty[some])
+        funds[:, some] = np.where(is_idle[:, some], times(own, paid[:, some]), funds[:, some])
     failures = [has_empty, np.isnan(paid).any(axis=0), (paid < 0).any(axis=0)]
     outcome = np.select(failures, [Outcome.EMPTY_STATE, Outcome.SINGULAR, Outcome.NEGATIVE_BENEFIT], Outcome.MATRIX)
     holds = outcome == Outcome.MATRIX

@@ -79,16 +79,16 @@ def _summary(states: list[str], year: Year) -> Iterator[Row]:
 
 def _credits(states: list[str], year: Year) -> Iterator[Row]:
     """A stayer's credit under the matrix rule: from deaths, and (negative) for those who moved to each other state."""
-    chosen = np.flatnonzero((year.shares.outcome == Outcome.MATRIX) & year.members.all(axis=0))[
-        :_MOST_PATHS_FOR_CREDITS
-    ]
+    chosen = np.flatnonzero(year.shares.outcome == Outcome.MATRIX)[:_MOST_PATHS_FOR_CREDITS]
     if not len(chosen):
         return
-    realised = np.moveaxis(year.moves[..., chosen] / year.members[:, None, chosen], -1, 0)
-    parts = (np.linalg.inv(realised) - np.eye(len(states))) * year.carried.T[chosen, None, :]
+    members, identity = year.members.T[chosen, :, None], np.eye(len(states))
+    realised = np.where(members > 0, np.moveaxis(year.moves[..., chosen], -1, 0) / np.maximum(members, 1), identity)
+    parts = (np.linalg.inv(realised) - identity) * year.carried.T[chosen, None, :]
     for code, state in enumerate(states):
+        held = members[:, code, 0] > 0
         for other, source in enumerate(states):
-            yield {"part": "credits", "state": state, "measure": source} | _spread(parts[:, code, other])
+            yield {"part": "credits", "state": state, "measure": source} | _spread(parts[held, code, other])
 
 
 def _kept(pool: Pool, assumptions: Assumptions, year: Year) -> Iterator[Row]:

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
+from fairterm.labels import CLOCK, RESERVED_NAMES
 from fairterm.study.base import Age, Name, Section, YearlyRate, unknown
 
 if TYPE_CHECKING:
     from fairterm.study.model import Study
 
-# A pool pays yearly benefits by state, and has no use for other terms. Who may buy is no matter to it.
+# A pool pays yearly benefits by state, and has no use for other terms.
 _PRODUCT_KEYS = {
     "benefits",
     "interest",
@@ -76,6 +77,15 @@ def _faults(study: "Study", pool: Pool, bases: list[str]) -> Iterator[str]:
         yield f".members: there are {sum(pool.members.values())}, fewer than `min_members`. Add some."
     if pool.age >= product.max_age:
         yield f".age: {pool.age} leaves no year before the product's `max_age` of {product.max_age}. Lower it."
+    elif not product.min_issue_age <= pool.age <= product.oldest_issue_age:
+        yield (
+            f".age: {pool.age} is outside `min_issue_age` and `max_issue_age` of {pool.product!r},"
+            f" {product.min_issue_age} to {product.oldest_issue_age}. Change the age or the product."
+        )
+    for state in (each for each in states if pool.members.get(each) and each not in (product.issue_states or states)):
+        yield f".members: {state!r} is not among the `issue_states` of {pool.product!r}. Add it, or take them out."
+    for name in (each for each in pool.profile if each in (*CLOCK, *RESERVED_NAMES)):
+        yield f".profile: {name!r} is not a covariate. Take it out; the pool has its own `age`, `year` and `members`."
     if pool.rule == "matrix" and (unpaid := [state for state in states if state not in paying]):
         yield f".rule: `matrix` needs a benefit in every state, and {unpaid[0]!r} has none. Use `proportional`."
     if pool.paths * len(states) ** 2 > _MOST_PATH_CELLS:

@@ -15,6 +15,9 @@ rolled as (
     select
         years.*,
         accounts.closing_fund,
+        abs(accounts.opening_fund - years.fund) + abs(accounts.benefits - years.benefits) + abs(
+            accounts.opening_fund - accounts.benefits + accounts.interest - accounts.payout - accounts.closing_fund
+        ) as misstated,
         (years.fund - years.benefits) * (1 + accounts.return_rate) - accounts.payout as carried,
         coalesce(lead(years.fund) over by_age, 0) as next_fund,
         1e-8 * (years.fund + first_value(years.fund) over by_age) as tolerance
@@ -26,4 +29,6 @@ rolled as (
 
 select pool
 from rolled
-where not coalesce(greatest(abs(carried - next_fund), abs(closing_fund - next_fund), -lowest) <= tolerance, false)
+where
+    lowest < -tolerance
+    or not coalesce(abs(carried - next_fund) + abs(closing_fund - next_fund) + misstated <= tolerance, false)
