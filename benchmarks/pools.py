@@ -32,14 +32,34 @@ BENEFITS = {
     ): "11386 11950 12392, 11539 12100 12579, 11365 11961 12505, 9465 10691 11833, 11236 12000 12699",
     ("five", "large", 95): "10593 11917 13115, 9806 11169 12382, 10355 11916 13340, 1219 7423 11427, 9837 11912 13589",
 }
-# Its mean present values of the guaranteed and the pooled annuity, for healthy and for disabled entrants.
+# Its mean benefits in the other states, by scenario.
+MEANS = {
+    ("three", "small", 75, "disabled"): "36710 39440 37108 31463 36539",
+    ("three", "small", 95, "disabled"): "42563 29296 42672 12219 39174",
+    ("five", "small", 75, "ill"): "23818 24143 23881 22134 23754",
+    ("five", "small", 80, "ill"): "23677 23569 23685 19893 23771",
+    ("five", "small", 75, "disabled"): "38565 37894 38380 39755 37412",
+    ("five", "small", 80, "disabled"): "39079 40197 40001 43219 38676",
+    ("five", "small", 75, "ill_disabled"): "49032 54268 50190 41438 49481",
+    ("five", "small", 80, "ill_disabled"): "49978 54229 51639 35567 49689",
+    ("three", "large", 75, "disabled"): "36017 38389 36111 30453 36105",
+    ("three", "large", 95, "disabled"): "36897 25154 36683 10246 36259",
+    ("five", "large", 75, "ill"): "24029 24262 24033 22383 23954",
+    ("five", "large", 95, "ill"): "24002 22585 23952 16583 23900",
+    ("five", "large", 75, "disabled"): "36387 35860 36545 37753 36525",
+    ("five", "large", 95, "disabled"): "36677 39257 36919 41340 37444",
+    ("five", "large", 75, "ill_disabled"): "47971 51895 47847 39533 48149",
+    ("five", "large", 95, "ill_disabled"): "48192 44945 48108 25738 48507",
+}
+# Its mean present values of the guaranteed and the pooled annuity, by the entrant's state.
+ENTRANTS = ("healthy", "disabled", "ill", "ill_disabled")
 VALUES = {
     ("three", "static"): "182024 182634, 251527 253100",
     ("three", "trend_priced"): "183404 183911, 248525 250325",
     ("three", "frailty_priced"): "203263 203581, 273944 275194",
-    ("five", "static"): "213621 213972, 276611 279517",
-    ("five", "trend_priced"): "213048 213206, 274178 278717",
-    ("five", "frailty_priced"): "252353 252649, 324657 327323",
+    ("five", "static"): "213621 213972, 276611 279517, 295002 295397, 331753 333267",
+    ("five", "trend_priced"): "213048 213206, 274178 278717, 291886 292757, 322933 324960",
+    ("five", "frailty_priced"): "252353 252649, 324657 327323, 332372 332985, 382996 385824",
 }
 
 
@@ -58,8 +78,14 @@ def main() -> None:
         "The healthy benefit: 5% / mean / 95%", ["States", "Pool", "Age", "Scenario", "Paper", "fairterm"], rows
     )
     rows = []
+    for (states, size, age, state), figures in MEANS.items():
+        found = tables[states].filter(part="summary", measure="benefit", age=age, state=state)
+        means = (found.filter(pool=f"{size}_{scenario}")["mean"].item() for scenario in SCENARIOS)
+        rows.append((states, size, age, state, *map(_shown, zip(figures.split(), means, strict=True))))
+    print_table("Other states' mean benefit: paper / fairterm", ["States", "Pool", "Age", "State", *SCENARIOS], rows)
+    rows = []
     for (states, scenario), figures in VALUES.items():
-        for state, paper in zip(("healthy", "disabled"), figures.split(", "), strict=True):
+        for state, paper in zip(ENTRANTS, figures.split(", "), strict=False):
             found = (
                 tables[states].filter(pl.col("part") == "values", pool=f"small_{scenario}", state=state).sort("measure")
             )
