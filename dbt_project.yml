@@ -13,7 +13,7 @@ flags:
 models:
   fairterm:
     # No views: a view remembers its file's name and breaks when the file is copied.
-    +materialized: table
+    +materialized: "{{ 'draft_table' if var('command', {}).get('study') and target.type == 'duckdb' else 'table' }}"
     +persist_docs: {relation: true, columns: true}
     +contract: {enforced: true}
     inputs: &subject

@@ -42,22 +42,32 @@ entries as (
             spell.person_id = instant.person_id
             and spell.start_age = instant.end_age
             and spell.from_state = instant.to_state
+),
+
+-- The covariates join last, so that they are not carried through the sort.
+numbered as (
+    select
+        people.source_row,
+        entries.entry_age,
+        entries.entry_state,
+        cast(row_number() over (order by people.person_id) - 1 as integer) as person_index
+    from people
+    inner join entries on people.person_id = entries.person_id and entries.position = 1
+    left join removed on people.person_id = removed.person_id
+    where removed.person_id is null
 )
 
 select
-    people.person_id,
-    people.protected_group,
-    people.weight,
-    people.birth_date,
-    entries.entry_age,
-    entries.entry_state as issue_state,
+    as_read.person_id,
+    as_read.protected_group,
+    as_read.weight,
+    as_read.birth_date,
+    numbered.entry_age,
+    numbered.entry_state as issue_state,
     as_read.covariates,
-    cast(floor(entries.entry_age) as integer) as issue_age,
-    case when settings.has_sampling_weights then people.weight else 1 end as variance_weight,
-    cast(row_number() over (order by people.person_id) - 1 as integer) as person_index
-from people
-inner join as_read on people.source_row = as_read.source_row
-inner join entries on people.person_id = entries.person_id and entries.position = 1
-left join removed on people.person_id = removed.person_id
+    cast(floor(numbered.entry_age) as integer) as issue_age,
+    case when settings.has_sampling_weights then as_read.weight else 1 end as variance_weight,
+    numbered.person_index
+from as_read
+inner join numbered on as_read.source_row = numbered.source_row
 cross join settings
-where removed.person_id is null

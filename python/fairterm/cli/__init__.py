@@ -1,11 +1,13 @@
 """The `fairterm` command."""
 
+import gc
 import signal
 import sys
 
 from fairterm.cli import exchange, results, studies
 from fairterm.cli.app import app
 from fairterm.errors import FairtermError, StorageError
+from fairterm.warehouse.dbt_runner import rare_collections
 
 __all__ = ["exchange", "main", "results", "studies"]
 
@@ -14,9 +16,13 @@ def main() -> None:
     # A scheduler stops a job with SIGTERM. Treating it as Ctrl-C lets the build clean up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app()
+        with rare_collections():
+            app()
     except (FairtermError, OSError) as error:
         sys.stdout.flush()
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)
         sys.exit(getattr(error, "exit_code", StorageError.exit_code))
+    finally:
+        # Python would otherwise look through all of dbt's objects once more on its way out.
+        gc.freeze()

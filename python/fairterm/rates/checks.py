@@ -60,7 +60,7 @@ def finding_table(problems: Sequence[Problem]) -> pa.Table:
 
 def model_problems(plans: Sequence[FittingPlan], priced: People, tables: Tables) -> list[Problem]:
     """`plans` are for the histories and for the policies."""
-    study, findings, drafts = plans[0].study, Findings(), []
+    study, findings, drafts, adjusted = plans[0].study, Findings(), [], set[str]()
     fitted, policies = (plan.experience.people for plan in plans)
     for people in (fitted if len(fitted) else priced, policies):
         _check_reference(study, people, plans[0].reference_group, findings)
@@ -71,6 +71,7 @@ def model_problems(plans: Sequence[FittingPlan], priced: People, tables: Tables)
             given = read_given(study, name, tables, [fitted, priced], {})
             drafts += given.parts
             findings.problems += given.notes
+            adjusted |= {basis for basis, _ in given.adjustments}
     _check_applicants(study, drafts, priced, findings)
     for offer in offers(study):
         with findings.catching(offer.name, "cannot_price"):
@@ -81,8 +82,10 @@ def model_problems(plans: Sequence[FittingPlan], priced: People, tables: Tables)
         with findings.catching(name, "cannot_project"):
             for basis in of_histories:
                 profile_rates(study, basis, name, priced if len(priced) else fitted)
-    for name in study.pools:
+    for name, pool in study.pools.items():
         with findings.catching(name, "cannot_pool"):
+            if used := adjusted & {pool.basis, pool.experience or pool.basis}:
+                raise InputError(f"pools.{name}: {listing(sorted(used))} adjusts premiums, not rates. Choose another.")
             check_pool(study, name, of_histories, priced if len(priced) else fitted)
     return findings.problems
 
@@ -132,14 +135,16 @@ def _check_groups(plan: FittingPlan, findings: Findings) -> bool:
 def _draft_fitted_bases(plan: FittingPlan, groups_are_usable: bool, findings: Findings) -> list[Basis]:
     """Bases with their frozen designs and all coefficients zero: enough to find out whom they cannot price."""
     drafts: dict[Job, LogLinear | None] = {}
-    bases = []
+    bases, sound = [], list[Job]()
     for name, settings in plan.study.fitted_bases.items():
         if settings.needs_groups and not groups_are_usable:
             continue
         new = [job for job in plan.jobs(settings) if job not in drafts]
-        for job, (draft, found) in zip(new, in_parallel(partial(_try, plan), new, DESIGNS_AT_ONCE), strict=True):
+        tried = in_parallel(partial(_try, plan, sound), new, DESIGNS_AT_ONCE)
+        for job, (draft, found) in zip(new, tried, strict=True):
             drafts[job] = draft
             findings.add(found)
+            sound += [job] * all(problem.action == "noted" for problem in found.problems)
         models = [drafts[job] for job in plan.jobs(settings)]
         mixture = None
         if settings.is_aware or settings.method in ("transport", "price_parity"):
@@ -154,16 +159,21 @@ def _draft_fitted_bases(plan: FittingPlan, groups_are_usable: bool, findings: Fi
     return bases
 
 
-def _try(plan: FittingPlan, job: Job) -> tuple[LogLinear | None, Findings]:
+def _try(plan: FittingPlan, sound: list[Job], job: Job) -> tuple[LogLinear | None, Findings]:
+    """A job without the attribute has no fault if a `sound` one has all its terms."""
     draft, findings = None, Findings()
+    is_sound = job.attribute_fit is None and any(
+        other.transition == job.transition and set(job.formula.terms) <= set(other.formula.terms) for other in sound
+    )
     with findings.catching(transition_label(job.transition), "cannot_fit"):
-        draft = _draft(plan, job, findings)
+        draft = _draft(plan, job, is_sound, findings)
     return draft, findings
 
 
-def _draft(plan: FittingPlan, job: Job, findings: Findings) -> LogLinear:
+def _draft(plan: FittingPlan, job: Job, is_sound: bool, findings: Findings) -> LogLinear:
     data, record = plan.prepare(job), transition_label(job.transition)
-    findings.problems += [Problem(record, "cannot_fit", fault) for fault in plan.faults(job, data)]
+    if not is_sound:
+        findings.problems += [Problem(record, "cannot_fit", fault) for fault in plan.faults(job, data)]
     events = int(np.count_nonzero(data.rows.events) if plan.experience.is_claims else data.rows.events.sum())
     if events < _FEW_EVENTS_PER_COEFFICIENT * len(data.names):
         message = f"{record} has {events:,} events for {len(data.names)} coefficients; its rate is uncertain."

@@ -41,7 +41,7 @@ def run_dbt(command: Sequence[str], project: Path, study: Path, database: Path, 
     arguments = [*command, *flags, *(word for pair in options.items() for word in pair)]
     # dbt renders Jinja in a var that is text, but not in one that is a mapping.
     variables = {"command": {"study": str(study), "warehouse": str(database)}}
-    with _rare_collections(), _contained(scratch):
+    with rare_collections(), _contained(scratch):
         # dbt takes seconds to import, which `fairterm query` need not wait for.
         from dbt.cli.main import dbtRunner
 
@@ -53,7 +53,7 @@ def run_dbt(command: Sequence[str], project: Path, study: Path, database: Path, 
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
+def rare_collections() -> Iterator[None]:
     """dbt makes millions of lasting objects, and looking through them for cycles takes a fifth of a small build."""
     usual = gc.get_threshold()
     gc.set_threshold(200_000, 50, 1000)
