@@ -14,8 +14,11 @@ models:
   fairterm:
     # No views: a view remembers its file's name and breaks when the file is copied.
     +materialized: "{{ 'draft_table' if var('command', {}).get('study') and target.type == 'duckdb' else 'table' }}"
-    +persist_docs: {relation: true, columns: true}
-    +contract: {enforced: true}
+    # What Spark builds meets its contract and gets its descriptions when it is handed over.
+    +persist_docs:
+      relation: &on_duckdb "{{ (target.type == 'duckdb') | as_bool }}"
+      columns: *on_duckdb
+    +contract: {enforced: *on_duckdb}
     inputs: &subject
       working:
         +schema: fairterm

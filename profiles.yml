@@ -8,3 +8,10 @@ fairterm:
       threads: 1
       config_options:
         autoinstall_known_extensions: false
+    # For `fairterm build --engine spark`, which starts the session and names the database.
+    spark:
+      type: spark
+      method: session
+      host: unused
+      schema: "{{ var('command', {}).get('warehouse', 'fairterm') }}"
+      threads: 2

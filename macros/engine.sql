@@ -1,4 +1,4 @@
-{# The SQL that differs between engines. A model uses nothing else that is not portable. #}
+{# The SQL that differs between engines. A model that runs on Spark uses nothing else that is not portable. #}
 
 {# The same day some years on; 29 February falls on 28 February in other years. #}
 {% macro add_years(day, years) -%}
@@ -7,6 +7,10 @@
 
 {% macro default__add_years(day, years) -%}
     cast({{ day }} + to_years(cast({{ years }} as integer)) as date)
+{%- endmacro %}
+
+{% macro spark__add_years(day, years) -%}
+    add_months({{ day }}, 12 * cast({{ years }} as integer))
 {%- endmacro %}
 
 
@@ -18,6 +22,10 @@
     date_diff('day', {{ earlier }}, {{ later }})
 {%- endmacro %}
 
+{% macro spark__days_between(earlier, later) -%}
+    datediff({{ later }}, {{ earlier }})
+{%- endmacro %}
+
 
 {# In a select list: repeats the row for each whole number from `first` to `last`, which must not be below it. #}
 {% macro each_whole_number(first, last) -%}
@@ -26,6 +34,10 @@
 
 {% macro default__each_whole_number(first, last) -%}
     cast(unnest(generate_series(cast({{ first }} as bigint), cast({{ last }} as bigint))) as integer)
+{%- endmacro %}
+
+{% macro spark__each_whole_number(first, last) -%}
+    explode(sequence(cast({{ first }} as integer), cast({{ last }} as integer)))
 {%- endmacro %}
 
 

@@ -34,7 +34,11 @@ def run(folder: Path, formula: str) -> None:
         columns = np.column_stack([rows["age"], design[rows["index"]]])
         for kind, width in widths.items():
             model = GeneralizedLinearRegressor(family="poisson", alpha=0, gradient_tol=1e-8)
-            model.fit(np.ascontiguousarray(columns[:, : width + 1]), rows["event"].to_numpy(), offset=rows["exposure"].log().to_numpy())
+            model.fit(
+                np.ascontiguousarray(columns[:, : width + 1]),
+                rows["event"].to_numpy(),
+                offset=rows["exposure"].log().to_numpy(),
+            )
             fits[kind].append(np.append(model.intercept_, model.coef_))
     unaware, aware = (np.array(fits[kind]).T for kind in widths)
 

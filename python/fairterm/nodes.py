@@ -26,6 +26,7 @@ from fairterm.rates.fitting import FittingPlan
 from fairterm.rates.tables import read_variants
 from fairterm.rates.variants import Variant
 from fairterm.study.model import Study
+from fairterm.study.record import tables_for
 
 Session = duckdb.DuckDBPyConnection
 Relation = duckdb.DuckDBPyRelation
@@ -82,8 +83,8 @@ class Context:
     @classmethod
     def load(cls, resolved: Relation, session: Session) -> "Context":
         settings, needs, directory, relations = resolved.select("settings, needs, directory, relations").fetchall()[0]
-        tables = Tables(Path(directory), session, json.loads(relations))
-        return cls(Study.model_validate_json(settings), Needs(**json.loads(needs)), tables)
+        study = Study.model_validate_json(settings)
+        return cls(study, Needs(**json.loads(needs)), tables_for(study, Path(directory), session, relations))
 
 
 def load_study(resolved: Relation) -> Study:

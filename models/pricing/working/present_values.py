@@ -1,6 +1,16 @@
 import pyarrow as pa
-from fairterm.nodes import Dbt, Session, load_priced, load_pricings, load_study, node
+from fairterm.nodes import (
+    Dbt,
+    Session,
+    load_adjustments,
+    load_history_bases,
+    load_priced,
+    load_pricings,
+    load_study,
+    node,
+)
 from fairterm.pricing.premiums import priced_table
+from fairterm.spark.pricing import price_on_spark
 
 
 @node
@@ -11,4 +21,6 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     bases = dbt.ref("bases")
     adjustments = dbt.ref("price_adjustments")
     study = load_study(resolved)
+    if study.engine.name == "spark":
+        return price_on_spark(study, load_history_bases(bases), load_adjustments(adjustments))
     return priced_table(load_pricings(study, bases, adjustments, load_priced(study, people, applicants)))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from rich import progress as bars
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.yml", help="The study file.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Log each step as it starts.")]
+Engine = Annotated[Literal["duckdb", "spark"] | None, typer.Option(help="Overrides the study's engine.")]
 
 _HEADLINE = """
     select product, basis, protected_group as "group", people, mean_premium, ratio_to_reference, ratio_within_age
@@ -32,6 +33,7 @@ def build(
     study: StudyFile,
     warehouse: Annotated[Path, typer.Option(help="The DuckDB file to make or renew.")] = Path("fairterm.duckdb"),
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors and unmet limits.")] = False,
+    engine: Engine = None,
     verbose: Verbose = False,
 ) -> None:
     """Build a study. The warehouse is replaced only once every model and test has passed."""
@@ -39,7 +41,7 @@ def build(
     from fairterm.warehouse import building, querying
 
     with _progress(verbose, quiet) as progress:
-        report = building.build(study, warehouse, progress=progress)
+        report = building.build(study, warehouse, engine=engine, progress=progress)
     for warning in report.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if quiet:
@@ -58,6 +60,7 @@ def check(
     study: StudyFile,
     out: Annotated[Path | None, typer.Option(help="Write every problem to this CSV file.")] = None,
     warehouse: Annotated[Path | None, typer.Option(help="The warehouse whose tables are inputs, if any are.")] = None,
+    engine: Engine = None,
     verbose: Verbose = False,
 ) -> None:
     """Report all problems of a study and its data, without fitting."""
@@ -65,7 +68,7 @@ def check(
     from fairterm.warehouse.files import write_frame
 
     with _progress(verbose) as progress:
-        report = building.check(study, warehouse, progress=progress)
+        report = building.check(study, warehouse, engine=engine, progress=progress)
     _print_report(report, examples=3)
     if out:
         write_frame(report.problems, out)
@@ -116,7 +119,7 @@ def _print_report(report: "Report", examples: int) -> None:
 @contextmanager
 def _progress(verbose: bool, quiet: bool = False) -> Iterator[Progress | None]:
     if verbose:
-        yield lambda step: print(f"{time.strftime('%H:%M:%S')} {step}", file=sys.stderr, flush=True)
+        yield lambda step: print(f"{time.strftime('%H:%M:%S')} {step}\n", end="", file=sys.stderr, flush=True)
     elif quiet or not sys.stderr.isatty():
         yield None
     else:

@@ -64,6 +64,8 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
 
 
 def _histories(study: Study, database: duckdb.DuckDBPyConnection) -> dict[str, pl.DataFrame]:
+    if study.engine.name == "spark" and study.engine.spark.database:
+        raise InputError("The histories stayed on Spark. To share them, build without `engine.spark.database`.")
     if not study.is_panel:
         return {"spells": database.table("spells").order("person_id, start_age, end_age").pl()}
     if any(study.window.model_dump().values()):

@@ -28,10 +28,10 @@ _FIGURES = [
     "adjustment",
     "extrapolated_share",
 ]
-_YEARLY = ["in_force", "net_premiums", "gross_premiums", "benefits", "expenses", "reserve"]
+YEARLY = ["in_force", "net_premiums", "gross_premiums", "benefits", "expenses", "reserve"]
 PREMIUMS = pl.Schema({"basis": pl.String, **_PERSON, **dict.fromkeys(_FIGURES, pl.Float64)})
 DECLINED = pl.Schema({**_PERSON, "reason": pl.String})
-_CASH_FLOWS = pl.Schema({"policy_year": pl.Int32, **dict.fromkeys(_YEARLY, pl.Float64)})
+_CASH_FLOWS = pl.Schema({"policy_year": pl.Int32, **dict.fromkeys(YEARLY, pl.Float64)})
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def price(pricing: Pricing) -> Priced:
     contract, people = offer.contract, buyers.covariates
     assert contract is not None
     sums, figures = sums_insured(contract.product, buyers), np.empty((len(_FIGURES), len(buyers)))
-    yearly = np.zeros((len(_YEARLY), contract.product.max_age + 1))
+    yearly = np.zeros((len(YEARLY), contract.product.max_age + 1))
     ages, years = buyers.frame["issue_age"].to_numpy(), 0
     for flows in project(contract, basis, people) if len(buyers) else ():
         rows = flows.rows

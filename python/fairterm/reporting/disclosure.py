@@ -69,7 +69,7 @@ _MOST_EXPOSURE = f"""case
     when own.from_state = 'policy' and own.to_state = 'claim'
         then (select max(weight * exposure) from {WORKING}.included_policies)
     else {_HEAVIEST} * case own.dimension when 'age' then band_years() when 'year' then 1 else (
-        select max(years) from (select max(end_age) - min(start_age) as years from spells group by person_id)
+        select max(max(age) - min(age) + 1) over () from {WORKING}.fitting_rows group by person_index limit 1
     ) end
 end"""
 
@@ -156,10 +156,13 @@ RULES: dict[str, Rule] = {
     ),
     "exposures": Rule(
         "Cells of few people, and ages at which all are of one group.",
-        f"""{_of_several_groups("exposures", "age")} and (from_state, to_state, age, protected_group) in (
-            select (from_state, to_state, age, protected_group)
-            from person_periods join {WORKING}.included_people using (person_id)
-            group by from_state, to_state, age, protected_group having count(distinct person_id) >= least_people()
+        f"""{_of_several_groups("exposures", "age")} and (from_state, age, protected_group) in (
+            select (from_state, age, protected_group)
+            from {WORKING}.fitting_rows
+            join {WORKING}.included_people using (person_index)
+            join {WORKING}.study_paths using (origin_index)
+            where steps = 0 and exposure > 0
+            group by from_state, age, protected_group having count(distinct person_index) >= least_people()
         )""",
     ),
     "cohorts": Rule(

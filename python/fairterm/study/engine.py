@@ -11,13 +11,13 @@ _LEAST_MEMORY = 10**9
 
 
 class SparkSettings(Section):
-    """`exchange` is a folder that this machine and the executors both see."""
+    """Results are published in `database`. `exchange` is a folder that this machine and the executors both see."""
 
     master: Name | None = None
-    database: str = Field("fairterm", pattern=r"^[a-z][a-z0-9_]*$")
+    database: str | None = Field(None, pattern=r"^[A-Za-z0-9_]+$")
     exchange: Name | None = None
-    config: dict[Name, str] = {}
-    copy_histories: bool | None = None
+    # Left out of the warehouse's record of the settings, as it may hold credentials.
+    config: dict[Name, str] = Field({}, exclude=True)
 
     @property
     def is_local(self) -> bool:

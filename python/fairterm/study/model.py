@@ -2,17 +2,18 @@
 
 from collections import Counter
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
+from fairterm.errors import InputError
 from fairterm.formula.terms import Formula, parse_formula
 from fairterm.labels import CLAIM, label_key
 from fairterm.study.agreement import study_faults
 from fairterm.study.audit import AuditSettings
 from fairterm.study.base import Name, Names, Section
 from fairterm.study.bases import BasisSettings, Claims, Protected, Rates
-from fairterm.study.engine import Engine
+from fairterm.study.engine import Engine, EngineName
 from fairterm.study.mortality import MortalitySettings
 from fairterm.study.pools import Pool
 from fairterm.study.products import Product, Profile, Shock, ValuationSettings
@@ -93,6 +94,11 @@ class Study(Section):
     @property
     def given_bases(self) -> dict[str, BasisSettings]:
         return {name: basis for name, basis in self.bases.items() if basis.method == "given"}
+
+    def on_engine(self, name: str | None) -> "Study":
+        if name not in (None, *get_args(EngineName)):
+            raise InputError(f"There is no engine {name!r}. Choose duckdb or spark.")
+        return self.model_copy(update={"engine": self.engine.model_copy(update={"name": name or self.engine.name})})
 
     def claim_states(self, product: Product) -> list[str]:
         """The states in which time in claim runs."""

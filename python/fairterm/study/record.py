@@ -12,6 +12,8 @@ from fairterm.inputs.needs import covariate_needs
 from fairterm.inputs.tables import Tables
 from fairterm.resources import limited
 from fairterm.rows import arrow_table
+from fairterm.spark.inputs import SparkTables
+from fairterm.spark.session import current_run
 from fairterm.study.loading import load_study, parse_study
 from fairterm.study.model import Study
 from fairterm.version import WAREHOUSE_FORMAT, __version__
@@ -20,12 +22,12 @@ from fairterm.warehouse.connections import apply_limits
 
 def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection) -> pa.Table:
     """Check the study that dbt was given, and fill in its defaults."""
-    text, path, relations = request.select("study_text, study_path, relations").fetchall()[0]
-    study = load_study(path) if path else parse_study(text, "vars.study")
+    text, path, engine, relations = request.select("study_text, study_path, engine, relations").fetchall()[0]
+    study = (load_study(path) if path else parse_study(text, "vars.study")).on_engine(engine or None)
     with limited(study.engine.threads, study.engine.memory_limit):
         apply_limits(session)
     directory = Path(path).absolute().parent if path else Path.cwd()
-    needs = covariate_needs(study, Tables(directory, session, json.loads(relations)))
+    needs = covariate_needs(study, tables_for(study, directory, session, relations))
     inputs, window, experience = study.inputs, study.window, study.experience
     history = inputs.observations or inputs.spells
     full_credibility = (ndtri((1 + experience.credibility_probability) / 2) / experience.credibility_tolerance) ** 2
@@ -67,6 +69,13 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
         "full_credibility_events": (pa.float64(), full_credibility),
     }
     return pa.table({name: pa.array([value], kind) for name, (kind, value) in columns.items()})
+
+
+def tables_for(study: Study, directory: Path, session: duckdb.DuckDBPyConnection, relations: str) -> Tables:
+    if study.engine.name == "duckdb":
+        return Tables(directory, session, json.loads(relations))
+    current_run()
+    return SparkTables(directory)
 
 
 def transition_table(study: Study) -> pa.Table:

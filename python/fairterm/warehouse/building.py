@@ -7,25 +7,30 @@ from tempfile import TemporaryDirectory
 from fairterm.errors import LimitError, StorageError
 from fairterm.inputs.verdict import Report
 from fairterm.resources import limited, peak_memory
+from fairterm.spark.building import publish, run_with_spark
+from fairterm.spark.session import spark_run
+from fairterm.study.engine import EngineName
 from fairterm.study.loading import load_study
 from fairterm.study.model import Study
 from fairterm.warehouse.connections import WORKING, open_database
-from fairterm.warehouse.dbt_runner import Progress, run_dbt
+from fairterm.warehouse.dbt_runner import Dbt, Progress
 from fairterm.warehouse.project import copy_project, tables_of, unused_subjects
 from fairterm.warehouse.replacing import DRAFT_NAME, copy_to_draft, replacing
 
 
-def build(study: str | Path, warehouse: str | Path, *, progress: Progress | None = None) -> Report:
-    """Build the study file into `warehouse`, and return what was found in its inputs.
+def build(
+    study: str | Path, warehouse: str | Path, *, engine: EngineName | None = None, progress: Progress | None = None
+) -> Report:
+    """Build the study file into `warehouse`, and return what was found in its inputs. `engine` overrides the study's.
 
     On any failure a `FairtermError` is raised and the warehouse stays as it was. dbt keeps global state, so one
     process runs one build at a time.
     """
-    settings, peak_before = load_study(study), peak_memory()
+    settings, peak_before = load_study(study).on_engine(engine), peak_memory()
     with limited(settings.engine.threads, settings.engine.memory_limit), replacing(Path(warehouse)) as draft:
         _make_room(draft, settings, Path(warehouse))
         try:
-            run_dbt(["build"], copy_project(settings, draft.parent), Path(study).absolute(), draft, progress)
+            _run(["build"], settings, Path(study), draft, progress)
         except LimitError:
             lines = _unmet_limits(draft, "severity = 'fail' and status != 'suppressed'")
             advice = "The warehouse is left as it was. To build it all the same, give the limit `severity: warn`."
@@ -33,14 +38,33 @@ def build(study: str | Path, warehouse: str | Path, *, progress: Progress | None
         return replace(_report(draft), warnings=_unmet_limits(draft, "true") + _memory_overrun(settings, peak_before))
 
 
-def check(study: str | Path, warehouse: str | Path | None = None, *, progress: Progress | None = None) -> Report:
+def check(
+    study: str | Path,
+    warehouse: str | Path | None = None,
+    *,
+    engine: EngineName | None = None,
+    progress: Progress | None = None,
+) -> Report:
     """All problems of the study's inputs, without fitting. `warehouse` is only read, for inputs that are its tables."""
-    settings = load_study(study)
-    with TemporaryDirectory(prefix="fairterm-check-") as scratch:
+    settings = load_study(study).on_engine(engine)
+    with (
+        limited(settings.engine.threads, settings.engine.memory_limit),
+        TemporaryDirectory(prefix="fairterm-check-") as scratch,
+    ):
         draft = copy_to_draft(Path(warehouse), Path(scratch)) if warehouse else Path(scratch, DRAFT_NAME)
-        command = ["run", "--select", "+input_problems", "+input_rows"]
-        run_dbt(command, copy_project(settings, Path(scratch)), Path(study).absolute(), draft, progress)
+        _run(["run", "--select", "+input_problems", "+input_rows"], settings, Path(study), draft, progress)
         return _report(draft)
+
+
+def _run(command: list[str], study: Study, file: Path, draft: Path, progress: Progress | None) -> None:
+    dbt = Dbt(copy_project(study, draft.parent), file.absolute(), study.engine.name, draft, progress)
+    if study.engine.name == "duckdb":
+        dbt.run(command)
+        return
+    with spark_run(study.engine, dbt.study.parent, draft.parent) as run:
+        run_with_spark(run, study, dbt, command)
+        if command == ["build"] and study.engine.spark.database:
+            publish(run, study.engine.spark.database)
 
 
 def _make_room(draft: Path, study: Study, warehouse: Path) -> None:

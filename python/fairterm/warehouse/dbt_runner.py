@@ -6,11 +6,12 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fairterm import errors
-from fairterm.errors import FairtermError, LimitError, StorageError
+from fairterm.errors import FairtermError, InputError, LimitError, StorageError
 
 # Told the name of each model or test as it starts.
 Progress = Callable[[str], None]
@@ -19,37 +20,46 @@ _OUR_ERROR = re.compile(r"fairterm\.errors\.(\w+): (.*)", re.DOTALL)
 _STORAGE_FAULT = re.compile(r"No space left|File too large|Disk quota exceeded|IO Error|Could not write file")
 
 
-def run_dbt(command: Sequence[str], project: Path, study: Path, database: Path, progress: Progress | None) -> None:
+@dataclass(frozen=True)
+class Dbt:
     """Everything that dbt writes goes into the folder of `database`."""
 
-    def report(event: Any) -> None:
-        if progress and event.info.name == "NodeStart":
-            progress(event.data.node_info.node_name)
+    project: Path
+    study: Path
+    engine: str
+    database: Path
+    progress: Progress | None
 
-    scratch = database.parent
-    options = {
-        "--project-dir": str(project),
-        "--profiles-dir": str(project),
-        "--profile": "fairterm",
-        "--target": "local",
-        "--target-path": str(scratch / "target"),
-        "--log-path": str(scratch / "logs"),
-        "--log-level": "none",
-        "--log-level-file": "none",
-    }
-    flags = ["--no-send-anonymous-usage-stats", "--no-write-json", "--no-partial-parse", "--no-version-check"]
-    arguments = [*command, *flags, *(word for pair in options.items() for word in pair)]
-    # dbt renders Jinja in a var that is text, but not in one that is a mapping.
-    variables = {"command": {"study": str(study), "warehouse": str(database)}}
-    with rare_collections(), _contained(scratch):
-        # dbt takes seconds to import, which `fairterm query` need not wait for.
-        from dbt.cli.main import dbtRunner
+    def run(self, command: Sequence[str], spark_database: str | None = None) -> None:
+        """On DuckDB, or in that database of the active Spark session."""
+        scratch = self.database.parent
+        options = {
+            "--project-dir": str(self.project),
+            "--profiles-dir": str(self.project),
+            "--profile": "fairterm",
+            "--target": "spark" if spark_database else "local",
+            "--target-path": str(scratch / "target"),
+            "--log-path": str(scratch / "logs"),
+            "--log-level": "none",
+            "--log-level-file": "none",
+        }
+        flags = ["--no-send-anonymous-usage-stats", "--no-write-json", "--no-partial-parse", "--no-version-check"]
+        arguments = [*command, *flags, *(word for pair in options.items() for word in pair)]
+        # dbt renders Jinja in a var that is text, but not in one that is a mapping.
+        settings = {"study": str(self.study), "engine": self.engine, "warehouse": spark_database or str(self.database)}
+        with rare_collections(), _contained(scratch):
+            # dbt takes seconds to import, which `fairterm query` need not wait for.
+            from dbt.cli.main import dbtRunner
 
-        outcome = dbtRunner(callbacks=[report]).invoke(arguments, vars=variables)
-    if isinstance(outcome.exception, KeyboardInterrupt):
-        raise outcome.exception
-    if not outcome.success:
-        raise _plain_error(outcome)
+            outcome = dbtRunner(callbacks=[self._report]).invoke(arguments, vars={"command": settings})
+        if isinstance(outcome.exception, KeyboardInterrupt):
+            raise outcome.exception
+        if not outcome.success:
+            raise _plain_error(outcome)
+
+    def _report(self, event: Any) -> None:
+        if self.progress and event.info.name == "NodeStart":
+            self.progress(event.data.node_info.node_name)
 
 
 @contextmanager
@@ -93,4 +103,6 @@ def _plain_error(outcome: Any) -> FairtermError:
     details = "\n".join(f"{result.node.name}: {result.message}" for result in failed) or str(outcome.exception)
     if fault := next((line for line in details.splitlines() if _STORAGE_FAULT.search(line)), None):
         return StorageError(f"The build could not write its files: {fault.strip()} Free some space and run it again.")
+    if fault := next((line for line in details.splitlines() if "Out of Memory Error" in line), None):
+        return InputError(f"DuckDB needs more memory than it may take: {fault.strip()} Raise `engine.memory_limit`.")
     return FairtermError(f"A model or test of the dbt project failed.\n{details}")

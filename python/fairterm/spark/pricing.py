@@ -1,0 +1,62 @@
+"""Premiums from frozen bases, on Spark."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fairterm.errors import InputError
+from fairterm.experience.data import People
+from fairterm.fairness.adjustments import Adjustment, Adjustments
+from fairterm.pricing.premiums import PREMIUMS, YEARLY, pair_up, priced_table
+from fairterm.rates.basis import Basis
+from fairterm.spark.batches import as_batches, spark_schema
+from fairterm.spark.session import SparkRun, current_run
+from fairterm.study.model import Study
+
+_FAILURE = pa.schema({"failure": pa.string()})
+
+
+def price_on_spark(study: Study, bases: Sequence[Basis], adjustments: Adjustments) -> pa.Table:
+    """What `priced_table` gives. Cash flows add up over people, so each batch's are summed."""
+    run, layout = current_run(), priced_table([]).schema
+    definitions = {key: each.model_dump_json() for key, each in adjustments.items()}
+    work = partial(_price_partition, study.model_dump_json(), [each.model_dump_json() for each in bases], definitions)
+    people = run.session.table(f"{run.working}.included_{'applicants' if study.inputs.applicants else 'people'}")
+    spread = people.repartition(run.session.sparkContext.defaultParallelism, "person_id")
+    spread.mapInArrow(work, spark_schema(pa.unify_schemas([layout, _FAILURE]))).write.saveAsTable(_priced(run))
+    priced = run.session.table(_priced(run))
+    if failed := priced.select("failure").dropna().orderBy("failure").first():
+        raise InputError(failed["failure"])
+    by_year = priced.where("person_id is null").groupBy("basis", "product", "policy_year").sum(*YEARLY)
+    rows = premiums(run).unionByName(by_year.toDF("basis", "product", "policy_year", *YEARLY), allowMissingColumns=True)
+    return pq.read_table(run.write(rows.select(layout.names), "present_values"), partitioning=None)
+
+
+def premiums(run: SparkRun) -> Any:
+    return run.session.table(_priced(run)).where("person_id is not null").select(PREMIUMS.names())
+
+
+def _priced(run: SparkRun) -> str:
+    return f"{run.working}.present_values"
+
+
+def _price_partition(
+    settings: str, frozen: list[str], definitions: dict[tuple[str, str], str], batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    study, bases = Study.model_validate_json(settings), list(map(Basis.from_json, frozen))
+    adjustments = {key: Adjustment.model_validate_json(each) for key, each in definitions.items()}
+    layout = pa.unify_schemas([priced_table([]).schema, _FAILURE]).empty_table()
+    for batch in batches:
+        people = People.from_frame(
+            pl.DataFrame(batch), study.attribute, "applicant" if study.inputs.applicants else "person"
+        )
+        try:
+            priced = priced_table(pair_up(study, bases, adjustments, people, None))
+        except InputError as error:
+            # As a row, the message reaches the user without the executor's trace.
+            priced = pa.table([[str(error)]], schema=_FAILURE)
+        yield from as_batches(pa.concat_tables([layout, priced], promote_options="default"))

@@ -1,0 +1,135 @@
+"""The Spark session of a build, with the draft databases and the exchange folder that it works in."""
+
+import hashlib
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from fairterm.errors import FairtermError, InputError
+from fairterm.study.engine import Engine
+from fairterm.warehouse.connections import first_line
+
+_LEAST_JAVA = 17
+_QUIET_LOG = Path(__file__).with_name("log4j2.properties")
+_running: list["SparkRun"] = []
+
+
+@dataclass(frozen=True)
+class SparkRun:
+    """dbt builds published tables in the database `draft`, and working ones in `working`."""
+
+    session: Any
+    draft: str
+    exchange: Path
+
+    @property
+    def working(self) -> str:
+        return f"{self.draft}_fairterm"
+
+    def read(self, name: str) -> Any:
+        return self.session.read.parquet(f"file:{self.exchange / name}")
+
+    def write(self, rows: Any, name: str) -> list[str]:
+        """Returns the Parquet files, of which there is one even without rows."""
+        rows.write.mode("overwrite").parquet(f"file:{self.exchange / name}")
+        files = sorted(map(str, (self.exchange / name).glob("*.parquet")))
+        if not files:
+            raise InputError(f"engine.spark.exchange: what Spark wrote to {self.exchange} is not here. Share it.")
+        return files
+
+
+def current_run() -> SparkRun:
+    if not _running:
+        raise InputError("engine: Spark runs only under `fairterm build`. For plain dbt, set the name to duckdb.")
+    return _running[-1]
+
+
+@contextmanager
+def spark_run(engine: Engine, directory: Path, scratch: Path) -> Iterator[SparkRun]:
+    """A session that is already active is used and left running. `directory` is the study's."""
+    _check_installed()
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
+    from pyspark.sql import SparkSession
+
+    # The same warehouse gets the same name, so that a build clears what a killed one left.
+    draft = "fairterm_draft_" + hashlib.sha256(f"{platform.node()}{scratch}".encode()).hexdigest()[:12]
+    exchange = (directory / (engine.spark.exchange or tempfile.gettempdir())).resolve() / draft
+    if odd := re.search(r"[][{}*?\\]", exchange.as_posix()):
+        raise InputError(f"engine.spark.exchange: Spark takes {odd[0]!r} in {exchange.parent} for a pattern. Move it.")
+    try:
+        with ExitStack() as undo:
+            shutil.rmtree(exchange, ignore_errors=True)
+            # Executors may run as other users of the folder's group.
+            exchange.mkdir(0o700 if engine.spark.is_local else 0o770, parents=True)
+            undo.callback(shutil.rmtree, exchange, ignore_errors=True)
+            undo.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+            if (session := SparkSession.getActiveSession()) is None:
+                session = undo.enter_context(_start(engine, exchange))
+            run = SparkRun(session, draft, exchange)
+            _drop_drafts(run)
+            undo.callback(_drop_drafts, run)
+            session.sql(f"create database {run.working}")
+            _running.append(run)
+            undo.callback(_running.pop)
+            yield run
+    except (PySparkException, Py4JError) as error:
+        cause = getattr(error, "java_exception", None)
+        raise FairtermError(f"Spark failed: {first_line(Exception(cause or error))}") from None
+
+
+def _drop_drafts(run: SparkRun) -> None:
+    for database in (run.draft, run.working):
+        run.session.sql(f"drop database if exists {database} cascade")
+
+
+def _check_installed() -> None:
+    if not (find_spec("pyspark") and find_spec("dbt.adapters.spark")):
+        raise InputError('The Spark engine needs the extra `spark`. In a clone of fairterm: pip install ".[spark]"')
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    banner = subprocess.run([java, "-version"], capture_output=True, text=True).stderr if java else ""
+    version = re.search(r'version "(?:1\.)?(\d+)', banner)
+    if not version or int(version[1]) < _LEAST_JAVA:
+        found = f"Java {version[1]}" if version else "none"
+        raise InputError(
+            f"The Spark engine needs Java {_LEAST_JAVA} or later, and found {found} "
+            f"{'in JAVA_HOME' if home else 'on the PATH'}. Install it, or point JAVA_HOME to it."
+        )
+
+
+def _start(engine: Engine, exchange: Path) -> Any:
+    from pyspark.sql import SparkSession
+
+    config = {
+        "spark.master": engine.spark.master or f"local[{engine.threads or 2}]",
+        "spark.app.name": "fairterm",
+        "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={_QUIET_LOG.as_uri()}",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.session.timeZone": "UTC",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "50000",
+    }
+    if engine.spark.is_local:
+        config |= {
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.driver.memory": f"{(engine.memory_limit or 8 * 2**30) // 2**21}m",
+            "spark.ui.enabled": "false",
+            "spark.sql.shuffle.partitions": str(2 * (engine.threads or 2)),
+            "spark.sql.warehouse.dir": (exchange / "databases").as_posix(),
+        }
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    return SparkSession.builder.config(map=config | engine.spark.config).getOrCreate()

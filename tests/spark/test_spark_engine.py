@@ -1,0 +1,146 @@
+"""Real local Spark gives DuckDB's tables."""
+
+import sys
+
+import fairterm
+import numpy as np
+import polars as pl
+import pytest
+from fairterm.errors import InputError
+from fairterm.simulation.histories import interview
+from fairterm.spark import session
+from fairterm.spark.inputs import staged_history
+from polars.testing import assert_frame_equal
+from pyspark.sql import SparkSession
+
+from tests.support.builds import CARE_GRAPH, HISTORIES, Warehouse, build, run, study_of, write_study
+from tests.support.dated import CLOSES, OPENS, dated_files
+from tests.support.portfolios import CARE, Portfolio
+
+pytestmark = pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas")
+SAME = ["exposures", "cohorts", "coefficients", "premiums", "cash_flows", "fairness_groups"]
+TOLERANCE = {"rel_tol": 1e-9, "abs_tol": 1e-9}
+
+
+def assert_same(rows, expected):
+    order = sorted(expected.columns, key=lambda name: expected[name].dtype.is_float())
+    assert expected.height
+    assert_frame_equal(rows.sort(order), expected.sort(order), **TOLERANCE)
+
+
+@pytest.fixture(scope="module")
+def dated(tmp_path_factory):
+    """By the command, which starts Spark itself."""
+    folder = tmp_path_factory.mktemp("dated") / "o'clock {{ x }} [1]"
+    settings = {
+        "inputs": HISTORIES,
+        "max_excluded": 0.2,
+        "window": {"start_date": str(OPENS), "end_date": str(CLOSES)},
+        "transitions": CARE_GRAPH,
+        "protected": {"attribute": "race"},
+        "rates": {"formula": "age + year + bmi", "overrides": {"disabled": {"dead": "1"}}},
+        "bases": {
+            "unaware": {"method": "unaware"},
+            "fair": {"method": "discrimination_free", "attribute_fit": "complete_cases", "rebalance": True},
+        },
+        "products": {"care {{ x }}": CARE["care"] | {"max_age": 90}},
+    }
+    files, random = dated_files(), np.random.default_rng(1)
+    files["people"] = "".join(
+        line.replace(",b,25", f",{random.choice(['a', 'b'])},{random.integers(20, 35)}")
+        for line in files["people"].splitlines(keepends=True)
+    )
+    local = build(folder, settings, **files)
+    done = run("build", folder / "study.yml", "--warehouse", folder / "spark.duckdb", "--engine", "spark")
+    assert done.returncode == 0, done.stderr
+    return Warehouse(folder / "spark.duckdb"), local
+
+
+@pytest.mark.parametrize("table", [*SAME, "spells", "person_periods", "input_problems", "input_rows"])
+def test_a_study_with_dates_gives_the_same_tables(dated, table):
+    assert_same(*(warehouse.frame(f"from {table}") for warehouse in dated))
+
+
+def test_the_warehouse_has_the_same_columns_and_descriptions_and_nothing_that_points_elsewhere(dated):
+    on_spark, local = dated
+    columns = "select table_name, column_name, data_type, comment from duckdb_columns() where schema_name = 'main'"
+    assert on_spark.rows(f"{columns} order by all") == local.rows(f"{columns} order by all")
+    assert on_spark.value("select settings->>'$.engine.name' from study_settings") == "spark"
+    assert not on_spark.rows("from duckdb_views() where not internal")
+
+
+@pytest.fixture(scope="module")
+def lake(tmp_path_factory):
+    """A session that is already running, with interviews in its catalog."""
+    folder, portfolio = tmp_path_factory.mktemp("lake"), Portfolio.with_strong_proxies(600, seed=3)
+    visits, people = interview(portfolio.spells), portfolio.people.select("person_id", "race", "x1")
+    settings = {
+        "inputs": {"people": {"path": "people.csv"}, "observations": {"path": "visits.csv"}},
+        "transitions": CARE_GRAPH,
+        "protected": {"attribute": "race"},
+        "rates": {"formula": "age + x1", "likelihood": "panel"},
+        "bases": {"parity": {"method": "price_parity"}},
+        "products": CARE,
+    }
+    local = build(folder, settings, people=people, visits=visits)
+    config = {
+        "spark.master": "local[2]",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.sql.shuffle.partitions": "3",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "250",
+        "spark.sql.warehouse.dir": str(folder / "databases"),
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        with SparkSession.builder.config(map=config).getOrCreate() as spark:
+            spark.createDataFrame(people.rename({"x1": "X1"}).to_arrow()).write.saveAsTable("members")
+            visits = visits.with_columns(pl.col("state").str.to_uppercase(), seen=pl.lit("03/04/2020"))
+            spark.createDataFrame(visits.to_arrow()).repartition(3).write.saveAsTable("visits")
+            settings["inputs"] = {"people": {"relation": "members"}, "observations": {"relation": "default.visits"}}
+            yield spark, settings | {"engine": {"name": "spark", "spark": {"database": "prices"}}}, local
+
+
+def test_tables_on_spark_are_read_there_and_results_are_published_there(lake, tmp_path):
+    spark, settings, local = lake
+    warehouse = build(tmp_path, settings)
+    for table in SAME:
+        assert_same(warehouse.frame(f"from {table}"), local.frame(f"from {table}"))
+    for table in ("premiums", "person_periods"):
+        assert_same(pl.DataFrame(spark.table(f"prices.{table}").toArrow()), local.frame(f"from {table}"))
+    counts = "select input, rows_in, rows_used from input_rows order by input"
+    assert warehouse.rows(counts) == local.rows(counts)
+    assert not warehouse.rows("from duckdb_tables() where table_name = 'person_periods'")
+    assert [database.name for database in spark.catalog.listDatabases()] == ["default", "prices"]
+    fairterm.export(warehouse.path, tmp_path / "export")
+    assert pl.read_parquet(tmp_path / "export" / "exposures.parquet").height
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ({"relation": "visitz"}, "Spark cannot read the table visitz"),
+        ({"relation": "visits", "columns": {"date": "seen"}}, "'seen' of visits is text.*set `date_order`"),
+    ],
+)
+def test_a_table_that_cannot_be_read_safely_is_named(lake, tmp_path, source, message):
+    study = study_of(inputs={"people": {"relation": "members"}, "observations": source})
+    with session.spark_run(study.engine, tmp_path, tmp_path), pytest.raises(InputError, match=message):
+        staged_history(study, "observations")
+
+
+def test_a_missing_extra_or_java_gets_a_plain_message(tmp_path, monkeypatch):
+    study = write_study(tmp_path, {"inputs": HISTORIES, "transitions": CARE_GRAPH})
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+    with pytest.raises(InputError, match="needs Java 17 or later, and found none in JAVA_HOME"):
+        fairterm.build(study, tmp_path / "warehouse.duckdb", engine="spark")
+    monkeypatch.setattr(session, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match="needs the extra `spark`"):
+        fairterm.build(study, tmp_path / "warehouse.duckdb", engine="spark")
+
+
+def test_a_cluster_needs_a_shared_folder_and_its_credentials_are_not_recorded():
+    with pytest.raises(InputError, match="a cluster needs `exchange`"):
+        study_of(engine={"spark": {"master": "yarn"}})
+    assert "hunter2" not in study_of(engine={"spark": {"config": {"spark.secret": "hunter2"}}}).model_dump_json()
