@@ -10,7 +10,8 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 # DuckDB can spill to disk and the estimators cannot, so they keep the rest.
 _DUCKDB_SHARE = 0.25
 _LEAST_BYTES_A_THREAD = 125e6
@@ -41,6 +42,7 @@ def duckdb_settings() -> dict[str, str | int]:
 @contextmanager
 def limited(threads: int | None, memory: int | None) -> Iterator[None]:
     """polars fixes its threads when it is first used, so a limit reaches it only in a process that has not used it."""
+    import polars as pl
     import pyarrow as pa
 
     with ExitStack() as undo:
@@ -48,6 +50,7 @@ def limited(threads: int | None, memory: int | None) -> Iterator[None]:
         _limits.threads, _limits.memory = threads, memory
         if threads:
             os.environ.setdefault("POLARS_MAX_THREADS", str(threads))
+            pl.Config.reload_env_vars()
             undo.enter_context(threadpool_limits(threads))
             undo.callback(pa.set_cpu_count, pa.cpu_count())
             pa.set_cpu_count(threads)

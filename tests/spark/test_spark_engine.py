@@ -6,10 +6,11 @@ import fairterm
 import numpy as np
 import polars as pl
 import pytest
-from fairterm.errors import InputError
+from fairterm.errors import InputError, StorageError
 from fairterm.simulation.histories import interview
 from fairterm.spark import session
 from fairterm.spark.inputs import staged_history
+from fairterm.spark.publishing import check_room
 from polars.testing import assert_frame_equal
 from pyspark.sql import SparkSession
 
@@ -19,13 +20,14 @@ from tests.support.portfolios import CARE, Portfolio
 
 pytestmark = pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas")
 SAME = ["exposures", "cohorts", "coefficients", "premiums", "cash_flows", "fairness_groups"]
-TOLERANCE = {"rel_tol": 1e-9, "abs_tol": 1e-9}
 
 
 def assert_same(rows, expected):
     order = sorted(expected.columns, key=lambda name: expected[name].dtype.is_float())
+    # The reserve at issue is zero but for the rounding of millions.
+    tolerance = {"rel_tol": 1e-9, "abs_tol": 1e-6 if "reserve" in expected else 1e-11}
     assert expected.height
-    assert_frame_equal(rows.sort(order), expected.sort(order), **TOLERANCE)
+    assert_frame_equal(rows.sort(order), expected.sort(order), **tolerance)
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +40,9 @@ def dated(tmp_path_factory):
         "window": {"start_date": str(OPENS), "end_date": str(CLOSES)},
         "transitions": CARE_GRAPH,
         "protected": {"attribute": "race"},
-        "rates": {"formula": "age + year + bmi", "overrides": {"disabled": {"dead": "1"}}},
+        "rates": {"formula": "bmi", "overrides": {"healthy": {"disabled": "age + cut(year, [2008])"}}},
         "bases": {
-            "unaware": {"method": "unaware"},
+            "best": {"method": "best_estimate", "attribute_fit": "complete_cases"},
             "fair": {"method": "discrimination_free", "attribute_fit": "complete_cases", "rebalance": True},
         },
         "products": {"care {{ x }}": CARE["care"] | {"max_age": 90}},
@@ -95,6 +97,7 @@ def lake(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYSPARK_PYTHON", sys.executable)
         with SparkSession.builder.config(map=config).getOrCreate() as spark:
+            spark.sparkContext.setLogLevel("OFF")
             spark.createDataFrame(people.rename({"x1": "X1"}).to_arrow()).write.saveAsTable("members")
             visits = visits.with_columns(pl.col("state").str.to_uppercase(), seen=pl.lit("03/04/2020"))
             spark.createDataFrame(visits.to_arrow()).repartition(3).write.saveAsTable("visits")
@@ -113,8 +116,17 @@ def test_tables_on_spark_are_read_there_and_results_are_published_there(lake, tm
     assert warehouse.rows(counts) == local.rows(counts)
     assert not warehouse.rows("from duckdb_tables() where table_name = 'person_periods'")
     assert [database.name for database in spark.catalog.listDatabases()] == ["default", "prices"]
+    with session.spark_run(study_of().engine, tmp_path, tmp_path) as again:
+        check_room(again, "prices")
     fairterm.export(warehouse.path, tmp_path / "export")
     assert pl.read_parquet(tmp_path / "export" / "exposures.parquet").height
+
+
+def test_a_table_of_the_users_own_is_never_replaced(lake, tmp_path):
+    spark, settings, _ = lake
+    spark.range(1).write.saveAsTable("spells")
+    with pytest.raises(StorageError, match="spells that fairterm did not make"):
+        build(tmp_path, settings | {"engine": {"name": "spark", "spark": {"database": "default"}}})
 
 
 @pytest.mark.parametrize(

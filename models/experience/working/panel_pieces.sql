@@ -8,11 +8,7 @@ people as (
 ),
 
 windows as (
-    select
-        person_id,
-        coalesce(window_start_age, -1) as opens,
-        coalesce(window_end_age, 1000) as closes
-    from {{ ref('checked_people') }}
+    select * from {{ ref('checked_people') }}
     where is_first
 ),
 

@@ -37,8 +37,9 @@ select
     weight,
     birth_date,
     age_at_death as death_age,
-    window_start_age,
     window_end_age,
+    coalesce(window_start_age, -1) as opens,
+    coalesce(window_end_age, 1000) as closes,
     is_first and person_id is not null as is_first,
     case
         when person_id is null then 'missing_id'

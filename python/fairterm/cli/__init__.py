@@ -1,6 +1,7 @@
 """The `fairterm` command."""
 
 import gc
+import io
 import signal
 import sys
 
@@ -15,6 +16,9 @@ __all__ = ["exchange", "main", "results", "studies"]
 def main() -> None:
     # A scheduler stops a job with SIGTERM. Treating it as Ctrl-C lets the build clean up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the terminal cannot show must not fail a finished build.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with rare_collections():
             app()

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import torch
 from scipy.optimize import brentq
 from scipy.special import softmax
 
@@ -22,6 +23,7 @@ from fairterm.networks.training import Training
 from fairterm.rates.evidence import RowEvidence
 from fairterm.rates.families import Family
 from fairterm.rates.regression import Regression
+from fairterm.resources import thread_count
 from fairterm.study.bases import BasisSettings
 
 if TYPE_CHECKING:
@@ -52,6 +54,7 @@ class NetworkTask:
     unaware: Regression | None = None
 
     def run(self) -> Regression:
+        torch.set_num_threads(min(torch.get_num_threads(), thread_count()))
         random, experience, mixture = np.random.default_rng(self.seed), self.experience, self.start.mixture
         fit = self.glm.transitions[0].fit
         dispersion = (fit and fit.dispersion) or 1.0

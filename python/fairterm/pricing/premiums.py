@@ -21,9 +21,9 @@ _PERSON = {"product": pl.String, "person_id": pl.String, "issue_age": pl.Int32, 
 _FIGURES = [
     "single_premium",
     "level_premium",
+    "premium_annuity",
     "gross_single_premium",
     "gross_level_premium",
-    "premium_annuity",
     "sum_insured",
     "adjustment",
     "extrapolated_share",
@@ -90,7 +90,9 @@ def price(pricing: Pricing) -> Priced:
         premiums = values.premiums(contract, sums[rows] * factors)
         with np.errstate(invalid="ignore"):
             share = values.extrapolated / values.benefits * (1 if basis.model.observed_ages else np.nan)
-        figures[:, rows] = [*premiums.values(), values.annuity, sums[rows], factors, np.minimum(share, 1)]
+        others = {"premium_annuity": values.annuity, "sum_insured": sums[rows], "adjustment": factors}
+        named = premiums | others | {"extrapolated_share": np.minimum(share, 1)}
+        figures[:, rows] = [named[name] for name in _FIGURES]
         of_chunk = _cash_flows(contract, flows, premiums, sums[rows], buyers.weights[rows])
         years = max(years, of_chunk.shape[1])
         yearly[:, : of_chunk.shape[1]] += of_chunk

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fairterm.errors import FitError, InputError
-from fairterm.experience.data import Experience
+from fairterm.experience.data import AtRisk, Experience, Intervals
 from fairterm.formula.covariates import Categories
 from fairterm.rates.basis import Basis
 from fairterm.rates.fitting import FittingPlan
@@ -84,7 +84,7 @@ def fingerprint(plans: Sequence[FittingPlan]) -> str:
         names = {"issue_age", "issue_state", *(name for formula in formulas for name in formula.variables)}
         columns = [people.groups, people.weights, *experience.clock.columns.values()]
         columns += [column for name, column in sorted(people.covariates.columns.items()) if name in names]
-        tables = filter(None, [*experience.at_risk.values(), experience.intervals])
+        tables: list[AtRisk | Intervals] = [*experience.at_risk.values(), *filter(None, [experience.intervals])]
         for column in columns + [getattr(rows, each.name) for rows in tables for each in fields(rows)]:
             values, levels = (column.codes, column.levels) if isinstance(column, Categories) else (column, None)
             digest.update(json.dumps([len(values), levels]).encode())

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fairterm.spark.inputs import is_on_spark, staged_history
-from fairterm.spark.pricing import premiums
 from fairterm.spark.session import SparkRun
 from fairterm.study.model import Study
 from fairterm.warehouse.connections import WORKING, open_database
@@ -32,7 +31,6 @@ _HANDED_OVER = (
     "exposures",
     "cohorts",
 )
-_PUBLISHED = ("spells", "person_periods", "exposures", "cohorts")
 _VIEWS = "fairterm_from_spark"
 
 
@@ -53,13 +51,6 @@ def run_with_spark(run: SparkRun, study: Study, dbt: Dbt, command: Sequence[str]
     dbt.run(command)
     with open_database(dbt.database) as database:
         database.execute(f"drop schema {_VIEWS} cascade")
-
-
-def publish(run: SparkRun, database: str) -> None:
-    run.session.sql(f"create database if not exists `{database}`")
-    tables = {name: run.session.table(f"{run.draft}.{name}") for name in _PUBLISHED} | {"premiums": premiums(run)}
-    for name, rows in tables.items():
-        rows.write.saveAsTable(f"`{database}`.{name}", mode="overwrite")
 
 
 def _send(run: SparkRun, draft: Path, names: Sequence[str]) -> None:

@@ -7,7 +7,8 @@ from tempfile import TemporaryDirectory
 from fairterm.errors import LimitError, StorageError
 from fairterm.inputs.verdict import Report
 from fairterm.resources import limited, peak_memory
-from fairterm.spark.building import publish, run_with_spark
+from fairterm.spark.building import run_with_spark
+from fairterm.spark.publishing import check_room, publish
 from fairterm.spark.session import spark_run
 from fairterm.study.engine import EngineName
 from fairterm.study.loading import load_study
@@ -62,9 +63,11 @@ def _run(command: list[str], study: Study, file: Path, draft: Path, progress: Pr
         dbt.run(command)
         return
     with spark_run(study.engine, dbt.study.parent, draft.parent) as run:
+        if database := study.engine.spark.database:
+            check_room(run, database)
         run_with_spark(run, study, dbt, command)
-        if command == ["build"] and study.engine.spark.database:
-            publish(run, study.engine.spark.database)
+        if database and command == ["build"]:
+            publish(run, database)
 
 
 def _make_room(draft: Path, study: Study, warehouse: Path) -> None:

@@ -1,0 +1,25 @@
+"""The results that stay on Spark, in the study's database."""
+
+from fairterm.errors import StorageError
+from fairterm.spark.pricing import premiums
+from fairterm.spark.session import SparkRun
+
+_TABLES = ("spells", "person_periods", "exposures", "cohorts", "premiums")
+_MARK = "Made by fairterm, and replaced by each build."
+
+
+def check_room(run: SparkRun, database: str) -> None:
+    catalog = run.session.catalog
+    for table in (f"`{database}`.{name}" for name in _TABLES):
+        if catalog.tableExists(table) and catalog.getTable(table).description != _MARK:
+            raise StorageError(
+                f"Spark has a table {table} that fairterm did not make. Choose another `engine.spark.database`."
+            )
+
+
+def publish(run: SparkRun, database: str) -> None:
+    premiums(run).write.saveAsTable(f"{run.draft}.premiums")
+    run.session.sql(f"create database if not exists `{database}`")
+    for name in _TABLES:
+        run.session.sql(f"drop table if exists `{database}`.{name}")
+        run.session.sql(f"create table `{database}`.{name} comment '{_MARK}' as select * from {run.draft}.{name}")
