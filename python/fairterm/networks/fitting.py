@@ -107,9 +107,8 @@ class NetworkTask:
 
     def _table(self, network: Network, random: np.random.Generator) -> Table:
         people, at_risk = self.experience.people, list(self.experience.at_risk.values())
-        person, cell, exposure, events = map(
-            np.concatenate, zip(*(vars(rows).values() for rows in at_risk), strict=True)
-        )
+        columns = zip(*((rows.person, rows.cell, rows.exposure, rows.events) for rows in at_risk), strict=True)
+        person, cell, exposure, events = map(np.concatenate, columns)
         offsets = np.column_stack([np.concatenate(each) for each in self._row_predictors(self.start)])
         shares = np.ones((len(people), 1)) if self.shares is None else self.shares
         codes = np.broadcast_to(np.arange(shares.shape[1]), shares.shape)
