@@ -41,6 +41,23 @@
 {%- endmacro %}
 
 
+{% macro as_decimal(number) -%}
+    {{ adapter.dispatch('as_decimal', 'fairterm')(number) }}
+{%- endmacro %}
+
+{% macro default__as_decimal(number) -%}
+    cast({{ number }} as decimal(38, 15))
+{%- endmacro %}
+
+{# dbt-spark turns ANSI mode off, so a number too large would become null and drop out of its sum. #}
+{% macro spark__as_decimal(number) -%}
+    case
+        when abs({{ number }}) >= 1e23 then raise_error('A weight is too large to sum. Divide all weights by a constant.')
+        else cast({{ number }} as decimal(38, 15))
+    end
+{%- endmacro %}
+
+
 {# An aggregate: the distinct texts in order, one to a line. #}
 {% macro distinct_lines(text) -%}
     {{ adapter.dispatch('distinct_lines', 'fairterm')(text) }}

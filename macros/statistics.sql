@@ -1,6 +1,6 @@
 {# A sum of floats depends on their order, which varies between runs. A sum of decimals does not. #}
 {% macro repeatable_sum(value) -%}
-    cast(sum(cast({{ value }} as decimal(38, 15))) as double)
+    cast(sum({{ fairterm.as_decimal(value) }}) as double)
 {%- endmacro %}
 
 

@@ -89,7 +89,9 @@ in_sequence as (
         lag(age) over history as previous_age,
         lag(is_absorbing) over history as previous_is_absorbing
     from checked_alone
-    window history as (partition by person_id, problem order by age, is_absorbing, state, source_row)
+    window history as (
+        partition by person_id, problem order by age nulls last, is_absorbing, state nulls last, source_row
+    )
 ),
 
 checked as (

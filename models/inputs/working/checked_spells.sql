@@ -92,7 +92,9 @@ in_sequence as (
         lead(source_row) over history is null as is_last,
         count(*) over (partition by person_id, own_problem, from_state, start_age) > 1 as shares_start
     from checked_alone
-    window history as (partition by person_id, own_problem order by start_age, end_age, is_absorbed, source_row)
+    window history as (
+        partition by person_id, own_problem order by start_age nulls last, end_age nulls last, is_absorbed, source_row
+    )
 ),
 
 with_deaths as (
