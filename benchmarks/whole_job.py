@@ -53,12 +53,22 @@ def _runs(folder: Path, count: int):
     portfolio, warehouse = wide_portfolio(count), folder / "warehouse.duckdb"
     write_study(folder, {}, people=portfolio.people, spells=portfolio.spells)
     for name, settings in (("fairterm with defaults", DEFAULTS), ("fairterm", SAME_JOB)):
-        warehouse.unlink(missing_ok=True)
         build = command("build", write_study(folder, settings), "--warehouse", warehouse, "--quiet")
-        yield name, run_process(build, MOST_SECONDS), ""
+        yield name, _median_run(build, warehouse), ""
     for name, peer in PEERS.items():
-        run = None if (name, count) in NOT_RUN else run_process([*peer, folder, FORMULA], MOST_SECONDS)
+        run = None if (name, count) in NOT_RUN else _median_run([*peer, folder, FORMULA], folder / "premiums.csv")
         yield name, run, f"{_difference(folder, Warehouse(warehouse)):.0e}" if run else ""
+
+
+def _median_run(program: list[object], output: Path) -> tuple[float, float] | None:
+    """Of three runs from nothing, or of one if it takes over a minute."""
+
+    def run() -> tuple[float, float] | None:
+        output.unlink(missing_ok=True)
+        return run_process(program, MOST_SECONDS)
+
+    first = run()
+    return sorted([first, run(), run()])[1] if first and first[0] < 60 else first
 
 
 def _difference(folder: Path, warehouse: Warehouse) -> float:
