@@ -3,6 +3,7 @@
 import sys
 
 import fairterm
+import jinja2
 import numpy as np
 import polars as pl
 import pytest
@@ -11,7 +12,9 @@ from fairterm.simulation.histories import interview
 from fairterm.spark import session
 from fairterm.spark.inputs import staged_history
 from fairterm.spark.publishing import check_room
+from fairterm.warehouse.project import project_directory
 from polars.testing import assert_frame_equal
+from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from tests.support.builds import CARE_GRAPH, HISTORIES, Warehouse, build, run, study_of, write_study
@@ -120,6 +123,16 @@ def test_tables_on_spark_are_read_there_and_results_are_published_there(lake, tm
         check_room(again, "prices")
     fairterm.export(warehouse.path, tmp_path / "export")
     assert pl.read_parquet(tmp_path / "export" / "exposures.parquet").height
+
+
+def test_a_number_too_large_to_sum_stops_spark_and_is_not_left_out(lake):
+    spark = lake[0].newSession()
+    spark.conf.set("spark.sql.ansi.enabled", "false")
+    macros = jinja2.Template((project_directory() / "macros/engine.sql").read_text()).module
+    total = f"select sum({macros.spark__as_decimal('weight')}) from values (1e0), ({{}}) as people (weight)"
+    assert spark.sql(total.format("2e0")).first()[0] == 3
+    with pytest.raises(PySparkException, match="too large to sum"):
+        spark.sql(total.format("1e24")).first()
 
 
 def test_a_table_of_the_users_own_is_never_replaced(lake, tmp_path):
