@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ModelWrapValidatorHandler, model_validator
 
 from fairterm.basis.frailty import Frailty, WithFrailty
 from fairterm.basis.migrations import migrated
@@ -20,13 +20,15 @@ from fairterm.core.frozen import Frozen
 from fairterm.core.labels import Population, Transition, population_of
 from fairterm.core.version import BASIS_FORMAT
 from fairterm.experience.data import Experience
+from fairterm.study.clocks import Clocks
 
 _CACHED_ROWS = 50_000
 
 
 class Basis(Frozen):
     """`last_year` is the latest calendar year in the data, where rates depend on the year. A basis that was given as a
-    file keeps the method that made it as `origin`."""
+    file keeps the method that made it as `origin`. Only the rates out of its `timed_states` depend on time in state.
+    """
 
     format_version: int = BASIS_FORMAT
     name: str
@@ -36,21 +38,25 @@ class Basis(Frozen):
     model: AnyRateModel
     last_year: int | None = None
     origin: str | None = None
+    clocks: Clocks = Clocks()
+    timed_states: list[str] = []
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _in_todays_format(cls, stored: Any) -> Any:
-        return migrated(stored) if isinstance(stored, dict) else stored
+    def _in_todays_format(cls, stored: Any, validate: ModelWrapValidatorHandler["Basis"]) -> "Basis":
+        if not isinstance(stored, dict):
+            return validate(stored)
+        try:
+            return validate(migrated(stored))
+        except InputError as error:
+            raise InputError(f"bases.{stored.get('name')}: {error}") from None
 
     @classmethod
     def from_json(cls, document: str) -> "Basis":
         stored = json.loads(document)
         if stored["format_version"] > BASIS_FORMAT:
             raise StorageError(f"The basis {stored['name']!r} was stored by a later fairterm. Upgrade fairterm.")
-        try:
-            return cls.model_validate(stored)
-        except InputError as error:
-            raise InputError(f"bases.{stored['name']}: {error}") from None
+        return cls.model_validate(stored)
 
     @property
     def population(self) -> Population:
@@ -59,7 +65,9 @@ class Basis(Frozen):
     @property
     def clock(self) -> Clock:
         """Valuation goes by age, even where the rates do not."""
-        return Clock.of([AGE.name, *self.model.clock_variables]) if self.population == "people" else Clock()
+        if self.population == "policies":
+            return Clock()
+        return Clock.of([AGE.name, *self.model.clock_variables], self.clocks.axes)
 
     @property
     def uses_year(self) -> bool:
@@ -118,9 +126,16 @@ class Basis(Frozen):
         except InputError as error:
             raise InputError(f"basis {self.name!r}: {error}") from None
 
+    def can_meet(self, experience: Experience) -> bool:
+        """Whether the experience is cut into cells that the rates go by."""
+        names = self.clock.names
+        return set(names) <= set(experience.axes.names) and (
+            not names or self.clocks.has_cells_of(experience.clocks, names)
+        )
+
     def rates_of_rows(self, experience: Experience, rows: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
         """For each transition of the experience, the rates of some pairs of person and cell."""
-        if not set(self.clock.axes) <= set(experience.axes.axes):
+        if not self.can_meet(experience):
             return [np.full(len(cells), np.nan) for _, cells in rows]
         is_used = np.zeros(len(experience.clock), bool)
         for cells in {id(cells): cells for _, cells in rows}.values():

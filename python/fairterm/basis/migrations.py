@@ -9,13 +9,17 @@ from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import KINDS, RateModel
 from fairterm.basis.network import Network
 from fairterm.basis.transport import Transported
-from fairterm.core.version import BASIS_FORMAT
 
 _PARTS_OF_A_REGRESSION = ("frailty", "mixture", "membership", "network", "transport")
 
 
 def migrated(stored: dict[str, Any]) -> dict[str, Any]:
-    return _from_format_1(stored) if stored.get("format_version") == 1 else stored
+    if stored.get("format_version") == 1:
+        stored = _from_format_1(stored)
+    if stored.get("format_version") == 2:
+        # It has no clocks of its own, which is the default.
+        stored = stored | {"format_version": 3}
+    return stored
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
@@ -35,4 +39,4 @@ def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
         model = Transported(inner=model, transport=transport)
     if encoder := basis.pop("encoder", None):
         model = Encoded(inner=model, encoder=encoder)
-    return basis | {"model": model, "format_version": BASIS_FORMAT}
+    return basis | {"model": model, "format_version": 2}

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from fairterm.basis.model import DRAW, EVERYONE, Grouping, RateModel
 from fairterm.basis.predictors import Predictor, RateSchedule, averaged_by_transition
-from fairterm.core.clock import CLOCK
+from fairterm.core.clock import AXES, FRAILTY
 from fairterm.core.covariates import Covariates
 from fairterm.core.families import Family
 from fairterm.core.frozen import Array, Frozen
@@ -71,7 +71,7 @@ class Regression(RateModel):
     def clock_variables(self) -> list[str]:
         parts = (part for each in self.transitions for term in each.terms for part in term.clock_parts)
         used = {name for part in parts for name in part.factor.syntax.argument.variables}
-        return [name for name in CLOCK if name in used]
+        return [name for name in (*AXES, FRAILTY) if name in used]
 
     @property
     def covered_transitions(self) -> list[Transition]:

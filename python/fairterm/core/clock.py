@@ -1,6 +1,6 @@
-"""What moves while covariates stay fixed. A cell of a clock has a whole value on each of its axes."""
+"""What moves while covariates stay fixed. A cell of a clock has one value on each of its axes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,29 +8,35 @@ import polars as pl
 
 from fairterm.core.covariates import Covariates
 
+DAYS_A_YEAR = 365.25
+
 
 @dataclass(frozen=True)
 class Axis:
-    """It gains one a year from its value `at_issue`, which names a column of the people or else a key of the study.
+    """Its value `at_issue` is a column of the people, or else a key of the study.
 
-    Data can take any of its `values`, or if there are none, any from their least to their greatest. A table shows an
-    axis that `is_banded` in bands, and a network bends at this many `knots` along it.
+    Data can take any of its `values`, or if there are none, any whole number from their least to their greatest. A
+    table shows an axis that `is_banded` in bands, and a network bends at this many `knots` along it.
     """
 
     name: str
     at_issue: str
     knots: int
-    values: range | None = None
+    values: Sequence[float] | None = None
     is_banded: bool = False
 
 
 AGE = Axis("age", "issue_age", knots=5, values=range(121), is_banded=True)
 YEAR = Axis("year", "issue_year", knots=2)
-AXES = {axis.name: axis for axis in (AGE, YEAR)}
+# A study declares these two with their values. No covariate can have the names of their values at issue.
+POLICY_YEAR = Axis("policy_year", "`policy_year", knots=4)
+TIME_IN_STATE = Axis("time_in_state", "`years_in_state", knots=8)
+AXES = {axis.name: axis for axis in (AGE, YEAR, POLICY_YEAR, TIME_IN_STATE)}
 
 # The frailty is no axis, but follows from the calendar year.
 FRAILTY = "frailty"
-CLOCK = (*AXES, FRAILTY)
+# These names belong to the clock in every study. The other axes' names do so only where they are declared.
+CLOCK = (AGE.name, YEAR.name, FRAILTY)
 
 
 @dataclass(frozen=True)
@@ -40,10 +46,10 @@ class Clock:
     axes: tuple[Axis, ...] = ()
 
     @classmethod
-    def of(cls, names: Iterable[str]) -> "Clock":
+    def of(cls, names: Iterable[str], declared: Iterable[Axis] = ()) -> "Clock":
         """With the axes among `names`."""
-        wanted = set(names)
-        return cls(tuple(axis for name, axis in AXES.items() if name in wanted))
+        wanted, axes = set(names), AXES | {axis.name: axis for axis in declared}
+        return cls(tuple(axis for name, axis in axes.items() if name in wanted))
 
     @property
     def names(self) -> list[str]:
@@ -51,7 +57,7 @@ class Clock:
 
     def moves(self, variables: Iterable[str]) -> bool:
         """Whether a function of these variables depends on the cell alone."""
-        return bool(self.axes) and set(variables) <= set(CLOCK)
+        return bool(self.axes) and set(variables) <= {*CLOCK, *self.names}
 
     def cells(self, values: Mapping[str, np.ndarray]) -> Covariates:
         """A row for each cell, which messages name by its first axis."""
@@ -61,14 +67,19 @@ class Clock:
         return Covariates(pl.Series(values[self.names[0]]), columns, self.names[0])
 
     def after(self, at_issue: Mapping[str, np.ndarray | int], years: np.ndarray) -> dict[str, np.ndarray]:
-        """Each axis so many whole `years` after issue."""
-        return {axis.name: at_issue[axis.at_issue] + years for axis in self.axes}
+        """Each axis so many whole `years` after issue, but time in state, which depends on the path taken."""
+        values = {}
+        for axis in self.axes:
+            if axis.name == POLICY_YEAR.name:
+                assert axis.values is not None
+                values[axis.name] = np.minimum(at_issue.get(axis.at_issue, 1) + years, axis.values[-1])
+            elif axis.name != TIME_IN_STATE.name:
+                values[axis.name] = at_issue[axis.at_issue] + years
+        return values
 
     def distinct_cells(self, values: Mapping[str, np.ndarray]) -> tuple[Covariates, np.ndarray]:
-        """The cells that occur among arrays of one shape, and each element's position among them."""
-        grid = Grid(
-            self, tuple(range(values[name].min(initial=0), values[name].max(initial=0) + 1) for name in self.names)
-        )
+        """The cells that occur among arrays that broadcast to one shape, and each element's position among them."""
+        grid = Grid(self, tuple(np.unique(values[name]).tolist() for name in self.names))
         positions = grid.position(values)
         distinct, among = np.unique(positions, return_inverse=True)
         return grid.cells(distinct), among.reshape(positions.shape)
@@ -76,26 +87,33 @@ class Clock:
 
 @dataclass(frozen=True)
 class Grid:
-    """Every cell within a range on each axis, numbered with the first axis running fastest."""
+    """Every cell with some rising values on each axis, numbered with the first axis running fastest."""
 
     clock: Clock
-    ranges: tuple[range, ...]
+    values: tuple[Sequence[float], ...]
 
     def cells(self, positions: np.ndarray | None = None) -> Covariates:
         """All of them, or those at `positions`."""
         if positions is None:
-            positions = np.arange(np.prod([len(each) for each in self.ranges], dtype=int))
+            positions = np.arange(np.prod([len(each) for each in self.values], dtype=int))
         return self.clock.cells(
-            {name: each.start + positions // step % len(each) for name, each, step in self._layout()}
+            {name: np.array(each)[positions // step % len(each)] for name, each, step in self._layout()}
         )
 
     def position(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        return np.asarray(sum((values[name] - each.start) * step for name, each, step in self._layout()))
+        return np.asarray(sum(np.searchsorted(each, values[name]) * step for name, each, step in self._layout()))
 
     def position_sql(self) -> str:
         """From columns that are named for the axes."""
-        return " + ".join(f"({name} - {each.start}) * {step}" for name, each, step in self._layout())
+        return " + ".join(f"({_rank_sql(name, each)}) * {step}" for name, each, step in self._layout())
 
-    def _layout(self) -> list[tuple[str, range, int]]:
-        steps = np.cumprod([1, *map(len, self.ranges)]).tolist()
-        return list(zip(self.clock.names, self.ranges, steps, strict=False))
+    def _layout(self) -> list[tuple[str, Sequence[float], int]]:
+        steps = np.cumprod([1, *map(len, self.values)]).tolist()
+        return list(zip(self.clock.names, self.values, steps, strict=False))
+
+
+def _rank_sql(column: str, values: Sequence[float]) -> str:
+    if isinstance(values, range):
+        return f"{column} - {values.start}"
+    middles = np.convolve(values, [0.5, 0.5], "valid").tolist()
+    return " + ".join(f"({column} > {middle!r})::integer" for middle in middles)

@@ -60,6 +60,8 @@ class FittingPlan:
             attribute_fit=attribute_fit,
             model=model,
             last_year=self.last_year,
+            clocks=self.experience.clocks,
+            timed_states=self.study.timed_states(settings) if self.population == "people" else [],
         )
 
     def estimate(self, jobs: tuple[Job, ...], settings: BasisSettings) -> RateModel:

@@ -11,6 +11,7 @@ from fairterm.core.clock import Clock
 from fairterm.core.covariates import Categories, Covariates, Rows, as_categories, column_of
 from fairterm.core.families import Family
 from fairterm.core.labels import CLAIM, UNKNOWN_GROUP, Population, Transition, population_of
+from fairterm.study.clocks import Clocks
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,7 @@ class Experience:
     clock: Covariates
     intervals: Intervals | None = None
     family: Family = Family()
+    clocks: Clocks = Clocks()
 
     @classmethod
     def of_policies(cls, policies: People, family: Family) -> "Experience":
@@ -132,7 +134,7 @@ class Experience:
 
     @property
     def axes(self) -> Clock:
-        return Clock.of(self.clock.columns)
+        return Clock.of(self.clock.columns, self.clocks.axes)
 
     @property
     def mixes_means(self) -> bool:

@@ -1,7 +1,7 @@
 """Factors of a formula: an expression, and the frozen encoding that turns its values into design columns."""
 
 import ast
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -12,7 +12,6 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from scipy.interpolate import BSpline, CubicSpline
 
 from fairterm.core import limits
-from fairterm.core.clock import CLOCK
 from fairterm.core.covariates import Categories, Column, Covariates, as_categories
 from fairterm.core.errors import InputError, listing
 from fairterm.core.frozen import Frozen
@@ -67,13 +66,12 @@ class FactorSyntax:
     encoder: str | None
     options: _Options
 
-    @property
-    def is_clock(self) -> bool:
-        return set(self.argument.variables) <= set(CLOCK)
+    def is_on_clock(self, clock_names: Collection[str]) -> bool:
+        return set(self.argument.variables) <= set(clock_names)
 
-    def check_clock_stands_apart(self) -> None:
-        moving = [name for name in self.argument.variables if name in CLOCK]
-        if moving and not self.is_clock:
+    def check_clock_stands_apart(self, clock_names: Collection[str]) -> None:
+        moving = [name for name in self.argument.variables if name in clock_names]
+        if moving and not self.is_on_clock(clock_names):
             raise InputError(
                 f"{self.text!r} mixes {moving[0]} with a covariate inside one expression. "
                 f"Write an interaction: {moving[0]}:x."

@@ -78,10 +78,12 @@ class GivenCoefficients:
         def part(syntax: FactorSyntax, level: str | None) -> Part:
             known = known_labels(syntax, populations)
             if level is None:
-                factor = Factor(text=syntax.text, encoding=Linear(), on_clock=syntax.is_clock, known_labels=known)
+                factor = Factor(
+                    text=syntax.text, encoding=Linear(), on_clock=syntax.is_on_clock(CLOCK), known_labels=known
+                )
                 return Part(factor=factor, label=syntax.name, columns=(0,))
             encoding = Levels(levels=tuple(levels[syntax.text].values()))
-            factor = Factor(text=syntax.text, encoding=encoding, on_clock=syntax.is_clock, known_labels=known)
+            factor = Factor(text=syntax.text, encoding=encoding, on_clock=syntax.is_on_clock(CLOCK), known_labels=known)
             return Part(factor=factor, label=syntax.name, columns=(list(levels[syntax.text]).index(label_key(level)),))
 
         model = Regression(
@@ -262,7 +264,7 @@ def _parse_term(name: str, study: Study, reader: ColumnReader) -> tuple[GivenFac
                 f"{name!r} cannot be a given term. Use columns, functions of them, levels as in sex[T.male], and "
                 "products as in age:bmi. A spline or a scaling depends on data that the table does not hold."
             )
-        syntax.check_clock_stands_apart()
+        syntax.check_clock_stands_apart(CLOCK)
         is_plain = syntax.text == "frailty" and level is None and (syntax, None) not in factors
         if "frailty" in syntax.argument.variables and not is_plain:
             raise InputError(f"{name!r} is not linear in `frailty`. Give it plain, or in a product as in age:frailty.")

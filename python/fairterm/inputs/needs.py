@@ -54,6 +54,6 @@ def _uses(study: Study, tables: Tables, population: Population) -> list[tuple[st
     return [
         (name, factor.encoder == "C" and isinstance(factor.argument.tree, ast.Name))
         for factor in factors
-        if population == "policies" or not factor.is_clock
+        if population == "policies" or not factor.is_on_clock(study.clocks.names)
         for name in factor.argument.variables
     ]

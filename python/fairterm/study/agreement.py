@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from fairterm.core import limits
-from fairterm.core.clock import AXES, CLOCK
+from fairterm.core.clock import FRAILTY, TIME_IN_STATE
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import CLAIM, RESERVED_FOR_POLICIES, RESERVED_NAMES, label_key, transition_label
 from fairterm.formula.expressions import Expression
@@ -16,11 +16,9 @@ from fairterm.study.pools import pool_faults
 if TYPE_CHECKING:
     from fairterm.study.model import Study
 
-_NEVER_COVARIATES = (*RESERVED_NAMES, *CLOCK)
-
 
 def study_faults(study: "Study") -> list[str]:
-    later = (_state_faults, _basis_faults, _audit_faults, _column_faults, pool_faults)
+    later = (_state_faults, _clock_faults, _basis_faults, _audit_faults, _column_faults, pool_faults)
     return [*_input_faults(study), *_graph_faults(study)] or [fault for check in later for fault in check(study)]
 
 
@@ -68,7 +66,7 @@ def _state_faults(study: "Study") -> Iterator[str]:
         yield from unknown(f"products.{name}.issue_states", product.issue_states, study.living_states)
         yield from unknown(f"products.{name}.claim_states", product.claim_states, study.states)
         yield from _unknown_transitions(study, f"products.{name}.lump_sums", product.lump_sums)
-        if (product.elimination_months or product.max_benefit_months) and not study.claim_states(product):
+        if product.has_claim_periods and not study.claim_states(product):
             yield f"products.{name}.claim_states: no state is a claim to which the periods could apply. Name some."
         if product.death_benefit and study.dead is None:
             yield (
@@ -85,6 +83,38 @@ def _state_faults(study: "Study") -> Iterator[str]:
         yield from unknown("inputs.observations.state_rules", ruled, study.states)
     if study.products and not (study.inputs.people or study.inputs.applicants or study.pools or study.profiles):
         yield "products: there is no one to price. Add `inputs.applicants`."
+
+
+def _clock_faults(study: "Study") -> Iterator[str]:
+    if study.clocks.axes and not study.transitions:
+        yield "clocks: a clock needs `transitions`. To one-year policies, a duration is a covariate like any other."
+    if study.inputs.observations and study.timed_states():
+        yield (
+            f"clocks.time_in_state: a formula reads {TIME_IN_STATE.name}, but `inputs.observations` do not show when "
+            "a state began. Give the histories as `inputs.spells`, or take the term out; `policy_year` can be used."
+        )
+    for name, profile in study.profiles.items():
+        if profile.time_in_state and not study.clocks.time_in_state:
+            yield f"profiles.{name}.time_in_state: its unit is that of `clocks.time_in_state`. Declare that clock."
+        if profile.policy_year > 1 and not study.clocks.policy_year:
+            yield f"profiles.{name}.policy_year: declare `clocks.policy_year`, or take the key out."
+    for name, product in study.products.items():
+        if product.linking_years:
+            yield from (f"products.{name}: {fault}" for fault in _linking_faults(study, study.claim_states(product)))
+
+
+def _linking_faults(study: "Study", claims: list[str]) -> Iterator[str]:
+    """The linking period is measured as time in the state that the claimant recovered into."""
+    moves = [(origin, target) for origin, target in study.transition_list if target in study.living_states]
+    recovered = {target for origin, target in moves if origin in claims and target not in claims}
+    if not recovered:
+        yield "no transition leads from a claim back to a living state, so take the linking period out."
+    for origin, target in moves:
+        if origin in recovered and target not in claims:
+            yield (
+                f"a linking period cannot be followed through {transition_label((origin, target))}, which leads "
+                f"from one state outside the claim to another. List {target!r} under `claim_states`, or merge the two."
+            )
 
 
 def _basis_faults(study: "Study") -> Iterator[str]:
@@ -146,9 +176,10 @@ def _unknown_transitions(study: "Study", key: str, nested: Mapping[str, Iterable
 
 def column_uses(study: "Study") -> list[tuple[str, list[str], tuple[str, ...]]]:
     """Each place that names covariates, with those names and the ones that are reserved there."""
-    of_rates, of_claims, never = study.fitted_formulas(), study.fitted_formulas("policies"), _NEVER_COVARIATES
+    of_rates, of_claims = study.fitted_formulas(), study.fitted_formulas("policies")
+    never, axes = (*RESERVED_NAMES, *study.clocks.names), set(study.clocks.names) - {FRAILTY}
     uses: list[tuple[str, list[str], tuple[str, ...]]] = [
-        (f"the formula {each.text!r}", [name for name in each.variables if name not in AXES], never)
+        (f"the formula {each.text!r}", [name for name in each.variables if name not in axes], never)
         for each in of_rates
     ]
     uses += [
@@ -167,7 +198,7 @@ def _column_faults(study: "Study") -> Iterator[str]:
     try:
         of_rates, of_claims = study.fitted_formulas(), study.fitted_formulas("policies")
         for factor in (factor for formula in of_rates for factor in formula.factors):
-            factor.check_clock_stands_apart()
+            factor.check_clock_stands_apart(study.clocks.names)
     except InputError as error:
         yield f"rates: {error}"
         return
@@ -176,7 +207,7 @@ def _column_faults(study: "Study") -> Iterator[str]:
         for name in (name for name in names if label_key(name) in reserved):
             yield f"{place} names {name!r}, which has its own meaning here. {_reserved_remedy(name)}"
     for name in study.protected.attribute if study.protected else []:
-        if label_key(name) in set(_NEVER_COVARIATES) - {"protected_group"}:
+        if label_key(name) in {*RESERVED_NAMES, *study.clocks.names} - {"protected_group"}:
             yield f"protected.attribute: {name!r} has its own meaning here. {_reserved_remedy(name)}"
     for spellings in _spelled_differently(name for _, names, _ in uses for name in names):
         yield f"the study names one column as {listing(spellings)}. Use one spelling."

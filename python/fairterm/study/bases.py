@@ -85,6 +85,7 @@ class Protected(Section):
 class Rates(Section):
     formula: FormulaText = "age"
     overrides: Overrides = {}
+    changing: Names = []
     likelihood: Literal["midpoint", "panel"] = "midpoint"
     weights: Literal["frequency", "sampling"] = "frequency"
     contributions: bool = True

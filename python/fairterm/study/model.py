@@ -5,7 +5,7 @@ from typing import Any, Self, get_args
 
 from pydantic import Field, model_validator
 
-from fairterm.core.clock import YEAR, Clock
+from fairterm.core.clock import TIME_IN_STATE, YEAR, Clock
 from fairterm.core.errors import InputError
 from fairterm.core.labels import Population
 from fairterm.formula.expressions import Expression
@@ -33,7 +33,14 @@ class Study(AuditScope, AdjustmentSettings):
     @property
     def splitting_clock(self) -> Clock:
         """The axes along which histories are cut into periods."""
-        return Clock.of([*self.fitting_clock.names, YEAR.name]) if self.experience.by_year else self.fitting_clock
+        names = self.fitting_clock.names
+        return Clock.of([*names, YEAR.name] if self.experience.by_year else names, self.clocks.axes)
+
+    @property
+    def fitting_clock(self) -> Clock:
+        """Observations do not show when a state began, so there time in state serves given bases alone."""
+        unseen = [TIME_IN_STATE.name] if self.inputs.observations else []
+        return Clock(tuple(axis for axis in super().fitting_clock.axes if axis.name not in unseen))
 
     @property
     def rate_clock(self) -> Clock:

@@ -5,12 +5,13 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from fairterm.core.clock import AGE, YEAR, Clock
+from fairterm.core.clock import AGE, TIME_IN_STATE, YEAR, Clock
 from fairterm.core.labels import CLAIM, Population, Transition
 from fairterm.formula.terms import Formula, parse_formula
 from fairterm.study.audit import AuditSettings
 from fairterm.study.base import Name, Section
 from fairterm.study.bases import BasisSettings, Claims, Protected, Rates
+from fairterm.study.clocks import Clocks
 from fairterm.study.graph import StateGraph
 from fairterm.study.pools import Pool
 from fairterm.study.products import Product, Profile, Shock, ValuationSettings
@@ -29,7 +30,13 @@ class CommonSettings(Section):
         return self.protected.name if self.protected else None
 
 
-class FitSettings(StateGraph, CommonSettings):
+class ProcessSettings(StateGraph):
+    """The states, and the clocks that their rates may follow."""
+
+    clocks: Clocks = Clocks()
+
+
+class FitSettings(ProcessSettings, CommonSettings):
     rates: Rates = Rates()
     claims: Claims | None = None
     bases: dict[Name, BasisSettings] = {}
@@ -44,11 +51,25 @@ class FitSettings(StateGraph, CommonSettings):
 
     @property
     def fitting_clock(self) -> Clock:
-        """Age, and each other axis that a fit to the histories needs."""
-        names = [AGE.name, *(name for formula in self.fitted_formulas() for name in formula.variables)]
-        if any(basis.frailty for basis in self.bases.values()):
+        """Age, the declared axes, and the calendar year if a fit to the histories needs it."""
+        names = [AGE.name, *(axis.name for axis in self.clocks.axes)]
+        by_year = any(YEAR.name in formula.variables for formula in self.fitted_formulas())
+        if by_year or any(basis.frailty for basis in self.bases.values()):
             names.append(YEAR.name)
-        return Clock.of(names)
+        return Clock.of(names, self.clocks.axes)
+
+    def timed_states(self, basis: BasisSettings | None = None) -> list[str]:
+        """The states whose rates of leaving are fitted by time in state, in this basis or else in any."""
+        if not self.clocks.time_in_state:
+            return []
+        timed = {
+            transition[0]
+            for each in ([basis] if basis else self.fitted_bases.values())
+            for transition in self.transition_list
+            for formula in (self.formula_for(each, transition), self.crossed_with(each, transition))
+            if formula and TIME_IN_STATE.name in formula.variables
+        }
+        return [state for state in self.living_states if state in timed]
 
     @property
     def fitted_bases(self) -> dict[str, BasisSettings]:
@@ -96,7 +117,7 @@ class FitSettings(StateGraph, CommonSettings):
         return dict(unfolded)
 
 
-class CoverSettings(StateGraph):
+class CoverSettings(ProcessSettings):
     """What any one product is valued under."""
 
     issue_year: int | None = Field(None, ge=1800, le=2500)

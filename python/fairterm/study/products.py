@@ -6,13 +6,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fairterm.core import limits
+from fairterm.core.clock import DAYS_A_YEAR
 from fairterm.study.base import Age, ConditionText, Name, Names, Section, YearlyRate
 
 Amount = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Years = Annotated[int, Field(ge=1, le=limits.PRICING_AGE)]
 
-_STEPS = {"annual": 1, "quarterly": 4, "monthly": 12}
+_STEPS = {"annual": 1, "quarterly": 4, "monthly": 12, "continuous": 12}
+# Each may be given in months or in days.
+_PERIODS = ("elimination", "max_benefit", "linking")
 
 
 class Escalation(Section):
@@ -37,11 +40,15 @@ class Product(Section):
     lump_sums: dict[Name, dict[Name, Amount]] = {}
     sum_insured: Name | None = None
     escalation: Escalation = Escalation()
-    frequency: Literal["annual", "quarterly", "monthly"] = "annual"
+    frequency: Literal["annual", "quarterly", "monthly", "continuous"] = "annual"
     term: Years | None = None
     deferral: Age = 0
     elimination_months: int = Field(0, ge=0, le=240)
     max_benefit_months: int | None = Field(None, ge=1, le=600)
+    linking_months: int = Field(0, ge=0, le=120)
+    elimination_days: float = Field(0, ge=0, le=7305)
+    max_benefit_days: float | None = Field(None, gt=0, le=18263)
+    linking_days: float = Field(0, ge=0, le=3653)
     claim_states: Names = []
     premium_term: Years | None = None
     premium_states: Names = []
@@ -60,8 +67,28 @@ class Product(Section):
 
     @property
     def steps(self) -> int:
-        """Payment dates in a year."""
+        """Payment dates in a year. Continuous payments are added up by month."""
         return _STEPS[self.frequency]
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.frequency == "continuous"
+
+    @property
+    def elimination_years(self) -> float:
+        return self.elimination_months / 12 + self.elimination_days / DAYS_A_YEAR
+
+    @property
+    def max_benefit_years(self) -> float | None:
+        return (self.max_benefit_months or 0) / 12 + (self.max_benefit_days or 0) / DAYS_A_YEAR or None
+
+    @property
+    def linking_years(self) -> float:
+        return self.linking_months / 12 + self.linking_days / DAYS_A_YEAR
+
+    @property
+    def has_claim_periods(self) -> bool:
+        return bool(self.elimination_years or self.max_benefit_years)
 
     @property
     def oldest_issue_age(self) -> int:
@@ -83,14 +110,19 @@ class Product(Section):
             yield "the product pays nothing. Give it `benefits`, `lump_sums` or a `death_benefit`."
         if self.min_issue_age > self.oldest_issue_age:
             yield "`min_issue_age` is above `max_issue_age`, or `max_age` less the `deferral`, so no one could buy it."
+        for period in _PERIODS:
+            if getattr(self, f"{period}_months") and getattr(self, f"{period}_days"):
+                yield f"give `{period}_months` or `{period}_days`, not both."
+        if self.linking_years and not self.has_claim_periods:
+            yield "a linking period carries on an elimination or benefit period, and there is none. Take it out."
         for key in ("elimination_months", "max_benefit_months"):
             if (getattr(self, key) or 0) % (12 // self.steps):
                 yield (
                     f"`{key}` is {getattr(self, key)}, which is no whole number of {self.frequency} steps. "
                     f"Use a multiple of {12 // self.steps}, or another `frequency`."
                 )
-        if self.term and 12 * self.term <= max(12 * self.deferral, self.elimination_months):
-            yield "`term` ends before `deferral` or `elimination_months` does, so nothing would be paid."
+        if self.term and self.term <= max(self.deferral, self.elimination_years):
+            yield "`term` ends before `deferral` or the elimination period does, so nothing would be paid."
         if self.term and (self.premium_term or 0) > self.term:
             yield "`premium_term` is longer than `term`. Premiums cannot outlast the cover."
         if self.margin + max(self.expenses.commission[-1], self.expenses.single_commission) >= 1:
@@ -102,6 +134,8 @@ class Product(Section):
 class Profile(Section):
     issue_age: Age
     issue_state: Name | None = None
+    time_in_state: float = Field(0, ge=0)
+    policy_year: Years = 1
     max_age: Age = 110
     covariates: dict[Name, Name] = {}
 

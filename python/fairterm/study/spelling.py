@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from fairterm.core.clock import AXES
+from fairterm.core.clock import AXES, CLOCK
 from fairterm.core.errors import InputError
 from fairterm.core.labels import label_key
 from fairterm.formula.expressions import quote_name
@@ -55,7 +55,7 @@ def respelled(settings: dict[str, Any]) -> dict[str, Any]:
     graph, inputs = settings.get("transitions"), settings.get("inputs")
     states = _Spellings(list(graph) if isinstance(graph, dict) else [])
     # To one-year policies, age and year are covariates like any other.
-    columns = _Spellings(list(AXES) if isinstance(inputs, dict) and "policies" not in inputs else [])
+    columns = _Spellings(_axes(settings) if isinstance(inputs, dict) and "policies" not in inputs else [])
 
     def in_expression(text: str) -> str:
         return _TOKEN.sub(respelled_name, text)
@@ -72,6 +72,11 @@ def respelled(settings: dict[str, Any]) -> dict[str, Any]:
         for place in places:
             settings = _changed(settings, place.split("."), change)
     return settings
+
+
+def _axes(settings: dict[str, Any]) -> list[str]:
+    declared = settings.get("clocks")
+    return [name for name in AXES if name in CLOCK or (isinstance(declared, dict) and declared.get(name))]
 
 
 def _changed(value: Any, steps: list[str], change: Callable[[str], str]) -> Any:
