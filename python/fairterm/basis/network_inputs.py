@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fairterm.core.clock import AXES
+from fairterm.core.clock import AXES, CLOCK
 from fairterm.core.covariates import Covariates
 from fairterm.core.frozen import Frozen
 from fairterm.formula.factors import Factor, Levels, learn_factor
@@ -59,8 +59,13 @@ class Curves(Frozen):
 
     @classmethod
     def learn(cls, variable: str, clock: Covariates, exposure: np.ndarray) -> "Curves":
-        values, levels = clock.numbers(variable), np.linspace(0.005, 0.995, AXES[variable].knots)
-        knots = tuple(np.unique(np.quantile(values, levels, weights=exposure, method="inverted_cdf")))
+        values, count = clock.numbers(variable), AXES[variable].knots
+        if variable in CLOCK:
+            chosen = np.quantile(values, np.linspace(0.005, 0.995, count), weights=exposure, method="inverted_cdf")
+        else:
+            # Rates move fastest in the first bands, which hold little of the exposure. So every band counts alike.
+            chosen = np.quantile(np.unique(values[exposure > 0]), np.linspace(0, 1, count), method="lower")
+        knots = tuple(np.unique(chosen))
         uncentred = cls(variable=variable, knots=knots, means=(0.0,) * (len(knots) - 1)).encode(clock)
         return cls(variable=variable, knots=knots, means=tuple(exposure @ uncentred / exposure.sum()))
 

@@ -32,6 +32,11 @@ YEAR = Axis("year", "issue_year", knots=2)
 POLICY_YEAR = Axis("policy_year", "`policy_year", knots=4)
 TIME_IN_STATE = Axis("time_in_state", "`years_in_state", knots=8)
 AXES = {axis.name: axis for axis in (AGE, YEAR, POLICY_YEAR, TIME_IN_STATE)}
+# What messages show of how to declare them.
+DECLARATIONS = {
+    POLICY_YEAR.name: "clocks: {policy_year: {last: 6}}",
+    TIME_IN_STATE.name: "clocks: {time_in_state: {unit: days, bands: [7, 30, 90]}}",
+}
 
 # The frailty is no axis, but follows from the calendar year.
 FRAILTY = "frailty"
@@ -91,6 +96,11 @@ class Grid:
 
     clock: Clock
     values: tuple[Sequence[float], ...]
+
+    @classmethod
+    def whole(cls, clock: Clock) -> "Grid":
+        """Of axes that have their values."""
+        return cls(clock, tuple(axis.values or () for axis in clock.axes))
 
     def cells(self, positions: np.ndarray | None = None) -> Covariates:
         """All of them, or those at `positions`."""

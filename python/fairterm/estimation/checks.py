@@ -11,7 +11,7 @@ from fairterm.basis.regression import LogLinear, Regression
 from fairterm.core.covariates import Categories
 from fairterm.core.errors import Problem
 from fairterm.core.findings import Findings
-from fairterm.core.labels import transition_label
+from fairterm.core.labels import number_label, transition_label
 from fairterm.core.resources import in_parallel
 from fairterm.estimation.estimators.glm import DESIGNS_AT_ONCE, design_faults, prepare
 from fairterm.estimation.interfaces import Job, estimator_of, method_of
@@ -54,7 +54,7 @@ def _unfitted_basis(plan: FittingPlan, name: str, model: RateModel) -> Basis:
         model = Mixture(
             inner=model, attribute=plan.groups.attribute, weights=weights, by="record" if by_record else "weights"
         )
-    return Basis(name=name, method=settings.method, estimator="glm", model=model, last_year=plan.last_year)
+    return plan.basis_of(name, model)
 
 
 def _try_design(
@@ -77,6 +77,9 @@ def _try_design(
         if (oldest := data.ages[1]) is not None and last_priced_age > oldest + _FAR_BEYOND_DATA_YEARS:
             message = f"{record} is observed up to age {oldest} but priced to {last_priced_age}, by extrapolation."
             findings.note(record, "extrapolated", message)
+        for axis, values in () if findings.stops else data.unreached():
+            message = f"{record} has no exposure where {axis} is {', '.join(map(number_label, values))}"
+            findings.note(record, "extrapolated", f"{message}, so its rate there is extrapolated.")
         design = LogLinear(transition=job.transition, terms=data.terms, coefficients=[0.0] * len(data.names))
     return design, findings
 

@@ -21,7 +21,10 @@ def complete(study: StateGraph, experience: Experience, source: Basis | RateMode
     intervals, people = experience.intervals, experience.people.covariates
     assert intervals is not None
     of_records = PanelLikelihood(intervals, Graph.of(study), len(people))
-    basis = source if isinstance(source, Basis) else Basis(name="", method="", estimator=None, model=source)
+    if isinstance(source, Basis):
+        basis = source
+    else:
+        basis = Basis(name="", method="", estimator=None, model=source, clocks=experience.clocks)
     mixture, (cells, cell, _) = basis.model.part(Mixture), renumber(intervals.cell)
     # An encoder's representation is not among the people's columns, so its mixture cannot be taken apart here.
     if (

@@ -1,6 +1,6 @@
 """The design of one transition, its faults, and its Poisson regression."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from fairterm.basis.regression import Contribution, FitSummary, LogLinear
+from fairterm.core.clock import Axis
 from fairterm.core.covariates import Covariates, as_categories
 from fairterm.core.errors import FitError, InputError, listing
 from fairterm.core.families import Family
 from fairterm.core.labels import CLAIM, Transition, transition_label
 from fairterm.estimation.likelihood import PoissonLikelihood
+from fairterm.estimation.merging import merging_remedy
 from fairterm.estimation.newton import Optimum, RedundantColumnError, Solver, is_stationary, maximise
 from fairterm.experience.data import AtRisk, Experience, renumber
 from fairterm.formula.design import Part, Term, learn_design
@@ -23,7 +25,10 @@ from fairterm.study.bases import Rates
 
 @dataclass(frozen=True)
 class TransitionData:
-    """A frozen design and the people and cells at risk. `rows` refers to them by position."""
+    """A frozen design and the people and cells at risk. `rows` refers to them by position.
+
+    `declared` are the axes that the study's `clocks` add.
+    """
 
     transition: Transition
     formula: Formula
@@ -33,6 +38,7 @@ class TransitionData:
     clock: Covariates
     rows: AtRisk
     family: Family
+    declared: Sequence[Axis] = ()
 
     @classmethod
     def prepare(
@@ -56,10 +62,11 @@ class TransitionData:
         clock = experience.clock[cells]
         rows_per_person = np.zeros(len(everyone), int)
         rows_per_person[members] = rows_per_member
-        terms = learn_design(formula, everyone, clock, rows_per_person, rows_per_cell, labels or {})
+        declared = [axis for axis in experience.clocks.axes if axis.name in clock.columns]
+        terms = learn_design(formula, everyone, clock, rows_per_person, rows_per_cell, labels or {}, declared)
         people = everyone if len(members) == len(everyone) else everyone[members]
         rows = AtRisk(person, cell, rows.exposure, rows.events)
-        return cls(transition, formula, terms, people, weights[members], clock, rows, experience.family)
+        return cls(transition, formula, terms, people, weights[members], clock, rows, experience.family, declared)
 
     @cached_property
     def names(self) -> list[str]:
@@ -85,6 +92,12 @@ class TransitionData:
         """Why the rate cannot be estimated, as far as that shows without fitting."""
         faults = list(dict.fromkeys(self._empty_levels(attribute))) or list(self._redundant_columns())
         return [f"{transition_label(self.transition)}: {fault}" for fault in faults]
+
+    def unreached(self) -> Iterator[tuple[str, list[float]]]:
+        """Each declared axis that the rate reads, if it has values at which no one was at risk, with those."""
+        for axis in (each for each in self.declared if each.name in self.formula.variables):
+            if values := np.setdiff1d(axis.values or (), self.clock.numbers(axis.name)).tolist():
+                yield axis.name, values
 
     def fit(self, settings: Rates) -> LogLinear:
         """The Poisson regression."""
@@ -189,14 +202,18 @@ class TransitionData:
             totals = (self.rows.exposure, self.rows.events) if by_row else self._totals_by_person
             exposure, events = (np.bincount(cells, total, int(np.prod(shape))) for total in totals)
             lacks = {"events": events == 0, "exposure": (events > 0) & (exposure == 0)}
+            if by_row:
+                lacks = {"events": (events == 0) & (exposure > 0), "exposure": exposure == 0}
             if self.family.name == "gaussian":
                 lacks = {"policies": exposure == 0}
+            has_data = ((events > 0) & (exposure > 0)).reshape(shape)
             for lacking, empty in lacks.items():
                 if empty.any():
                     places = zip(*np.unravel_index(np.flatnonzero(empty), shape), strict=True)
                     named = [":".join(each[1][code] for each, code in zip(factors, at, strict=True)) for at in places]
                     label = ":".join(part.label for part, _, _ in factors)
-                    yield f"no {lacking} where {label} is {listing(named)}. {self._remedy(term, attribute)}"
+                    remedy = self._remedy(term, attribute, [part for part, _, _ in factors], has_data)
+                    yield f"no {lacking} where {label} is {listing(named)}. {remedy}"
 
     def _as_levels(self, part: Part, stands_alone: bool) -> tuple[Part, tuple[str, ...], np.ndarray] | None:
         """A category's levels and codes. A main effect with two values, such as 0 and 1, is a category too."""
@@ -210,15 +227,23 @@ class TransitionData:
             return part, as_categories(ends).levels, is_high.astype(int)
         return None
 
-    def _remedy(self, term: Term, attribute: str | None) -> str:
+    def _remedy(self, term: Term, attribute: str | None, parts: list[Part], has_data: np.ndarray) -> str:
+        """`has_data` is by level of each of the term's categories, the `parts`."""
         if self.transition == CLAIM:
             return "Merge it with another level under the input's `values`, or take the term out of the formula."
         origin, target = self.transition
+        override = f"rates.overrides: {{{origin}: {{{target}: a formula}}}}"
+        for place, part in enumerate(parts):
+            by_level = np.moveaxis(has_data, place, 0).reshape(has_data.shape[place], -1)
+            if merging := merging_remedy(part.factor, self.declared, by_level):
+                return f"{merging} in this transition's formula, as with {override}."
         other = (
             f"give the basis without_attribute: {{{origin}: [{target}]}}"
             if attribute in term.variables
-            else f"leave the term out of this transition with rates.overrides: {{{origin}: {{{target}: a formula}}}}"
+            else f"leave the term out of this transition with {override}"
         )
+        if all(part.factor.on_clock for part in parts):
+            return f"Use wider bands with cut(), or {other}."
         return f"Merge it with another level under the input's `values`, or {other}."
 
     def _redundant_columns(self) -> Iterator[str]:

@@ -53,6 +53,10 @@ class FittingPlan:
             update = {"weights": self.group_weights(name, mixture), "by": method.averaging(settings)}
             model = model.with_part(mixture.model_copy(update=update))
             attribute_fit = self.attribute_fit(settings) if self.is_uncertain else None
+        return self.basis_of(name, model, attribute_fit)
+
+    def basis_of(self, name: str, model: RateModel, attribute_fit: AttributeFit | None = None) -> Basis:
+        settings = self.study.bases[name]
         return Basis(
             name=name,
             method=settings.method,

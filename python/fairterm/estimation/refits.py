@@ -56,7 +56,7 @@ def _attempts(plan: FittingPlan, names: list[str], kind: Kind, setting: float | 
 def fingerprint(plans: Sequence[FittingPlan], holdouts: Mapping[Population, float]) -> str:
     """A digest of all that the fits depend on."""
     study = plans[0].study
-    settings = study.model_dump(mode="json", include={"seed", "transitions", "protected", "rates", "claims"})
+    settings = study.model_dump(mode="json", include={"seed", "transitions", "clocks", "protected", "rates", "claims"})
     bases = {name: basis.model_dump(mode="json", exclude={"rebalance"}) for name, basis in study.fitted_bases.items()}
     code = [
         CODE_IDENTITY,

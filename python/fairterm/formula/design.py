@@ -9,12 +9,12 @@ from math import prod
 import numpy as np
 
 from fairterm.core import limits
-from fairterm.core.clock import Clock
+from fairterm.core.clock import Axis, Clock, Grid
 from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError
 from fairterm.core.frozen import Frozen
 from fairterm.formula.contrasts import Contrasts
-from fairterm.formula.factors import Factor, Levels, learn_factor
+from fairterm.formula.factors import Factor, FactorSyntax, Levels, learn_factor
 from fairterm.formula.terms import Formula
 
 
@@ -100,10 +100,11 @@ def learn_design(
     rows_per_person: np.ndarray,
     rows_per_cell: np.ndarray,
     labels: dict[str, str],
+    declared: Sequence[Axis] = (),
 ) -> tuple[Term, ...]:
     """Freeze a formula on the people and cells at risk. `labels` gives the protected attribute's factor its name."""
     factors = {
-        syntax.text: learn_factor(syntax.text, clock, rows_per_cell, on_clock=True)
+        syntax.text: _learn_clock_factor(syntax, clock, rows_per_cell, declared)
         if Clock.of(clock.columns).moves(syntax.argument.variables)
         else learn_factor(syntax.text, people, rows_per_person)
         for syntax in formula.factors
@@ -118,6 +119,18 @@ def learn_design(
     terms = (Term(), *(Term(parts=tuple(part(text, text in coded[term]) for text in term)) for term in coded))
     _check_size(terms, len(people))
     return terms
+
+
+def _learn_clock_factor(
+    syntax: FactorSyntax, clock: Covariates, rows_per_cell: np.ndarray, declared: Sequence[Axis]
+) -> Factor:
+    """Valuation reaches every value of a `declared` axis, whether or not anyone was at risk there."""
+    if syntax.is_on_clock([axis.name for axis in declared]):
+        grid = Grid.whole(Clock.of(syntax.argument.variables, declared))
+        positions = grid.position({name: clock.numbers(name) for name in grid.clock.names})
+        clock = grid.cells()
+        rows_per_cell = np.bincount(positions, rows_per_cell, len(clock)).astype(int)
+    return learn_factor(syntax.text, clock, rows_per_cell, on_clock=True)
 
 
 def learn_person_design(terms: Iterable[tuple[str, ...]], people: Covariates) -> tuple[Term, ...]:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from scipy.interpolate import BSpline, CubicSpline
 
 from fairterm.core import limits
+from fairterm.core.clock import AXES, TIME_IN_STATE
 from fairterm.core.covariates import Categories, Column, Covariates, as_categories
 from fairterm.core.errors import InputError, listing
 from fairterm.core.frozen import Frozen
@@ -328,6 +329,11 @@ def _finite_numbers(syntax: FactorSyntax, data: Covariates) -> np.ndarray:
     if unusable.any():
         first = int(np.argmax(unusable))
         numbers = {name: data.columns[name] for name in syntax.argument.variables}
+        if data.noun in AXES and TIME_IN_STATE.name in numbers and data.numbers(TIME_IN_STATE.name)[first] == 0:
+            raise InputError(
+                f"{syntax.text!r} is not a finite number in the first band, as time_in_state is a band's lower bound "
+                "and so 0 there. Use log1p(time_in_state), or add a little, as in log(time_in_state + 0.5)."
+            )
         held = [f"{name} is {column[first]:g}" for name, column in numbers.items() if isinstance(column, np.ndarray)]
         raise InputError(
             f"{syntax.text!r} is not a finite number for {data.name_first(unusable)}, where {' and '.join(held)}. "

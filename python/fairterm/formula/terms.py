@@ -12,7 +12,6 @@ from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 
 from fairterm.core import limits
-from fairterm.core.clock import CLOCK
 from fairterm.core.errors import InputError, shorten
 from fairterm.formula.expressions import quote_name, with_plain_powers
 from fairterm.formula.factors import FactorSyntax, parse_factor
@@ -34,10 +33,6 @@ class Formula:
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.argument.variables))
-
-    @property
-    def covariates(self) -> list[str]:
-        return [name for name in self.variables if name not in CLOCK]
 
     def with_attribute(self, attribute: str, reference: str, crossed_with: "Formula | None") -> "Formula":
         """Add the protected attribute as a main effect, and crossed with each term of `crossed_with`."""

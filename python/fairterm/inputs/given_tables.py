@@ -276,7 +276,7 @@ def _parse_term(name: str, study: Study, reader: ColumnReader) -> tuple[GivenFac
 
 def _study_name(column: str, study: Study, reader: ColumnReader) -> str:
     """The study's own spelling of a column that the given table names."""
-    known = [study.attribute, *CLOCK, *(name for formula in study.fitted_formulas() for name in formula.covariates)]
+    known = [study.attribute, *CLOCK, *(name for formula in study.fitted_formulas() for name in formula.variables)]
     name = next((name for name in known if name and header_key(name) == header_key(column)), column)
     if name != study.attribute and (header_key(name) in RESERVED_NAMES or "`" in name):
         raise InputError(f"{reader.table.name}: rates cannot depend on {column!r}. Rename it or take it out.")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from fairterm.core.clock import DECLARATIONS
 from fairterm.core.errors import InputError, listing, suggestion
 from fairterm.core.labels import header_key
 from fairterm.inputs.cells import as_text
@@ -56,10 +57,12 @@ def _check_present(table: RawTable, source: Source, names: list[str], waves: lis
                 f"{table.name} has one column, {listing(table.header)}, as no comma, semicolon, tab or bar divides its "
                 'header. If spaces divide the columns, set delimiter: " ".'
             )
+        axes = [each for each in dict(absent) if each in DECLARATIONS and not source.is_mapped(each)]
         raise InputError(
             f"{table.name} has no column {listing(column for _, column in absent)}."
             f"{suggestion(column, table.header)} Its columns are {listing(table.header, 30)}. "
             f"If it has another name, map it: columns: {{{name}: their name}}."
+            + "".join(f" If {each} is to move with time, declare it, as in {DECLARATIONS[each]}." for each in axes)
         )
 
 

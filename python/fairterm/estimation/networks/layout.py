@@ -8,6 +8,7 @@ import numpy as np
 
 from fairterm.basis.network import Head, Network, Tower
 from fairterm.basis.network_inputs import Curves, Feature
+from fairterm.core.clock import CLOCK
 from fairterm.experience.data import Experience
 from fairterm.formula.expressions import quote_name
 from fairterm.formula.factors import FactorSyntax
@@ -41,8 +42,7 @@ def lay_out(
     features = [Feature.learn(text, experience.people.covariates, 0 if is_plain else _RAMPS) for text in texts]
     owners = np.repeat(["", *texts], [1, *(len(feature.is_ramp) for feature in features)])
     is_ramp = np.array([False, *(flag for feature in features for flag in feature.is_ramp)])
-    exposure = sum(np.bincount(rows.cell, rows.exposure, len(experience.clock)) for rows in experience.at_risk.values())
-    curves = [Curves.learn(variable, experience.clock, np.asarray(exposure)) for variable in sorted(on_clock)]
+    curves = [Curves.learn(name, experience.clock, _exposure(name, formulas, experience)) for name in sorted(on_clock)]
     of_curve = np.repeat(["", *(each.variable for each in curves)], [1, *(len(each.means) for each in curves)])
 
     keys = [(index if settings.per_transition else 0, frozenset(each)) for index, each in enumerate(seen)]
@@ -91,6 +91,13 @@ def new_tower(members: int, sizes: list[int], random: np.random.Generator) -> To
         weights=[weight.astype(np.float32) for weight in weights],
         biases=[np.zeros((members, size), np.float32) for size in sizes[1:]],
     )
+
+
+def _exposure(axis: str, formulas: Sequence[Formula], experience: Experience) -> np.ndarray:
+    """By cell. Along a declared axis states differ widely, so only the transitions that read it count."""
+    pairs = zip(formulas, experience.at_risk.values(), strict=True)
+    counted = [rows for formula, rows in pairs if axis in CLOCK or axis in formula.variables]
+    return np.sum([np.bincount(rows.cell, rows.exposure, len(experience.clock)) for rows in counted], axis=0)
 
 
 def _input_text(factor: FactorSyntax) -> str:
