@@ -1,28 +1,88 @@
 {#
     The axes of core/clock.py, in its order, as SQL on a stay that covers (start_age, end_age].
 
-    The stay touches no value of the axis outside `first` to `last`. The value in the column `name` holds from the age
-    `opens` to the age `closes`. These may read the stay's further columns in `reads`.
+    The stay touches no step of the axis outside `first` to `last`. The step in the column `name` lasts from the age
+    `opens` to the age `closes`, and has a `value`. These may read the stay's further columns in `reads`, the columns of
+    study_resolved in `settings`, and those that are `prepared` for each stay, one after the other.
 #}
 {% macro clock_axes() %}
     {{ return([
         {
             'name': 'age',
             'reads': [],
+            'settings': ['age_shift'],
+            'prepared': {},
             'first': 'floor(start_age)',
-            'last': 'greatest(ceil(end_age) - 1, floor(start_age))',
-            'opens': 'age',
-            'closes': 'age + 1',
+            'last': 'greatest(ceil(end_age) - 1, floor(start_age)) + ceil(age_shift)',
+            'opens': 'age - age_shift',
+            'closes': 'age + 1 - age_shift',
+            'value': 'least(age, 120)',
         },
         {
             'name': 'year',
             'reads': ['birth_date'],
+            'settings': [],
+            'prepared': {},
             'first': 'year(birth_date) + floor(start_age)',
             'last': 'year(birth_date) + floor(end_age) + 1',
             'opens': fairterm.age_at('birth_date', 'make_date(year, 1, 1)'),
             'closes': fairterm.age_at('birth_date', 'make_date(year + 1, 1, 1)'),
+            'value': 'year',
         },
+        fairterm.axis_since('policy_year', 'issued_age', 'bands_passed + policy_year + 1'),
+        fairterm.axis_since(
+            'time_in_state',
+            'entered_age',
+            'coalesce(' ~ fairterm.item_at('time_in_state_bands', 'bands_passed + time_in_state') ~ ', 0)'
+        ),
     ]) }}
+{% endmacro %}
+
+
+{#
+    An axis of the time since the age `origin`, in bands. A history that `is_dated` counts it on the calendar.
+
+    Only the edges near the stay are worked out: no calendar strays from years of equal length by the `margin`.
+#}
+{% macro axis_since(name, origin, value) %}
+    {%- set bands, units, days = name ~ '_bands', name ~ '_units_a_year', name ~ '_days_a_unit' -%}
+    {%- set roughly, margin = origin ~ ' + item / ' ~ units, '15e-3' -%}
+    {%- set is_passed = roughly ~ ' < start_age - ' ~ margin -%}
+    {%- set in_days -%}
+        coalesce(item * {{ days }}, {{ fairterm.days_in_months('origin_date', '(item * 12 / ' ~ units ~ ')') }})
+    {%- endset -%}
+    {%- set by_date = fairterm.age_at('birth_date', '(origin_date + cast(floor(item) as integer))', '(item - floor(item))') -%}
+    {%- set edges -%}
+        case
+            when is_dated then {{ fairterm.over_items('transform', fairterm.over_items('transform', 'near_bands', in_days), by_date) }}
+            else {{ fairterm.over_items('transform', 'near_bands', 'round(' ~ roughly ~ ', 11)') }}
+        end
+    {%- endset -%}
+    {%- set at_an_end -%}
+        case
+            when abs(item - end_age) <= {{ fairterm.edge_tolerance() }} then end_age
+            when abs(item - start_age) <= {{ fairterm.edge_tolerance() }} then start_age
+            else item
+        end
+    {%- endset -%}
+    {{ return({
+        'name': name,
+        'reads': [origin, 'birth_date', 'is_dated'],
+        'settings': [bands, units, days],
+        'prepared': {
+            'bands_passed': fairterm.item_count(fairterm.over_items('filter', bands, is_passed)),
+            'near_bands': fairterm.over_items(
+                'filter', bands, 'not (' ~ is_passed ~ ') and ' ~ roughly ~ ' <= end_age + ' ~ margin
+            ),
+            'origin_date': 'case when is_dated then ' ~ fairterm.date_at('birth_date', origin) ~ ' end',
+            'edges': fairterm.over_items('transform', edges, at_an_end),
+        },
+        'first': '0',
+        'last': fairterm.item_count('edges'),
+        'opens': 'coalesce(' ~ fairterm.item_at('edges', name) ~ ', -1)',
+        'closes': 'coalesce(' ~ fairterm.item_at('edges', name ~ ' + 1') ~ ', 1000)',
+        'value': value,
+    }) }}
 {% endmacro %}
 
 
@@ -30,13 +90,5 @@
 {% macro axis_columns(table=none) -%}
     {%- for axis in fairterm.clock_axes() -%}
         {{ table ~ '.' if table }}{{ axis.name }}{{ ', ' if not loop.last }}
-    {%- endfor -%}
-{%- endmacro %}
-
-
-{# In a select list on study_resolved as `settings`: whether the study's `splitting` or `rate` clock has each axis. #}
-{% macro axes_of(clock) -%}
-    {%- for axis in fairterm.clock_axes() -%}
-        settings.{{ clock }}_clock_has_{{ axis.name }} as cuts_by_{{ axis.name }}{{ ', ' if not loop.last }}
     {%- endfor -%}
 {%- endmacro %}

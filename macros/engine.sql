@@ -14,6 +14,20 @@
 {%- endmacro %}
 
 
+{# The same day some months on, or the last day of a month that lacks it. #}
+{% macro add_months(day, months) -%}
+    {{ adapter.dispatch('add_months', 'fairterm')(day, months) }}
+{%- endmacro %}
+
+{% macro default__add_months(day, months) -%}
+    cast({{ day }} + to_months(cast({{ months }} as integer)) as date)
+{%- endmacro %}
+
+{% macro spark__add_months(day, months) -%}
+    add_months({{ day }}, cast({{ months }} as integer))
+{%- endmacro %}
+
+
 {% macro days_between(earlier, later) -%}
     {{ adapter.dispatch('days_between', 'fairterm')(earlier, later) }}
 {%- endmacro %}
@@ -38,6 +52,47 @@
 
 {% macro spark__each_whole_number(first, last) -%}
     explode(sequence(cast({{ first }} as integer), cast({{ last }} as integer)))
+{%- endmacro %}
+
+
+{# With the verb `filter`, the items for which an expression of `item` holds. With `transform`, its values. #}
+{% macro over_items(verb, items, expression) -%}
+    {{ adapter.dispatch('over_items', 'fairterm')(verb, items, expression) }}
+{%- endmacro %}
+
+{% macro default__over_items(verb, items, expression) -%}
+    list_{{ verb }}({{ items }}, lambda item: {{ expression }})
+{%- endmacro %}
+
+{% macro spark__over_items(verb, items, expression) -%}
+    {{ verb }}({{ items }}, item -> {{ expression }})
+{%- endmacro %}
+
+
+{# Positions count from 1. There is null at 0 and beyond the end. #}
+{% macro item_at(items, position) -%}
+    {{ adapter.dispatch('item_at', 'fairterm')(items, position) }}
+{%- endmacro %}
+
+{% macro default__item_at(items, position) -%}
+    list_extract({{ items }}, {{ position }})
+{%- endmacro %}
+
+{% macro spark__item_at(items, position) -%}
+    get({{ items }}, {{ position }} - 1)
+{%- endmacro %}
+
+
+{% macro item_count(items) -%}
+    {{ adapter.dispatch('item_count', 'fairterm')(items) }}
+{%- endmacro %}
+
+{% macro default__item_count(items) -%}
+    cast(len({{ items }}) as integer)
+{%- endmacro %}
+
+{% macro spark__item_count(items) -%}
+    size({{ items }})
 {%- endmacro %}
 
 

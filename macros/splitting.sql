@@ -1,22 +1,39 @@
 {#
-    Cuts each row of `stays` wherever an axis of the clock changes its value. A stay covers (start_age, end_age], and
-    has the columns of `axes_of` and those that the axes read.
+    Cuts each row of `stays` wherever an axis of the study's `splitting` or `rate` clock changes its value. A stay covers
+    (start_age, end_age], and has the columns that the axes read. `settings` must be study_resolved.
 
     Gives the `carried` columns, each slice's value on each axis (null if the clock lacks it), its length, and whether it
     is the stay's first or last. An end on an edge belongs to the time just ended, unless the stay has no length.
 #}
-{% macro cut_by_clock(stays, carried) -%}
+{% macro cut_by_clock(stays, clock, carried) -%}
     {%- set axes = fairterm.clock_axes() -%}
     {%- set kept = carried | list -%}
     {%- for axis in axes -%}
-        {%- do kept.extend(['cuts_by_' ~ axis.name] + axis.reads) -%}
+        {%- do kept.extend(['cuts_by_' ~ axis.name] + axis.reads + axis.settings) -%}
     {%- endfor -%}
     with slices_0 as (
-        select *, true as is_first, true as is_last from {{ stays }}
+        select
+            {{ stays }}.*,
+            {%- for axis in axes %}
+            settings.{{ clock }}_clock_has_{{ axis.name }} as cuts_by_{{ axis.name }},
+            {%- for column in axis.settings %} settings.{{ column }}, {%- endfor %}
+            {%- endfor %}
+            true as is_first,
+            true as is_last
+        from {{ stays }}
+        cross join settings
     )
-    {#- The first axis comes last: its edges cost the least to find, and the reader wants it to run fastest. #}
+    {#- The first axis comes last: its edges cost the least to find, and an axis that is not used costs least on whole stays. #}
     {%- for axis in axes | reverse %},
         {%- set is_cut = 'cuts_by_' ~ axis.name %}
+        {%- set sources = ['slices_' ~ loop.index0] %}
+        {%- for column, expression in axis.prepared.items() %}
+
+    {{ axis.name }}_with_{{ column }} as (
+        select *, case when {{ is_cut }} then {{ expression }} end as {{ column }} from {{ sources[-1] }}
+    ),
+            {%- do sources.append(axis.name ~ '_with_' ~ column) %}
+        {%- endfor %}
 
     each_{{ axis.name }} as (
         select
@@ -25,7 +42,7 @@
                 'case when ' ~ is_cut ~ ' then ' ~ axis.first ~ ' else 0 end',
                 'case when ' ~ is_cut ~ ' then ' ~ axis.last ~ ' else 0 end'
             ) }} as {{ axis.name }}
-        from slices_{{ loop.index0 }}
+        from {{ sources[-1] }}
     ),
 
     {{ axis.name }}_edges as (
@@ -39,7 +56,7 @@
     slices_{{ loop.index }} as (
         select
             {{ kept | unique | join(', ') }},
-            case when {{ is_cut }} then {{ axis.name }} end as {{ axis.name }},
+            case when {{ is_cut }} then {{ axis.value }} end as {{ axis.name }},
             is_first and start_age >= opens as is_first,
             is_last and end_age <= closes as is_last,
             greatest(start_age, opens) as start_age,

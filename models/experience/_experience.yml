@@ -21,12 +21,15 @@ models:
       - name: end_age
         data_type: double
         description: Exact age at the end.
+      - name: entered_age
+        data_type: double
+        description: Exact age at which the stay in the state began, if `time_in_state` is a clock, else null.
 
   - name: person_periods
     config: {tags: [spark, bulky, needs_histories]}
     description: Exposure and events of each person, for each transition and age at which the person is at risk.
     data_tests:
-      - fairterm.has_key: {name: person_periods_has_key, arguments: {columns: [person_id, from_state, to_state, age], nullable: [year]}}
+      - fairterm.has_key: {name: person_periods_has_key, arguments: {columns: [person_id, from_state, to_state, age], nullable: [year, policy_year, time_in_state]}}
     columns:
       - *person_id
       - &from_state
@@ -40,10 +43,18 @@ models:
       - &age
         name: age
         data_type: integer
-        description: Age last birthday.
+        description: Age last birthday, or as `clocks.age.birthday` counts it.
       - name: year
         data_type: integer
         description: The calendar year if `experience.by_year` is set, else null.
+      - &policy_year
+        name: policy_year
+        data_type: integer
+        description: The policy year if it is a clock, else null. The last one holds all later years too.
+      - &time_in_state
+        name: time_in_state
+        data_type: double
+        description: The lower bound of the band of time in state, in the unit of that clock; null without the clock.
       - name: exposure
         data_type: double
         description: Years at risk.
@@ -53,13 +64,15 @@ models:
 
   - name: exposures
     config: {tags: [spark, needs_histories]}
-    description: Exposure, events and the crude rate of each transition, by age and protected group.
+    description: Exposure, events and the crude rate of each transition, by age, protected group and each axis under `clocks`.
     data_tests:
-      - fairterm.has_key: {name: exposures_has_key, arguments: {columns: [from_state, to_state, age, protected_group]}}
+      - fairterm.has_key: {name: exposures_has_key, arguments: {columns: [from_state, to_state, age, protected_group], nullable: [policy_year, time_in_state]}}
     columns:
       - *from_state
       - *to_state
       - *age
+      - *policy_year
+      - *time_in_state
       - &protected_group
         name: protected_group
         data_type: string
@@ -131,7 +144,7 @@ models:
       - *to_state
       - name: dimension
         data_type: string
-        description: overall, age, year, protected_group (recorded_group if privatized), inferred_group, or a covariate.
+        description: overall, age, year, policy_year, time_in_state, protected_group (recorded_group if privatized), inferred_group, or a covariate.
       - name: level
         data_type: string
         description: The age band, group, level or band of values.

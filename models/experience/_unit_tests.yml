@@ -25,7 +25,9 @@ unit_tests:
       - &people
         input: ref('fairterm', 'included_people')
         format: sql
-        rows: select 'a' as person_id, 0 as person_index, cast(null as date) as birth_date
+        rows: >
+          select 'a' as person_id, 0 as person_index, cast(null as date) as birth_date, false as is_dated,
+          cast(null as double) as issued_age
       - &states
         input: ref('fairterm', 'study_paths')
         rows:
@@ -38,8 +40,9 @@ unit_tests:
           - {transition_index: 1, from_state: healthy, to_state: dead}
           - {transition_index: 2, from_state: disabled, to_state: healthy}
           - {transition_index: 3, from_state: disabled, to_state: dead}
-      - input: ref('fairterm', 'study_resolved')
-        rows: [{splitting_clock_has_age: true, splitting_clock_has_year: false}]
+      - &settings
+        input: ref('fairterm', 'study_resolved')
+        rows: [{splitting_clock_has_age: true, splitting_clock_has_year: false, age_shift: 0}]
     expect:
       # The lengths are not rounded, so they cannot be compared exactly.
       rows:
@@ -63,6 +66,7 @@ unit_tests:
       - *people
       - *states
       - *transitions
+      - *settings
     expect:
       rows:
         - {from_state: healthy, to_state: disabled, age: 70, events: 0, exposure: 0.5}

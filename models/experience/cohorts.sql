@@ -19,7 +19,7 @@ since_entry as (
         people.protected_group,
         spells.from_state,
         spells.to_state,
-        cast(floor(people.entry_age / settings.age_band) * settings.age_band as integer) as cohort_age,
+        cast(floor(people.issue_age / settings.age_band) * settings.age_band as integer) as cohort_age,
         ceil(spells.start_age - people.entry_age - {{ age_tolerance() }}) as first_duration,
         ceil(spells.end_age - people.entry_age - {{ age_tolerance() }}) as next_duration,
         floor(spells.end_age - people.entry_age + {{ age_tolerance() }}) as last_seen_duration,

@@ -15,6 +15,8 @@ totals as (
         periods.from_state,
         periods.to_state,
         periods.age,
+        periods.policy_year,
+        periods.time_in_state,
         people.protected_group,
         {{ repeatable_sum('periods.exposure') }} as exposure,
         cast(sum(periods.events) as bigint) as events,
@@ -23,7 +25,9 @@ totals as (
         {{ repeatable_sum('people.weight * people.variance_weight * periods.exposure') }} as variance_exposure
     from periods
     inner join people on periods.person_id = people.person_id
-    group by periods.from_state, periods.to_state, periods.age, people.protected_group
+    group by
+        periods.from_state, periods.to_state, periods.age, periods.policy_year, periods.time_in_state,
+        people.protected_group
 ),
 
 -- Under sampling weights, the events carry the information of fewer, unweighted ones.
@@ -39,6 +43,8 @@ select
     effective.from_state,
     effective.to_state,
     effective.age,
+    effective.policy_year,
+    effective.time_in_state,
     effective.protected_group,
     effective.exposure,
     effective.events,
@@ -51,4 +57,6 @@ select
     / effective.effective_exposure as upper
 from effective
 cross join settings
-order by effective.from_state, effective.to_state, effective.age, effective.protected_group
+order by
+    effective.from_state, effective.to_state, effective.age, effective.policy_year, effective.time_in_state,
+    effective.protected_group

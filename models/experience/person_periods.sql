@@ -25,8 +25,12 @@ stays as (
 
 -- Only those who return to a state within one year of age have slices to add up, and adding up is the costly part.
 returners as (
-    select distinct person_id from stays
-    where floor(last_left_at) = floor(start_age)
+    select distinct stays.person_id
+    from stays
+    cross join {{ ref('fairterm', 'study_resolved') }} as settings
+    where
+        {{ whole_age('stays.last_left_at', 'settings.age_shift') }}
+        = {{ whole_age('stays.start_age', 'settings.age_shift') }}
 ),
 
 people as (

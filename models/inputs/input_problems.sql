@@ -16,6 +16,8 @@ of_wholes as (
     select * from {{ ref('fairterm', 'model_findings') }}
     union all
     select * from {{ ref('fairterm', 'midpoint_advice') }}
+    union all
+    select * from {{ ref('fairterm', 'history_notes') }}
 ),
 
 problems as (

@@ -2,7 +2,7 @@ models:
   - name: expected_periods
     description: Exposure and events expected between visits under the panel likelihood, on the best estimate or else the first basis.
     data_tests:
-      - fairterm.has_key: {name: expected_periods_has_key, arguments: {columns: [person_id, from_state, to_state, age], nullable: [year]}}
+      - fairterm.has_key: {name: expected_periods_has_key, arguments: {columns: [person_id, from_state, to_state, age], nullable: [year, policy_year]}}
     columns:
       - name: person_id
         data_type: string
@@ -18,10 +18,13 @@ models:
       - &age
         name: age
         data_type: integer
-        description: Age last birthday.
+        description: Age last birthday, or as `clocks.age.birthday` counts it.
       - name: year
         data_type: integer
         description: The calendar year, if rates depend on it.
+      - name: policy_year
+        data_type: integer
+        description: The policy year if it is a clock, else null.
       - name: exposure
         data_type: double
         description: Years expected in the state.

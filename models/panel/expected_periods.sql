@@ -16,6 +16,7 @@ select
     transitions.to_state,
     expected.age,
     expected.year,
+    expected.policy_year,
     expected.exposure,
     expected.events
 from expected

@@ -40,6 +40,11 @@ def dated(tmp_path_factory):
         "max_excluded": 0.2,
         "window": {"start_date": str(OPENS), "end_date": str(CLOSES)},
         "transitions": CARE_GRAPH,
+        "clocks": {
+            "age": {"birthday": "nearest"},
+            "policy_year": {"last": 3},
+            "time_in_state": {"unit": "months", "bands": [1.5, 12, 36]},
+        },
         "protected": {"attribute": "race"},
         "rates": {"formula": "bmi", "overrides": {"healthy": {"disabled": "age + cut(year, [2008])"}}},
         "bases": {
@@ -53,6 +58,8 @@ def dated(tmp_path_factory):
         line.replace(",b,25", f",{random.choice(['a', 'b'])},{random.integers(20, 35)}")
         for line in files["people"].splitlines(keepends=True)
     )
+    spells = pl.read_csv(files["spells"].encode(), infer_schema=False)
+    files["spells"] = spells.with_columns(entered_date=pl.when(from_state="disabled").then(pl.lit("1994-01-31")))
     local = build(folder, settings, **files)
     done = run("build", folder / "study.yml", "--warehouse", folder / "spark.duckdb", "--engine", "spark")
     assert done.returncode == 0, done.stderr

@@ -5,6 +5,9 @@ models:
   - name: history_spells
     config: {tags: [spark]}
     description: Everyone's spells, with their part in the window.
+  - name: spell_entries
+    config: {tags: [spark]}
+    description: The age at which each spell's stay in its state began, with its problem, where time in state is a clock.
   - name: included_people
     config: {tags: [spark]}
     description: The people in every basis, with covariates and entry.

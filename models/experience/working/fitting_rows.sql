@@ -27,18 +27,19 @@ stays as (
         transitions.transition_index,
         spells.start_age,
         spells.end_age,
+        spells.entered_age,
+        people.issued_age,
         people.birth_date,
-        {{ axes_of('splitting') }}
+        people.is_dated
     from spells
     inner join people on spells.person_id = people.person_id
     inner join states on spells.from_state = states.from_state
     left join transitions on spells.from_state = transitions.from_state and spells.to_state = transitions.to_state
-    cross join settings
     order by states.origin_index, people.person_index, spells.start_age
 ),
 
 slices as (
-    {{ cut_by_clock('stays', ['origin_index', 'person_index', 'transition_index']) }}
+    {{ cut_by_clock('stays', 'splitting', ['origin_index', 'person_index', 'transition_index']) }}
 )
 
 select

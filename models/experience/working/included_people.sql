@@ -21,6 +21,22 @@ history_spells as (
     where is_in_window
 ),
 
+first_sights as (
+    select
+        history.person_id,
+        min(history.start_age) as start_age
+    from {{ ref('fairterm', 'history_spells') }} as history
+    cross join settings
+    where settings.splitting_clock_has_policy_year
+    group by history.person_id
+),
+
+history_form as (
+    select
+        (select count(start_date) from {{ ref('fairterm', 'read_spells') }})
+        + (select count(observed_on) from {{ ref('fairterm', 'read_observations') }}) > 0 as is_dated
+),
+
 instants as (
     select * from history_spells
     where start_age = end_age
@@ -30,6 +46,7 @@ instants as (
 entries as (
     select
         spell.person_id,
+        spell.start_age,
         spell.start_in_window as entry_age,
         spell.from_state as entry_state,
         row_number() over (
@@ -48,13 +65,36 @@ entries as (
 numbered as (
     select
         people.source_row,
+        people.birth_date,
         entries.entry_age,
         entries.entry_state,
+        stays.entered_age,
+        least(first_sights.start_age, people.issued_age) as issued_age,
         cast(row_number() over (order by people.person_id) - 1 as integer) as person_index
     from people
     inner join entries on people.person_id = entries.person_id and entries.position = 1
+    left join first_sights on people.person_id = first_sights.person_id
+    left join {{ ref('fairterm', 'spell_entries') }} as stays
+        on
+            entries.person_id = stays.person_id
+            and entries.entry_state = stays.from_state
+            and entries.start_age = stays.start_age
     left join removed on people.person_id = removed.person_id
     where removed.person_id is null
+),
+
+with_dates as (
+    select
+        numbered.*,
+        history_form.is_dated,
+        {% for time in ['entered', 'entry'] %}
+            case
+                when history_form.is_dated and numbered.entered_age is not null
+                    then {{ date_at('numbered.birth_date', 'numbered.' ~ time ~ '_age') }}
+            end as {{ time }}_date{% if not loop.last %},{% endif %}
+        {% endfor %}
+    from numbered
+    cross join history_form
 )
 
 select
@@ -62,12 +102,21 @@ select
     as_read.protected_group,
     as_read.weight,
     as_read.birth_date,
-    numbered.entry_age,
-    numbered.entry_state as issue_state,
+    entrants.entry_age,
+    entrants.entry_state as issue_state,
     as_read.covariates,
-    cast(floor(numbered.entry_age) as integer) as issue_age,
+    {{ whole_age('entrants.entry_age', 'settings.age_shift') }} as issue_age,
     case when settings.has_sampling_weights then as_read.weight else 1 end as variance_weight,
-    numbered.person_index
+    entrants.person_index,
+    entrants.is_dated,
+    entrants.issued_age,
+    case
+        when not settings.splitting_clock_has_time_in_state then null
+        when entrants.entered_date is null then coalesce(entrants.entry_age - entrants.entered_age, 0)
+        when settings.time_in_state_days_a_unit is null
+            then {{ months_between('entrants.entered_date', 'entrants.entry_date') }} / 12
+        else {{ days_between('entrants.entered_date', 'entrants.entry_date') }} / cast(365.25 as double)
+    end as years_in_state
 from as_read
-inner join numbered on as_read.source_row = numbered.source_row
+inner join with_dates as entrants on as_read.source_row = entrants.source_row
 cross join settings

@@ -56,7 +56,9 @@ intervals as (
         paths.origin_index,
         least(between_visits.end_age, windows.closes) as end_age,
         people.birth_date,
-        {{ axes_of('rate') }},
+        people.is_dated,
+        people.issued_age,
+        cast(null as double) as entered_age,
         case
             when between_visits.to_state is not null and between_visits.end_age <= windows.closes
                 then paths.target_index
@@ -69,12 +71,13 @@ intervals as (
         on
             between_visits.from_state = paths.from_state
             and coalesce(between_visits.to_state, between_visits.from_state) = paths.to_state
-    cross join settings
     where
         between_visits.start_age between windows.opens and windows.closes
         and (between_visits.end_age > between_visits.start_age or between_visits.is_absorbing)
 )
 
 select * from (
-    {{ cut_by_clock('intervals', ['person_index', 'visit_age', 'is_absorbing', 'origin_index', 'target_index']) }}
+    {{ cut_by_clock(
+        'intervals', 'rate', ['person_index', 'visit_age', 'is_absorbing', 'origin_index', 'target_index']
+    ) }}
 ) as pieces

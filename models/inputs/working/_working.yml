@@ -54,6 +54,9 @@ models:
   - name: midpoint_advice
     config: {tags: [spark]}
     description: A finding if visits are too far apart for the midpoint rule.
+  - name: history_notes
+    config: {tags: [spark]}
+    description: What was assumed about many histories at once, with their number.
   - name: read_mortality
     description: The mortality input, typed, with the ages and years to fit.
   - name: mortality_cells

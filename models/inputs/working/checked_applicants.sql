@@ -12,6 +12,7 @@ select
         when issue_age is null then 'missing_time'
         when {{ is_impossible_age('issue_age') }} then 'age_out_of_range'
         when issue_state is null then 'missing_state'
+        else clock_problem
     end as problem,
-    coalesce('no ' || missing_covariates, 'issue age ' || {{ age_text('issue_age') }}) as detail
+    coalesce('no ' || missing_covariates, clock_fault, 'issue age ' || {{ age_text('issue_age') }}) as detail
 from applicants

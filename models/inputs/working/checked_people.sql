@@ -12,12 +12,13 @@ with_ages as (
         people.*,
         settings.people_repeat,
         coalesce({{ age_at('people.birth_date', 'people.death_date') }}, people.death_age) as age_at_death,
+        coalesce({{ age_at('people.birth_date', 'people.issue_date') }}, people.issue_age) as issued_age,
         greatest({{ age_at('people.birth_date', 'settings.window_start_date') }}, settings.window_start_age)
             as window_start_age,
         least({{ age_at('people.birth_date', 'settings.window_end_date') }}, settings.window_end_age)
             as window_end_age,
         settings.splitting_clock_has_year
-        or coalesce(people.death_date, settings.window_start_date, settings.window_end_date) is not null
+        or coalesce(people.death_date, people.issue_date, settings.window_start_date, settings.window_end_date) is not null
             as needs_birth_date,
         row_number() over by_entry = 1 as is_first,
         coalesce(people.entry_order, 1e300) > first_value(coalesce(people.entry_order, 1e300)) over by_entry
@@ -38,6 +39,7 @@ select
     weight,
     birth_date,
     age_at_death as death_age,
+    issued_age,
     window_end_age,
     coalesce(window_start_age, -1) as opens,
     coalesce(window_end_age, 1000) as closes,
@@ -50,10 +52,11 @@ select
         when missing_covariates is not null then 'missing_covariate'
         when weight is null or weight < 0 then 'bad_weight'
         when needs_birth_date and birth_date is null then 'no_birth_date'
-        when {{ is_impossible_age('age_at_death') }} then 'age_out_of_range'
+        when {{ is_impossible_age('age_at_death') }} or {{ is_impossible_age('issued_age') }} then 'age_out_of_range'
     end as problem,
     case
         when missing_covariates is not null then 'no ' || missing_covariates
         when {{ is_impossible_age('age_at_death') }} then 'dead at ' || {{ age_text('age_at_death') }}
+        when {{ is_impossible_age('issued_age') }} then 'issued at ' || {{ age_text('issued_age') }}
     end as detail
 from with_ages

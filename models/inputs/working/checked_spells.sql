@@ -99,6 +99,7 @@ in_sequence as (
         *,
         lag(end_age) over history as previous_end_age,
         lag(coalesce(to_state, from_state)) over history as previous_state,
+        row_number() over history as position,
         lead(source_row) over history is null as is_last,
         count(*) over (partition by person_id, own_problem, from_state, start_age) > 1 as shares_start
     from checked_alone
@@ -145,6 +146,7 @@ select
     from_state,
     start_age,
     final_problem as problem,
+    case when own_problem is null then position end as position,
     case when ends_in_death and is_last then death_state else to_state end as to_state,
     least(end_age, death_age) as end_age,
     coalesce(is_last and death_age = end_age and to_state is not null and not is_absorbed, false) as dies_after_move,

@@ -8,5 +8,7 @@ select
     weight,
     issue_state,
     covariates,
+    years_in_state,
+    issue_policy_year,
     cast(floor(issue_age) as integer) as issue_age
 from applicants

@@ -39,6 +39,26 @@ from (
         'it follows death or another state that cannot be left, where the history is cut.'
     ),
     ('cut_at_death', 'noted', 'the spell runs past the death in people, and is cut there.'),
+    (
+        'entry_after_start', 'person_excluded',
+        'the state is entered after the spell starts. Give the time at which the stay in from_state began, or none.'
+    ),
+    (
+        'entry_in_other_state', 'person_excluded',
+        'an earlier spell shows the person in another state after this entry. Correct one of them.'
+    ),
+    (
+        'unknown_entry', 'person_excluded',
+        'it is not known when the state began. Give entered_date or entered_age, '
+        || 'or set `clocks.time_in_state.unknown_entry` to at_start.'
+    ),
+    ('entry_not_used', 'noted', 'the other spells show another entry into the state, and that one is used.'),
+    (
+        'issue_after_start', 'person_excluded',
+        'the policy is issued after the history starts. Correct the issue, or leave out the time before it.'
+    ),
+    ('bad_time_in_state', 'person_excluded', 'the time in state at issue cannot be told. Correct the row.'),
+    ('bad_policy_year', 'person_excluded', 'the policy year is a whole number from 1. Correct it.'),
     ('gap', 'noted', 'the spell starts after the one before it ends. The time between is not exposure.'),
     ('no_change', 'noted', 'the spell ends in its own state, and counts as censored.'),
     (

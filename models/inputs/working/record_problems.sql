@@ -32,8 +32,24 @@ of_rows as (
             detail
         from {{ ref('fairterm', 'checked_' ~ input) }}
         where problem is not null
-        {% if not loop.last %}union all{% endif %}
+        union all
     {% endfor %}
+    select
+        'spells' as input,
+        'people' as population,
+        spells.source_row,
+        spells.origin,
+        spells.file_row,
+        entries.person_id,
+        entries.problem,
+        concat_ws(
+            ', ',
+            entries.from_state || ' from age ' || {{ age_text('entries.start_age') }},
+            'entered at ' || {{ age_text('entries.stated_age') }}
+        ) as detail
+    from {{ ref('fairterm', 'spell_entries') }} as entries
+    inner join {{ ref('fairterm', 'checked_spells') }} as spells on entries.source_row = spells.source_row
+    where entries.problem is not null
 ),
 
 already_excluded as (
@@ -47,6 +63,7 @@ histories as (
     select
         history_spells.person_id,
         max(history_spells.is_in_window) as is_in_window,
+        min(history_spells.start_age) as start_age,
         max(case when history_spells.to_state = settings.death_state then history_spells.end_age end) as death_age,
         max(case
             when history_spells.to_state is not null and transitions.to_state is null then history_spells.from_state
@@ -70,9 +87,16 @@ of_whole_histories as (
             when histories.person_id is null then 'no_history'
             when histories.deathless_state is not null then 'change_outside_graph'
             when not histories.is_in_window then 'outside_window'
+            when people.issued_age > histories.start_age + {{ half_a_day() }} then 'issue_after_start'
             when people.death_age != coalesce(histories.death_age, -1) then 'death_not_used'
         end as problem,
-        concat_ws(' ', histories.deathless_state || ' then', 'dead at ' || {{ age_text('people.death_age') }}) as detail
+        case
+            when people.issued_age > histories.start_age + {{ half_a_day() }}
+                then
+                    'issued at ' || {{ age_text('people.issued_age') }}
+                    || ', seen from ' || {{ age_text('histories.start_age') }}
+            else concat_ws(' ', histories.deathless_state || ' then', 'dead at ' || {{ age_text('people.death_age') }})
+        end as detail
     from people
     left join histories on people.person_id = histories.person_id
     left join already_excluded on people.person_id = already_excluded.person_id

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from fairterm.basis.basis import Basis
 from fairterm.basis.variants import Variant
+from fairterm.core.clock import AGE, POLICY_YEAR, YEAR
 from fairterm.core.markov import Graph, step_matrices
 from fairterm.core.rows import arrow_table
 from fairterm.estimation.completion import completed
@@ -21,8 +22,9 @@ _PREVALENCE = (
     | {"duration": pa.int32()}
     | dict.fromkeys(["observed", "expected"], pa.float64())
 )
+_AXES = (AGE.name, YEAR.name, POLICY_YEAR.name)
 _ROWS = pl.Schema(
-    dict.fromkeys(["transition_index", "person_index", "age", "year"], pl.Int32)
+    dict.fromkeys(["transition_index", "person_index", *_AXES], pl.Int32)
     | dict.fromkeys(["exposure", "events"], pl.Float64)
 )
 
@@ -36,8 +38,8 @@ def expected_rows(study: FitSettings, bases: Sequence[Basis], experience: Experi
         )
         clock = experience.clock
         for index, rows in enumerate(completed(study, experience, fullest).at_risk.values()):
-            years = clock.numbers("year")[rows.cell] if "year" in clock.columns else None
-            columns = [index, rows.person, clock.numbers("age")[rows.cell], years, rows.exposure, rows.events]
+            cells = [clock.numbers(name)[rows.cell] if name in clock.columns else None for name in _AXES]
+            columns = [index, rows.person, *cells, rows.exposure, rows.events]
             frames.append(pl.DataFrame(dict(zip(_ROWS, columns, strict=True))).cast(_ROWS))
     return pl.concat(frames).to_arrow()
 

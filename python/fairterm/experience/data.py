@@ -7,16 +7,19 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from fairterm.core.clock import Clock
+from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE, Clock
 from fairterm.core.covariates import Categories, Covariates, Rows, as_categories, column_of
 from fairterm.core.families import Family
 from fairterm.core.labels import CLAIM, UNKNOWN_GROUP, Population, Transition, population_of
 from fairterm.study.clocks import Clocks
 
+# The tables of people have these columns in every study, and fill them where it calls for them.
+_AT_ISSUE = {"years_in_state": TIME_IN_STATE.at_issue, "issue_policy_year": POLICY_YEAR.at_issue}
+
 
 @dataclass(frozen=True)
 class People:
-    """`frame` has a row per person. `covariates` holds the protected attribute, issue age and issue state too."""
+    """`frame` has a row per person. `covariates` holds the attribute, the issue state and the clocks at issue too."""
 
     frame: pl.DataFrame
     covariates: Covariates
@@ -24,6 +27,8 @@ class People:
     @classmethod
     def from_frame(cls, frame: pl.DataFrame, attribute: str | None, noun: str = "person") -> "People":
         columns = frame["covariates"].struct.unnest().with_columns(frame.select("^issue_(age|state)$"))
+        filled = [name for name in _AT_ISSUE if name in frame and frame[name].count()]
+        columns = columns.with_columns(frame[name].alias(_AT_ISSUE[name]) for name in filled)
         if attribute:
             columns = columns.with_columns(frame["protected_group"].replace(UNKNOWN_GROUP, None).alias(attribute))
         return cls(frame.drop("covariates"), Covariates.from_frame(frame["person_id"], columns, noun))

@@ -2,7 +2,7 @@
 
 import ast
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fairterm.core.errors import InputError
 from fairterm.core.labels import Population
@@ -11,6 +11,7 @@ from fairterm.formula.factors import FactorSyntax
 from fairterm.inputs.given import given_factors
 from fairterm.inputs.tables import Tables
 from fairterm.study.model import Study
+from fairterm.study.products import Product
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,15 @@ class Needs:
     """A person who lacks one of `for_rates` is excluded, as is a policy that lacks one of `for_claims`.
 
     `for_conditions` are the other columns of those who are priced. Those `only_as_category` are never used as numbers.
+    Rates depend on when one of the `timed_states` began. If the study `prices_time_in_state`, applicants may give it.
     """
 
     for_rates: list[str]
     for_claims: list[str]
     for_conditions: list[str]
     only_as_category: list[str]
+    timed_states: list[str] = field(default_factory=list)
+    prices_time_in_state: bool = False
 
 
 def covariate_needs(study: Study, tables: Tables) -> Needs:
@@ -39,7 +43,13 @@ def covariate_needs(study: Study, tables: Tables) -> Needs:
         [name for name in dict(of_claims) if name != study.attribute],
         [name for name in dict.fromkeys(others) if name not in for_rates],
         [name for name in dict(of_rates + of_claims) if (name, False) not in of_rates + of_claims],
+        study.timed_states(),
+        bool(study.clocks.time_in_state) or any(map(_counts_time_in_claim, products)),
     )
+
+
+def _counts_time_in_claim(product: Product) -> bool:
+    return bool(product.elimination_days or product.max_benefit_days or product.linking_years or product.is_continuous)
 
 
 def _uses(study: Study, tables: Tables, population: Population) -> list[tuple[str, bool]]:

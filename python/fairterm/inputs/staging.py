@@ -17,6 +17,14 @@ from fairterm.core.errors import InputError, Problem, listing
 from fairterm.core.spellings import label_keys
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.attributes import attribute_columns, read_groups
+from fairterm.inputs.clock_columns import (
+    ENTRY_COLUMNS,
+    ISSUE_COLUMNS,
+    applicant_clock_names,
+    applicant_clocks,
+    entry_columns,
+    issue_columns,
+)
 from fairterm.inputs.conventions import CONVENTIONS, Conventions
 from fairterm.inputs.identifiers import in_one_spelling
 from fairterm.inputs.needs import Needs
@@ -42,10 +50,19 @@ _PEOPLE: Types = _PERSON | {
     "birth_date": pl.Date,
     "death_date": pl.Date,
     "death_age": pl.Float64,
+    "issue_date": pl.Date,
+    "issue_age": pl.Float64,
     "entry_order": pl.Float64,
     "id_key": pl.String,
 }
-_APPLICANTS: Types = _PERSON | {"issue_age": pl.Float64, "issue_state": pl.String}
+_APPLICANTS: Types = _PERSON | {
+    "issue_age": pl.Float64,
+    "issue_state": pl.String,
+    "years_in_state": pl.Float64,
+    "issue_policy_year": pl.Float64,
+    "clock_problem": pl.String,
+    "clock_fault": pl.String,
+}
 _POLICIES: Types = _PERSON | {"response": pl.Float64, "exposure": pl.Float64}
 _OBSERVATIONS: Types = {"id_key": pl.String, "state": pl.String, "age": pl.Float64, "observed_on": pl.Date}
 _SPELLS: Types = {
@@ -56,6 +73,9 @@ _SPELLS: Types = {
     "end_age": pl.Float64,
     "start_date": pl.Date,
     "end_date": pl.Date,
+    "entered_date": pl.Date,
+    "entered_age": pl.Float64,
+    "has_entry_column": pl.Boolean,
 }
 
 
@@ -68,9 +88,14 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
         required = ["person_id", *needs.for_rates, *others, *attribute_columns(study), *filter(None, [source.first_by])]
         if study.window.start_date or study.window.end_date or study.splits_by_year:
             required.append("birth_date")
-        reader = _open(tables, source, required, ["birth_date", "death_date", "death_age", "weight"])
+        issue = ISSUE_COLUMNS if study.clocks.policy_year else []
+        reader = _open(tables, source, required, ["birth_date", "death_date", "death_age", "weight", *issue])
         ids = _listed_ids(reader, "person_id")
-        columns = {"birth_date": reader.dates("birth_date"), **_deaths(reader, study)}
+        columns = {
+            "birth_date": reader.dates("birth_date"),
+            **_deaths(reader, study),
+            **(issue_columns(reader) if issue else {}),
+        }
         columns["protected_group"] = read_groups(reader, study, tables, ids, "person_id")
         columns = _person_columns(reader, study, ids, needs, needs.for_rates, others, columns)
         columns["id_key"] = label_keys(ids)
@@ -95,13 +120,14 @@ def stage_applicants(study: Study, needs: Needs, tables: Tables, usual: Conventi
     def read() -> tuple[ColumnReader, Columns]:
         assert study.inputs.applicants is not None
         required = ["person_id", "issue_age", *needs.for_rates, *needs.for_conditions]
-        optional = ["issue_state", "weight", *attribute_columns(study)]
+        optional = ["issue_state", "weight", *attribute_columns(study), *applicant_clock_names(study.clocks, needs)]
         reader = _open(tables, study.inputs.applicants, required, optional, usual)
         ids, states = _listed_ids(reader, "person_id"), reader.states("issue_state", study.states)
+        states = states if reader.has("issue_state") else states.fill_null(study.states[0])
         columns = {
             "protected_group": read_groups(reader, study, tables, ids, "person_id", must_match=False),
-            "issue_age": reader.numbers("issue_age"),
-            "issue_state": states if reader.has("issue_state") else states.fill_null(study.states[0]),
+            "issue_state": states,
+            **applicant_clocks(reader, study.clocks, needs, states, study.states[0]),
         }
         return reader, _person_columns(reader, study, ids, needs, needs.for_rates, needs.for_conditions, columns)
 
@@ -156,9 +182,10 @@ def stage_spells(study: Study, tables: Tables) -> pa.Table:
     def read() -> tuple[ColumnReader, Columns]:
         assert study.inputs.spells is not None
         ages, dates = ["start_age", "end_age"], ["start_date", "end_date"]
-        reader = _open(tables, study.inputs.spells, ["person_id", "from_state", "to_state"], ages + dates)
+        entry = ENTRY_COLUMNS if study.clocks.time_in_state else []
+        reader = _open(tables, study.inputs.spells, ["person_id", "from_state", "to_state"], ages + dates + entry)
         columns = {name: reader.states(name, study.states) for name in ("from_state", "to_state")}
-        columns |= _history_ids(reader) | _time_columns(reader, ages, dates)
+        columns |= _history_ids(reader) | _time_columns(reader, ages, dates) | (entry_columns(reader) if entry else {})
         if study.inputs.spells.waves:
             columns = _without_empty_waves(reader, columns, columns["from_state"].is_not_null())
         return reader, columns

@@ -1,5 +1,6 @@
 """The working tables of people and exposure, read as arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import duckdb
@@ -11,6 +12,7 @@ from fairterm.core.covariates import Covariates, column_of
 from fairterm.core.databases import quote_identifier
 from fairterm.core.labels import Transition
 from fairterm.experience.data import AtRisk, Experience, Intervals, People
+from fairterm.study.clocks import Clocks
 from fairterm.study.graph import StateGraph
 
 
@@ -42,7 +44,7 @@ def rows_where(relation: duckdb.DuckDBPyRelation, columns: str, **labels: str) -
 
 def grid_of(clock: Clock, rows: duckdb.DuckDBPyRelation, pieces: duckdb.DuckDBPyRelation | None) -> Grid:
     """Pieces run on to a visit without a state, where there are no rows."""
-    ranges = {}
+    ranges: dict[str, Sequence[float]] = {}
     for axis in clock.axes:
         if axis.values:
             ranges[axis.name] = axis.values
@@ -51,7 +53,7 @@ def grid_of(clock: Clock, rows: duckdb.DuckDBPyRelation, pieces: duckdb.DuckDBPy
         first, last = values.aggregate(f"min({axis.name}), max({axis.name})").fetchall()[0]
         if first is not None:
             ranges[axis.name] = range(first, last + 1)
-    return Grid(Clock.of(ranges), tuple(ranges.values()))
+    return Grid(Clock.of(ranges, clock.axes), tuple(ranges.values()))
 
 
 @dataclass(frozen=True)
@@ -65,14 +67,14 @@ class Exposure:
         read = _by_state if "origin_index" in rows.columns else _by_transition
         return cls(read(graph, rows, grid.position_sql()), grid)
 
-    def of(self, people: People, pieces: duckdb.DuckDBPyRelation | None) -> Experience:
+    def of(self, people: People, pieces: duckdb.DuckDBPyRelation | None, clocks: Clocks) -> Experience:
         intervals, cell = None, self.grid.position_sql()
         if pieces is not None:
             # Every axis rises with time, and so does a cell's position.
             in_order = pieces.order(f"person_index asc, visit_age asc, is_absorbing asc, {cell} asc")
             columns = f"person_index, {cell}, length, is_first, origin_index, target_index"
             intervals = Intervals(*_arrays(in_order, columns))
-        return Experience(people, self.at_risk, self.grid.cells(), intervals)
+        return Experience(people, self.at_risk, self.grid.cells(), intervals, clocks=clocks)
 
 
 def _by_transition(graph: StateGraph, rows: duckdb.DuckDBPyRelation, cell: str) -> dict[Transition, AtRisk]:

@@ -125,7 +125,7 @@ def load_experience(study: Study, people: Relation, rows: Relation, pieces: Rela
     pieces = pieces if study.is_panel else None
     grid = grid_of(study.rate_clock, rows, pieces)
     exposure = _once_a_run((rows.sql_query(), grid), lambda: Exposure.load(study, rows, grid))
-    return exposure.of(load_people(study, people), pieces)
+    return exposure.of(load_people(study, people), pieces, study.clocks)
 
 
 def load_priced(study: Study, people: Relation, applicants: Relation) -> People:

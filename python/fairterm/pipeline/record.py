@@ -1,6 +1,7 @@
 """The study as rows for the SQL models, which never read a setting from a var."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -8,14 +9,16 @@ import duckdb
 import pyarrow as pa
 from scipy.special import ndtri
 
-from fairterm.core.clock import AXES
+from fairterm.core.clock import AXES, POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.databases import apply_limits
 from fairterm.core.labels import label_key
 from fairterm.core.resources import limited
 from fairterm.core.rows import arrow_table
 from fairterm.core.version import WAREHOUSE_FORMAT, __version__
-from fairterm.inputs.needs import covariate_needs
+from fairterm.inputs.clock_columns import DAYS_A_UNIT
+from fairterm.inputs.needs import Needs, covariate_needs
 from fairterm.pipeline.engines import engine_of
+from fairterm.study.clocks import UNITS_A_YEAR, TimeUnit
 from fairterm.study.loading import load_study, parse_study
 from fairterm.study.model import Study
 from fairterm.valuation.eligibility import issue_states
@@ -68,10 +71,30 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
         "normal_quantile": (pa.float64(), ndtri((1 + experience.confidence) / 2)),
         "full_credibility_events": (pa.float64(), full_credibility),
     }
-    for name, axis in AXES.items():
-        columns[f"splitting_clock_has_{name}"] = (pa.bool_(), axis in study.splitting_clock.axes)
-        columns[f"rate_clock_has_{name}"] = (pa.bool_(), axis in study.rate_clock.axes)
+    columns |= _clock_columns(study, needs)
     return pa.table({name: pa.array([value], kind) for name, (kind, value) in columns.items()})
+
+
+def _clock_columns(study: Study, needs: Needs) -> dict[str, tuple[pa.DataType, object]]:
+    """What macros/clock.sql reads. A unit without a number of days is counted in calendar months."""
+    in_state, policy_year = study.clocks.time_in_state, study.clocks.policy_year
+    columns: dict[str, tuple[pa.DataType, object]] = {
+        "age_shift": (pa.float64(), study.clocks.age_shift),
+        "timed_states": (pa.list_(pa.string()), needs.timed_states),
+        "unknown_entry": (pa.string(), in_state and in_state.unknown_entry),
+    }
+    for name in AXES:
+        columns[f"splitting_clock_has_{name}"] = (pa.bool_(), name in study.splitting_clock.names)
+        columns[f"rate_clock_has_{name}"] = (pa.bool_(), name in study.rate_clock.names)
+    banded: dict[str, tuple[Sequence[float], TimeUnit]] = {
+        POLICY_YEAR.name: (range(1, policy_year.last) if policy_year else (), "years"),
+        TIME_IN_STATE.name: (in_state.bands, in_state.unit) if in_state else ((), "years"),
+    }
+    for name, (bands, unit) in banded.items():
+        columns[f"{name}_bands"] = (pa.list_(pa.float64()), list(bands))
+        columns[f"{name}_units_a_year"] = (pa.float64(), UNITS_A_YEAR[unit])
+        columns[f"{name}_days_a_unit"] = (pa.float64(), DAYS_A_UNIT.get(unit))
+    return columns
 
 
 def transition_table(study: Study) -> pa.Table:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from fairterm.core.clock import YEAR
 from fairterm.pipeline.connections import WORKING
 from fairterm.reporting.anonymity import shown_covariates
 from fairterm.reporting.source import Source
@@ -35,6 +36,9 @@ def prepare(source: Source) -> None:
     source.database.register("last_ages", pl.DataFrame(last_ages, {"product": str, "max_age": int}, orient="row"))
     source.database.execute(f"create temporary macro least_people() as {source.least}")
     source.database.execute(f"create temporary macro band_years() as {source.study.experience.age_band}")
+    # A warehouse of an earlier format has no columns for the axes that its study could not declare.
+    axes = ", ".join(f"slice.{name}" for name in source.study.fitting_clock.names if name != YEAR.name)
+    source.database.execute(f"create temporary macro cell_of(slice) as [{axes}]::double[]")
 
 
 def _where(condition: str, *columns: str) -> tuple[tuple[str, str], ...]:
@@ -170,13 +174,15 @@ RULES: dict[str, Rule] = {
     ),
     "exposures": Rule(
         "Cells of few people, and ages at which all are of one group.",
-        f"""{_of_several_groups("exposures", "age")} and (from_state, age, protected_group) in (
-            select (from_state, age, protected_group)
-            from {WORKING}.fitting_rows
+        f"""cell_of(own) in (
+            select cell_of(other) from exposures as other group by all having count(distinct protected_group) > 1
+        ) and (from_state, cell_of(own), protected_group) in (
+            select (from_state, cell_of(slices), protected_group)
+            from {WORKING}.fitting_rows as slices
             join {WORKING}.included_people using (person_index)
             join {WORKING}.study_paths using (origin_index)
             where steps = 0 and exposure > 0
-            group by from_state, age, protected_group having count(distinct person_index) >= least_people()
+            group by all having count(distinct person_index) >= least_people()
         )""",
     ),
     "cohorts": Rule(

@@ -64,6 +64,7 @@ class _Applicants:
             .then(pl.lit("the issue age is missing or outside 0 to 120. Correct it."))
             .when(pl.col("issue_state").is_null())
             .then(pl.lit("the issue state is missing. Fill it in."))
+            .otherwise(pl.col("clock_fault") + ". Correct the row.")
         )
 
     def priced(self, study: Study, bases: list[Basis], adjustments: Adjustments, people: People) -> Quotes:

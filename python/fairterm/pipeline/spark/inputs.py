@@ -100,8 +100,10 @@ def _stage_partition(
 
 def _check_unambiguous(name: str, source: Source, texts: list[str]) -> None:
     """Batches are read apart, so none may be left to guess how its text is written."""
-    needed = {} if source.decimal else dict.fromkeys(["age", "start_age", "end_age"], "`decimal`")
-    needed |= {} if source.date_order else dict.fromkeys(["date", "start_date", "end_date"], "`date_order`")
+    needed = {} if source.decimal else dict.fromkeys(["age", "start_age", "end_age", "entered_age"], "`decimal`")
+    needed |= (
+        {} if source.date_order else dict.fromkeys(["date", "start_date", "end_date", "entered_date"], "`date_order`")
+    )
     rules = source.state_rules if isinstance(source, ObservationsSource) else []
     for column in (column for rule in rules if rule.when for column in Expression.parse(rule.when).variables):
         if source.type_of(column) != "category" and not (source.type_of(column) and source.decimal):
