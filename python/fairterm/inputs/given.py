@@ -1,7 +1,8 @@
 """The bases that a study gives rather than fits: as tables, as a file from another study, or as a forecast."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from fairterm.basis.adjustment import Adjustments
 from fairterm.basis.basis import Basis
@@ -9,14 +10,17 @@ from fairterm.basis.basis_file import BasisFile, read_document
 from fairterm.basis.encoder import Encoded, EncoderFile
 from fairterm.basis.forecast import Forecast
 from fairterm.basis.life_table import LifeTable
+from fairterm.basis.model import RateModel
 from fairterm.basis.variants import Variant
+from fairterm.core.clock import AGE, POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.errors import InputError, Problem, listing
-from fairterm.core.labels import Population, transition_label
+from fairterm.core.labels import Population, label_key, number_label, transition_label
 from fairterm.experience.data import People
 from fairterm.formula.expressions import quote_name
 from fairterm.formula.factors import FactorSyntax, parse_factor
 from fairterm.inputs.given_tables import read_table
 from fairterm.inputs.tables import Tables
+from fairterm.study.clocks import Clocks
 from fairterm.study.model import Study
 from fairterm.valuation.offers import offers
 
@@ -50,12 +54,43 @@ def read_given(
     if settings.forecast:
         table = life_tables[settings.forecast.model]
         forecast = Forecast.of(settings.forecast, table, study.attribute)
-        return Given(
-            [Basis(name=name, method="given", estimator=None, model=forecast, last_year=table.last_observed_year)]
-        )
+        return Given([_given_basis(study, name, forecast, last_year=table.last_observed_year)])
     given = read_table(study, name, tables)
     model = given.freeze([people.covariates for people in populations if len(people)])
-    return Given([Basis(name=name, method="given", estimator=None, model=model)], given.reader.problems)
+    origins = {origin for origin, _ in given.timed_transitions}
+    basis = _given_basis(study, name, model, timed_states=[state for state in study.states if state in origins])
+    return Given([basis], [*given.reader.problems, *_unmet_notes(study, basis)])
+
+
+def _given_basis(study: Study, name: str, model: RateModel, **fields: Any) -> Basis:
+    return Basis(name=name, method="given", estimator=None, model=model, clocks=study.clocks, **fields)
+
+
+def _unmet_notes(study: Study, basis: Basis) -> Iterator[Problem]:
+    """If the histories are not cut into the cells that the rates go by."""
+    axes = [axis.name for axis in study.clocks.axes if axis.name in basis.clock.names]
+    if not study.has_histories or not axes:
+        return
+    if not set(axes) <= set(study.rate_clock.names):
+        reason = "goes by time in state, which `inputs.observations` do not show, so it has no actual against expected."
+    elif not basis.clocks.has_cells_of(study.clocks, axes):
+        reason = (
+            "is priced on its own clocks, which are not the study's, so it has no actual against expected. "
+            f"For that, set {_declaration(basis.clocks, axes)}."
+        )
+    else:
+        return
+    yield Problem(basis.name, "other_clocks", f"basis {basis.name!r} {reason}", "noted")
+
+
+def _declaration(clocks: Clocks, names: Iterable[str]) -> str:
+    """As a study would write it."""
+    keys = {AGE.name: f"birthday: {clocks.age.birthday}"}
+    if clocks.policy_year:
+        keys[POLICY_YEAR.name] = f"last: {clocks.policy_year.last}"
+    if timing := clocks.time_in_state:
+        keys[TIME_IN_STATE.name] = f"unit: {timing.unit}, bands: [{', '.join(map(number_label, timing.bands))}]"
+    return f"clocks: {{{', '.join(f'{name}: {{{keys[name]}}}' for name in names)}}}"
 
 
 def given_variants(
@@ -95,7 +130,8 @@ def _from_file(study: Study, name: str, tables: Tables) -> Given:
         )
     for part in parts:
         _check_fits_study(study, part, str(settings.file))
-    return Given(parts, adjustments=_matching_adjustments(study, name, file, parts), categories=categories)
+    notes = [note for part in parts for note in _unmet_notes(study, part)]
+    return Given(parts, notes, _matching_adjustments(study, name, file, parts), categories)
 
 
 def _check_fits_study(study: Study, part: Basis, file: str) -> None:
@@ -104,6 +140,24 @@ def _check_fits_study(study: Study, part: Basis, file: str) -> None:
             raise InputError(f"{file} was fitted with the family {family.name}. Set `claims.family` alike.")
     elif (covered := part.model.covered_transitions) and set(covered) != set(study.transition_list):
         raise InputError(f"{file} has the transitions {listing(map(transition_label, covered))}. List just those.")
+    if part.population == "people":
+        _check_clocks(study.clocks, part, file)
+
+
+def _check_clocks(clocks: Clocks, part: Basis, file: str) -> None:
+    declared = [axis.name for axis in clocks.axes]
+    lacking = [axis.name for axis in part.clocks.axes if axis.name in part.clock.names and axis.name not in declared]
+    faults = [f"reads {' and '.join(lacking)}, which this study does not declare"] if lacking else []
+    if part.clocks.age != clocks.age:
+        faults.append(f"counts age {part.clocks.age.birthday} birthday, not {clocks.age.birthday}")
+        lacking.insert(0, AGE.name)
+    if faults:
+        raise InputError(f"{file} {', and '.join(faults)}. Set {_declaration(part.clocks, lacking)}.")
+    if taken := [name for name in part.variables if label_key(name) in declared]:
+        raise InputError(
+            f"{file} reads {taken[0]!r} as a fixed covariate, but here it is a clock. Take it out of `clocks`, or fit "
+            "that basis again with the clock."
+        )
 
 
 def _matching_adjustments(study: Study, name: str, file: BasisFile, parts: list[Basis]) -> Adjustments:

@@ -1,32 +1,29 @@
-"""Bases that the user gives as a table, of rates or of coefficients."""
+"""Bases that the user gives as a table, and how one of coefficients is read."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import polars as pl
-
 from fairterm.basis.frailty import Frailty, WithFrailty
 from fairterm.basis.model import RateModel
-from fairterm.basis.rate_table import RateCurve, RateTable
 from fairterm.basis.regression import LogLinear, Regression
-from fairterm.core import limits
-from fairterm.core.clock import CLOCK
+from fairterm.core.clock import TIME_IN_STATE, Clock, Grid
 from fairterm.core.covariates import Covariates, as_categories
 from fairterm.core.errors import InputError, listing
-from fairterm.core.labels import RESERVED_NAMES, Transition, header_key, label_key, number_label, transition_label
+from fairterm.core.labels import Transition, label_key, transition_label
 from fairterm.formula.design import Part, Term
 from fairterm.formula.expressions import quote_name
 from fairterm.formula.factors import Factor, FactorSyntax, Levels, Linear, known_labels, parse_factor
 from fairterm.formula.notation import misleading_formula
 from fairterm.formula.terms import parse_formula
-from fairterm.inputs.rate_units import check_units
+from fairterm.inputs.given_columns import row_transitions, study_name
+from fairterm.inputs.given_rates import GivenRates, read_rates
 from fairterm.inputs.reader import ColumnReader
 from fairterm.inputs.selection import select_columns
 from fairterm.inputs.tables import Tables
-from fairterm.study.bases import RatesSource
+from fairterm.study.clocks import Clocks
 from fairterm.study.model import Study
 from fairterm.study.sources import Source
 
@@ -40,23 +37,11 @@ GivenFactor = tuple[FactorSyntax, str | None]
 
 
 @dataclass(frozen=True)
-class GivenRates:
-    table: RateTable
-    reader: ColumnReader
-
-    @property
-    def factors(self) -> list[FactorSyntax]:
-        return [parse_factor(f"C({quote_name(name)})") for name in self.table.variables]
-
-    def freeze(self, populations: Sequence[Covariates]) -> RateTable:
-        return self.table
-
-
-@dataclass(frozen=True)
 class GivenCoefficients:
     estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]]
     reference_levels: dict[str, str]
     reader: ColumnReader
+    clocks: Clocks
     frailty_variance: float = 1.0
 
     @property
@@ -71,19 +56,25 @@ class GivenCoefficients:
     def factors(self) -> list[FactorSyntax]:
         return [syntax if level is None else replace(syntax, encoder="C") for syntax, level in self._uses]
 
+    @property
+    def timed_transitions(self) -> list[Transition]:
+        return [
+            transition
+            for transition, terms in self.estimates.items()
+            if any(TIME_IN_STATE.name in syntax.argument.variables for term in terms for syntax, _ in term)
+        ]
+
     def freeze(self, populations: Sequence[Covariates]) -> RateModel:
         categories = {syntax.text: syntax for syntax, level in self._uses if level is not None}
         levels = {text: self._levels(syntax, populations) for text, syntax in categories.items()}
 
         def part(syntax: FactorSyntax, level: str | None) -> Part:
-            known = known_labels(syntax, populations)
+            known, on_clock = known_labels(syntax, populations), syntax.is_on_clock(self.clocks.names)
             if level is None:
-                factor = Factor(
-                    text=syntax.text, encoding=Linear(), on_clock=syntax.is_on_clock(CLOCK), known_labels=known
-                )
+                factor = Factor(text=syntax.text, encoding=Linear(), on_clock=on_clock, known_labels=known)
                 return Part(factor=factor, label=syntax.name, columns=(0,))
             encoding = Levels(levels=tuple(levels[syntax.text].values()))
-            factor = Factor(text=syntax.text, encoding=encoding, on_clock=syntax.is_on_clock(CLOCK), known_labels=known)
+            factor = Factor(text=syntax.text, encoding=encoding, on_clock=on_clock, known_labels=known)
             return Part(factor=factor, label=syntax.name, columns=(list(levels[syntax.text]).index(label_key(level)),))
 
         model = Regression(
@@ -105,7 +96,11 @@ class GivenCoefficients:
             label_key(level): level for each, level in self._uses if each.text == syntax.text and level is not None
         }
         if name in self.reference_levels:
-            return {label_key(self.reference_levels[name]): self.reference_levels[name]} | listed
+            listed = {label_key(self.reference_levels[name]): self.reference_levels[name]} | listed
+        if syntax.is_on_clock([axis.name for axis in self.clocks.axes]):
+            return self._levels_of_axis(syntax, listed, name in self.reference_levels)
+        if name in self.reference_levels:
+            return listed
         held = [as_categories(syntax.argument.evaluate(people)).present_levels() for people in populations]
         unlisted = {label_key(level): level for levels in held for level in levels if label_key(level) not in listed}
         remedy = f"State it with reference_levels: {{{name}: the level}}"
@@ -120,10 +115,27 @@ class GivenCoefficients:
             )
         return unlisted | listed
 
+    def _levels_of_axis(self, syntax: FactorSyntax, listed: dict[str, str], has_reference: bool) -> dict[str, str]:
+        """They must be the study's own bands or policy years. Only the first can go unlisted, as the reference."""
+        cells = Grid.whole(Clock.of(syntax.argument.variables, self.clocks.axes)).cells()
+        own = {label_key(level): level for level in as_categories(syntax.argument.evaluate(cells)).present_levels()}
+        place, key = f"{self.reader.table.name}: {syntax.name}", f"`clocks.{syntax.argument.variables[0]}`"
+        if foreign := [level for each, level in listed.items() if each not in own]:
+            raise InputError(
+                f"{place} has the level {listing(foreign)}, but {key} gives it {listing(own.values())}. "
+                "Declare the clock that the coefficients were fitted with."
+            )
+        if lacking := [level for each, level in list(own.items())[0 if has_reference else 1 :] if each not in listed]:
+            raise InputError(
+                f"{place} has no coefficient for {listing(lacking)}, which {key} declares. Add one, repeating that of "
+                "the level before if it holds on, or name the reference under `reference_levels`."
+            )
+        return own
+
 
 def read_table(study: Study, name: str, tables: Tables) -> GivenRates | GivenCoefficients:
     settings = study.bases[name]
-    given = _read_rates(study, settings.rates, tables) if settings.rates else _read_estimates(study, name, tables)
+    given = read_rates(study, settings.rates, tables) if settings.rates else _read_estimates(study, name, tables)
     if settings.frailty_variance and not (isinstance(given, GivenCoefficients) and given.has_frailty):
         raise InputError(f"bases.{name}.frailty_variance: the basis has no term `frailty`. Add one, or take this out.")
     return given
@@ -140,76 +152,13 @@ def _read_estimates(study: Study, name: str, tables: Tables) -> GivenCoefficient
     return replace(given, frailty_variance=settings.frailty_variance or variance)
 
 
-def _read_rates(study: Study, source: RatesSource, tables: Tables) -> GivenRates:
-    own = ["from_state", "to_state", "age", "rate"]
-    reader = ColumnReader(select_columns(tables, source, own, others=True), source)
-    columns = [name for name in reader.table.frame.columns if name not in own]
-    ages, rates = reader.numbers("age"), reader.numbers("rate") / (source.per or 1)
-    reader.reject("age", "bad_age", (ages % 1 != 0) | (ages < 0), "is not a whole age. Give one row per age.")
-    transitions = _transitions(reader, study, [ages, rates])
-    selectors = [_selector(reader, name) for name in columns]
-
-    keys = [
-        (transition, tuple(each if isinstance(each, str) else number_label(each) for each in held))
-        for transition, *held in zip(transitions, *selectors, strict=True)
-    ]
-    curves: dict[tuple[Transition, tuple[str, ...]], dict[int, float]] = defaultdict(dict)
-    for index, (key, age, rate) in enumerate(zip(keys, ages, rates, strict=True)):
-        curve = curves[key]
-        if int(age) in curve:
-            raise InputError(
-                f"{reader.table.place(index)} repeats {transition_label(key[0])} at age {age:g}. Keep one."
-            )
-        curve[int(age)] = rate
-    _note_idle_selectors(reader, columns, [transitions, ages, *selectors])
-    check_units(study, source, reader, curves, list(zip(keys, map(int, ages), strict=True)))
-    cause = f"is not a yearly rate from 0 to {limits.RATE_PER_YEAR:,}. Correct it."
-    reader.reject("rate", "bad_rate", (rates < 0) | (rates > limits.RATE_PER_YEAR), cause)
-    reader.raise_if_stopped()
-    table = RateTable(
-        selectors=[_study_name(name, study, reader) for name in columns],
-        curves=[RateCurve(transition=key[0], levels=key[1], rates=rates) for key, rates in curves.items()],
-    )
-    return GivenRates(table, reader)
-
-
-def _note_idle_selectors(reader: ColumnReader, names: list[str], keys: list[Iterable[object]]) -> None:
-    """`keys` end in the columns `names`. One that tells no rows apart is most likely remarks."""
-    for position, name in enumerate(names, len(keys) - len(names)):
-        others = list(zip(*keys[:position], *keys[position + 1 :], strict=True))
-        if len(set(others)) == len(others):
-            reader.note(name, "idle_selector", f"{name!r} tells no rows apart. {_advice(reader, name)}")
-
-
-def _advice(reader: ColumnReader, name: str) -> str:
-    return (
-        "Each further column of a table of rates selects by the covariate of that name. "
-        f"If {reader.source.column_for(name)!r} is not meant to, ignore it with columns: {{{name}: null}}."
-    )
-
-
-def _selector(reader: ColumnReader, name: str) -> pl.Series:
-    """A further column of a table of rates. It may only be remarks, so each fault says how to ignore it."""
-    advice = _advice(reader, name)
-    if header_key(name) in CLOCK:
-        raise InputError(f"{reader.table.name}: a table cannot vary by {name!r}; `coefficients` can. {advice}")
-    levels = reader.covariate(name, only_as_category=True)
-    try:
-        reader.raise_if_stopped()
-        reader.reject(name, "missing_value", levels.is_null(), "is missing. Fill it in.")
-        reader.raise_if_stopped()
-    except InputError as error:
-        raise InputError(f"{error} {advice}") from None
-    return levels
-
-
 def _read_coefficients(study: Study, source: Source, references: dict[str, str], tables: Tables) -> GivenCoefficients:
     reader = ColumnReader(select_columns(tables, source, ["from_state", "to_state", "term", "estimate"]), source)
     names, values = reader.identifiers("term"), reader.numbers("estimate")
     estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]] = defaultdict(dict)
     seen = set()
     for index, (transition, name, value) in enumerate(
-        zip(_transitions(reader, study, [names, values]), names, values, strict=True)
+        zip(row_transitions(reader, study, [names, values]), names, values, strict=True)
     ):
         try:
             term = _parse_term(name, study, reader)
@@ -225,25 +174,7 @@ def _read_coefficients(study: Study, source: Source, references: dict[str, str],
     if lacking := [transition for transition, terms in estimates.items() if () not in terms]:
         named = listing(map(transition_label, lacking))
         raise InputError(f"{reader.table.name} has no Intercept for {named}. Add it, even if it is 0.")
-    return GivenCoefficients(dict(estimates), references, reader)
-
-
-def _transitions(reader: ColumnReader, study: Study, needed: list[pl.Series]) -> list[Transition]:
-    """Each row's transition, once the table is known to be complete and to match the graph."""
-    origins, targets = reader.states("from_state", study.states), reader.states("to_state", study.states)
-    reader.raise_if_stopped()
-    for cells in (origins, targets, *needed):
-        reader.reject(cells.name, "missing_value", cells.is_null(), "is missing. Fill it in, or delete the row.")
-    reader.raise_if_stopped()
-    transitions = list(zip(origins, targets, strict=True))
-    if extra := set(transitions) - set(study.transition_list):
-        index = min(map(transitions.index, extra))
-        raise InputError(
-            f"{reader.table.place(index)}: {transition_label(transitions[index])} is not among `transitions`."
-        )
-    if lacking := [transition for transition in study.transition_list if transition not in transitions]:
-        raise InputError(f"{reader.table.name} has no rows for {listing(map(transition_label, lacking))}. Add them.")
-    return transitions
+    return GivenCoefficients(dict(estimates), references, reader, study.clocks)
 
 
 def _parse_term(name: str, study: Study, reader: ColumnReader) -> tuple[GivenFactor, ...]:
@@ -254,7 +185,7 @@ def _parse_term(name: str, study: Study, reader: ColumnReader) -> tuple[GivenFac
         with_level = _LEVEL.fullmatch(written.strip())
         text, level = with_level.groups() if with_level else (written.strip(), None)
         if "(" not in text:
-            text = quote_name(_study_name(text.strip("`"), study, reader))
+            text = quote_name(study_name(text.strip("`"), study, reader))
         terms = parse_formula(text).terms
         if fault := next(misleading_formula(text), None):
             raise InputError(fault)
@@ -264,20 +195,11 @@ def _parse_term(name: str, study: Study, reader: ColumnReader) -> tuple[GivenFac
                 f"{name!r} cannot be a given term. Use columns, functions of them, levels as in sex[T.male], and "
                 "products as in age:bmi. A spline or a scaling depends on data that the table does not hold."
             )
-        syntax.check_clock_stands_apart(CLOCK)
+        syntax.check_clock_stands_apart(study.clocks.names)
         is_plain = syntax.text == "frailty" and level is None and (syntax, None) not in factors
         if "frailty" in syntax.argument.variables and not is_plain:
             raise InputError(f"{name!r} is not linear in `frailty`. Give it plain, or in a product as in age:frailty.")
         for variable in syntax.argument.variables:
-            _study_name(variable, study, reader)
+            study_name(variable, study, reader)
         factors.append((syntax, level))
     return tuple(factors)
-
-
-def _study_name(column: str, study: Study, reader: ColumnReader) -> str:
-    """The study's own spelling of a column that the given table names."""
-    known = [study.attribute, *CLOCK, *(name for formula in study.fitted_formulas() for name in formula.variables)]
-    name = next((name for name in known if name and header_key(name) == header_key(column)), column)
-    if name != study.attribute and (header_key(name) in RESERVED_NAMES or "`" in name):
-        raise InputError(f"{reader.table.name}: rates cannot depend on {column!r}. Rename it or take it out.")
-    return name

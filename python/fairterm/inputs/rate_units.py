@@ -1,6 +1,8 @@
 """Finds a given table whose rates are per cent or per thousand, though it is read as per person-year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import polars as pl
 
@@ -9,11 +11,17 @@ from fairterm.inputs.reader import ColumnReader
 from fairterm.study.bases import RatesSource
 from fairterm.study.model import Study
 
-# A transition, and the levels that select one of its curves.
-CurveKey = tuple[Transition, tuple[str, ...]]
-
 # Below each age, a force of mortality that no insured population reaches. At higher ages any is believed.
 _HIGHEST_BELOW_AGE = {80: 1.0, 105: 5.0}
+
+
+class CurveKey(NamedTuple):
+    """A transition, the levels that select one of its curves, and where on the clock that curve begins to hold."""
+
+    transition: Transition
+    levels: tuple[str, ...]
+    policy_year: int
+    time_in_state: float
 
 
 def check_units(
@@ -27,16 +35,19 @@ def check_units(
 
     Only deaths from the first state stop the build, and only if the study does not state the unit. Other moves out of
     that state, and deaths of the ill, can truly be this fast, and get a note. Recoveries often are, and get none.
+    Nor does any move but death that goes by time in state, as the first state may itself be a claim.
     """
     if source.per == 1:
         return
-    high = {key: _ages_too_high(rates) for key, rates in curves.items()}
+    lengths = _years_held(study, curves)
+    high = {key: _ages_too_high(rates, lengths[key]) for key, rates in curves.items()}
+    timed = {key.transition for key in curves if key.time_in_state}
     remedy = (
         "State the unit beside the table's `path` or `relation`: `per: 100` for per cent, `per: 1000` for per "
         "thousand, `per: 100000`, or `per: 1` if the rates truly are per person-year."
     )
-    for transition in study.transition_list:
-        where = pl.Series([key[0] == transition and age in high[key] for key, age in rows])
+    for transition in (each for each in study.transition_list if each not in timed or each[1] == study.dead):
+        where = pl.Series([key.transition == transition and age in high[key] for key, age in rows])
         if not where.any():
             continue
         origin, target = transition
@@ -50,12 +61,21 @@ def check_units(
             reader.note("rate", "high_rates", f"{found}, which is very high. {remedy}")
 
 
-def _ages_too_high(rates: dict[int, float]) -> set[int]:
+def _years_held(study: Study, curves: Collection[CurveKey]) -> dict[CurveKey, float]:
+    """For how long in a stay each curve holds, up to a year. A high rate that lasts a week takes few lives."""
+    lengths, clock = dict.fromkeys(curves, 1.0), study.clocks.time_in_state
+    for key, following in pairwise(sorted(curves)):
+        if clock and following.time_in_state:
+            lengths[key] = min(float(clock.in_years(following.time_in_state - key.time_in_state)), 1.0)
+    return lengths
+
+
+def _ages_too_high(rates: dict[int, float], years: float) -> set[int]:
     """A table often ends with a huge rate that stands for certain death, so a curve's last value is not judged."""
     closing = rates[max(rates)]
     judged = {age: rate for age, rate in rates.items() if rate != closing} or rates
     return {
         age
         for age, rate in judged.items()
-        if any(age < below and rate > highest for below, highest in _HIGHEST_BELOW_AGE.items())
+        if any(age < below and rate * years > highest for below, highest in _HIGHEST_BELOW_AGE.items())
     }

@@ -93,6 +93,12 @@ def _clock_faults(study: "Study") -> Iterator[str]:
             f"clocks.time_in_state: a formula reads {TIME_IN_STATE.name}, but `inputs.observations` do not show when "
             "a state began. Give the histories as `inputs.spells`, or take the term out; `policy_year` can be used."
         )
+    for name, basis in study.given_bases.items():
+        if (basis.published or basis.forecast) and study.clocks.age.birthday != "last":
+            yield (
+                f"bases.{name}: its rates go by age last birthday, not {study.clocks.age.birthday}. Set clocks: "
+                "{age: {birthday: last}}, or give the rates as a table with `birthday: last`, which is converted."
+            )
     for name, profile in study.profiles.items():
         if profile.time_in_state and not study.clocks.time_in_state:
             yield f"profiles.{name}.time_in_state: its unit is that of `clocks.time_in_state`. Declare that clock."
