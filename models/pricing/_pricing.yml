@@ -141,7 +141,7 @@ models:
     config: {tags: [needs_products]}
     description: Net premium reserves of the profiles and of some people, on each anniversary, just before what falls due then. They leave out price adjustments.
     data_tests:
-      - fairterm.has_key: {name: reserves_has_key, arguments: {columns: [basis, product, kind, model_point, duration, state], nullable: [months_in_claim]}}
+      - fairterm.has_key: {name: reserves_has_key, arguments: {columns: [basis, product, kind, model_point, duration, state], nullable: [months_in_claim, months_in_state]}}
     columns:
       - *basis
       - *product
@@ -158,7 +158,7 @@ models:
       - *state
       - name: months_in_claim
         data_type: integer
-        description: Months since the first payment date in claim, where the product depends on it. The highest value stands for that or more.
+        description: Completed months in claim, where the product depends on it. The highest value stands for that or more.
       - name: reserve
         data_type: double
         description: The present value of later benefits, less net premiums, for a policy in this state.
@@ -168,6 +168,9 @@ models:
       - name: benefits
         data_type: double
         description: The present value of the benefits of the coming year.
+      - name: months_in_state
+        data_type: integer
+        description: Completed months in the state, where the rates or the product depend on it and stays are timed exactly. The highest value stands for that or more.
 
   - name: rate_cards
     config: {tags: [needs_products, needs_profiles]}

@@ -7,10 +7,19 @@ with reserves as (
 
 moves as (
     select * from {{ ref('fairterm', 'reserve_moves') }}
+),
+
+-- Where a stay can carry time in claim over, only some places have reserves, and none has moves.
+followed as (
+    select distinct
+        basis,
+        product
+    from moves
 )
 
 select opening.model_point
 from reserves as opening
+inner join followed on opening.basis = followed.basis and opening.product = followed.product
 left join moves
     on
         opening.basis = moves.basis

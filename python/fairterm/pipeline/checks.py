@@ -159,4 +159,4 @@ def _check_offer(study: Study, offer: Offer, unfitted: list[Basis], priced: Peop
         for start in range(0, len(buyers), BLOCK_PEOPLE):
             rates, years = rates_for(offer.contract, basis, buyers.covariates[start : start + BLOCK_PEOPLE])
             for year in range(years.max()) if basis.method == "given" else ():
-                rates.at(year, np.flatnonzero(years > year))
+                rates.by_band(year, np.flatnonzero(years > year))

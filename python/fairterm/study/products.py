@@ -91,6 +91,11 @@ class Product(Section):
         return bool(self.elimination_years or self.max_benefit_years)
 
     @property
+    def is_exactly_timed(self) -> bool:
+        """Whether its terms need more than a count of payment dates."""
+        return bool(self.is_continuous or self.elimination_days or self.max_benefit_days or self.linking_years)
+
+    @property
     def oldest_issue_age(self) -> int:
         """No one may buy cover that would end before its deferral does."""
         last = self.max_age - self.deferral

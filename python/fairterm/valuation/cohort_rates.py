@@ -1,15 +1,16 @@
 """A basis's rates for people as they age from issue. An absent or runaway rate is an error, never a price."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
 
 from fairterm.basis.basis import Basis
 from fairterm.core import limits
-from fairterm.core.clock import AGE, YEAR
+from fairterm.core.clock import AGE, POLICY_YEAR, TIME_IN_STATE, YEAR
 from fairterm.core.covariates import Covariates, Rows
 from fairterm.core.errors import InputError
-from fairterm.core.labels import transition_label
+from fairterm.core.labels import number_label, transition_label
 from fairterm.study.parts import CoverSettings
 
 _REMEDIES = {
@@ -43,11 +44,11 @@ class CohortRates:
         closure: Literal["extend", "hold"] | None = None,
     ) -> None:
         self._study, self._basis, self._people, self._closure = study, basis, people, closure
-        issue_ages, self._cohort = np.unique(people.numbers("issue_age").astype(int), return_inverse=True)
+        issue_ages, policy_years, self._cohort = _cohorts(people)
         longest = np.zeros(len(issue_ages), int)
         np.maximum.at(longest, self._cohort, years)
         elapsed = np.minimum(np.arange(longest.max(initial=0) + 1), np.maximum(longest - 1, 0)[:, None])
-        at_issue: dict[str, np.ndarray | int] = {AGE.at_issue: issue_ages[:, None]}
+        at_issue: dict[str, np.ndarray | int] = {AGE.at_issue: issue_ages, POLICY_YEAR.at_issue: policy_years}
         if basis.uses_year:
             at_issue[YEAR.at_issue] = issue_year(study, basis)
         values = basis.clock.after(at_issue, elapsed)
@@ -55,25 +56,66 @@ class CohortRates:
             basis = basis.with_model(basis.model.held())
             if basis.model.observed_ages:
                 values[AGE.name] = np.clip(values[AGE.name], *basis.model.observed_ages)
+        clock = basis.clocks.time_in_state
+        bands = clock.lower_bounds if clock and basis.timed_states else (0.0,)
+        values[TIME_IN_STATE.name] = np.array(bands)[:, None, None]
         self._clock, cells = basis.clock.distinct_cells(values)
-        self._cells = cells.T.copy()
+        # By year, band and cohort.
+        self._cells = np.broadcast_to(cells, (len(bands), *elapsed.shape)).transpose(2, 0, 1).copy()
+        self._bands = [len(bands) if origin in basis.timed_states else 1 for origin, _ in study.transition_list]
         self._schedules = basis.schedules(study.transition_list, people, self._clock)
 
     def at(self, year: int, rows: Rows) -> np.ndarray:
-        """By transition and person."""
+        """By transition and person, of a basis whose rates do not depend on time in state."""
+        assert not self._basis.timed_states
+        return np.vstack(self.by_band(year, rows))
+
+    def by_band(self, year: int, rows: Rows) -> list[np.ndarray]:
+        """For each transition, by band of time in state and person. One that does not depend on it has one band."""
         cohorts = self._cohort[rows]
-        cells = self._cells[year][cohorts[0] if len(cohorts) and cohorts.min() == cohorts.max() else cohorts]
+        cells = self._cells[year][:, cohorts[0] if len(cohorts) and cohorts.min() == cohorts.max() else cohorts]
         with np.errstate(over="ignore", invalid="ignore"):
-            rates = np.array([schedule(cells, rows) for schedule in self._schedules])
-        if rates.max(initial=0) <= limits.RATE_PER_YEAR:
-            return rates
-        index, position = (int(each) for each in np.argwhere(~(rates <= limits.RATE_PER_YEAR))[0])
-        age, who = self._clock.ids[int(self._cells[year][cohorts[position]])], self._people.ids[rows][position]
-        place = f"{transition_label(self._study.transition_list[index])} at age {age} for {self._people.noun} {who!r}"
-        if np.isnan(rates[index, position]):
-            raise InputError(f"basis {self._basis.name!r} has no rate of {place}. {_REMEDIES[self._closure]}")
-        raise InputError(
-            f"basis {self._basis.name!r} gives {place} a rate of {rates[index, position]:.3g} a year, above the limit "
+            rates = [
+                np.array([schedule(of_band, rows) for of_band in cells[:bands]])
+                for schedule, bands in zip(self._schedules, self._bands, strict=True)
+            ]
+        for index, own in enumerate(rates):
+            if not own.max(initial=0) <= limits.RATE_PER_YEAR:
+                raise self._unusable(index, year, rows, own)
+        return rates
+
+    def each_year(self, first: int, years: np.ndarray, factors: np.ndarray) -> Iterator[list[np.ndarray]]:
+        """`by_band` for the people from `first` on, while their `years` last; those with the most come first.
+
+        `factors` multiply the rates, by transition and person. A year without anyone ends the series.
+        """
+        is_scaled = (factors != 1).any()
+        for year in range(years.max() + 1):
+            rated = int((years > year).sum())
+            rates = self.by_band(year, slice(first, first + rated))
+            yield [each * factor[:rated] for each, factor in zip(rates, factors, strict=True)] if is_scaled else rates
+
+    def _unusable(self, index: int, year: int, rows: Rows, rates: np.ndarray) -> InputError:
+        band, position = (int(each) for each in np.argwhere(~(rates <= limits.RATE_PER_YEAR))[0])
+        cell, who = self._cells[year, band, self._cohort[rows][position]], self._people.ids[rows][position]
+        axes = [name for name in self._clock.columns if name != YEAR.name]
+        where = " and ".join(f"{name} {number_label(self._clock.numbers(name)[cell])}" for name in axes)
+        place = f"{transition_label(self._study.transition_list[index])} at {where} for {self._people.noun} {who!r}"
+        if np.isnan(rates[band, position]):
+            return InputError(f"basis {self._basis.name!r} has no rate of {place}. {_REMEDIES[self._closure]}")
+        return InputError(
+            f"basis {self._basis.name!r} gives {place} a rate of {rates[band, position]:.3g} a year, above the limit "
             f"of {limits.RATE_PER_YEAR:,}. Check that person's covariates and their units, and how the formula "
             "extrapolates to that age."
         )
+
+
+def _cohorts(people: Covariates) -> tuple[np.ndarray, np.ndarray | int, np.ndarray]:
+    """The issue age and policy year of each group that shares its clock, as columns, and each person's group."""
+    ages = people.numbers(AGE.at_issue).astype(int)
+    if POLICY_YEAR.at_issue not in people.columns:
+        distinct, cohort = np.unique(ages, return_inverse=True)
+        return distinct[:, None], 1, cohort
+    pairs = np.column_stack([ages, people.numbers(POLICY_YEAR.at_issue).astype(int)])
+    distinct, cohort = np.unique(pairs, axis=0, return_inverse=True)
+    return distinct[:, :1], distinct[:, 1:], cohort.ravel()

@@ -139,10 +139,11 @@ def _cash_flows(
     at_issue = np.where(np.arange(len(time.years)) == 0, 1.0, 0.0)
     in_force, gross_payers = flows.in_force @ weights, flows.payers @ gross
     income, lump_sums = (time.benefits * (each @ (weights * sums)) for each in (flows.income, flows.lump_sums))
-    net_premiums = time.premiums * (flows.payers @ net) + at_issue * net_single
+    level = time.premiums * (flows.payers @ net)
+    net_premiums = level + at_issue * net_single
     costs = expenses.claims * (income + lump_sums) + time.renewal * in_force + time.commission * gross_payers
     costs += at_issue * (expenses.initial * weights.sum() + expenses.single_commission * gross_single)
-    outgo = time.to_start * (income - net_premiums) + time.to_end * lump_sums
+    outgo = time.to_start * (income - at_issue * net_single) + time.to_end * lump_sums - time.to_premium * level
     reserves = np.cumsum(outgo[::-1])[::-1] / time.to_start
     totals = [net_premiums, time.premiums * gross_payers + at_issue * gross_single, income + lump_sums, costs]
     by_year = [np.bincount(time.years, each) for each in totals]

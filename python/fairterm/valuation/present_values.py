@@ -15,11 +15,12 @@ _LEAST_ANNUITY = 1e-9
 
 @dataclass(frozen=True)
 class Timeline:
-    """For each step: its policy year, the discount to its start and end, and what scales its flows."""
+    """For each step: its policy year, the discount to its start, its end and its premium, and what scales its flows."""
 
     years: np.ndarray
     to_start: np.ndarray
     to_end: np.ndarray
+    to_premium: np.ndarray
     benefits: np.ndarray
     premiums: np.ndarray
     commission: np.ndarray
@@ -34,6 +35,7 @@ class Timeline:
             years,
             discount[:-1],
             discount[1:],
+            np.sqrt(discount[:-1] * discount[1:]) if contract.product.is_continuous else discount[:-1],
             contract.benefit_scale(years),
             premiums,
             premiums * by_policy_year(expenses.commission, years),
@@ -56,7 +58,7 @@ class Values:
         time = Timeline.of(contract, len(flows.income))
         benefits = (time.benefits * time.to_start) @ flows.income + (time.benefits * time.to_end) @ flows.lump_sums
         # Rounding can leave a value that is truly zero just below it.
-        annuity, commission = np.maximum((time.to_start * [time.premiums, time.commission]) @ flows.payers, 0)
+        annuity, commission = np.maximum((time.to_premium * [time.premiums, time.commission]) @ flows.payers, 0)
         renewal = (time.to_start * time.renewal) @ flows.in_force
         return cls(np.maximum(benefits, 0), annuity, commission, renewal)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from fairterm.core.clock import AXES, POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.covariates import Categories, Column, Covariates
 from fairterm.core.errors import InputError, listing, suggestion
 from fairterm.core.labels import UNKNOWN_GROUP, header_key, label_key, spelled_as
@@ -18,7 +19,7 @@ def described(
     """One person, from the study's `key`. A covariate is a number or a label as it is among `people`, if any."""
     known = people.covariates.columns if len(people) else {}
     columns: dict[str, Column] = {"issue_age": np.array([float(age)])}
-    usable = sorted(known.keys() - {"_", "issue_age", "issue_state"})
+    usable = sorted(known.keys() - {"_", "issue_state", *(axis.at_issue for axis in AXES.values())})
     for written, value in values.items():
         covariate = spelled_as(written, [*usable, *filter(None, [study.attribute])], header_key)
         if known and covariate not in usable:
@@ -41,4 +42,8 @@ def profile_covariates(
     profile = study.profiles[name]
     state = profile.issue_state or study.states[0]
     one = described(study, f"profiles.{name}.covariates", profile.covariates, profile.issue_age, state, people)
+    if clock := study.clocks.time_in_state:
+        one = one.with_columns({TIME_IN_STATE.at_issue: clock.in_years((profile.time_in_state,))})
+    if study.clocks.policy_year:
+        one = one.with_columns({POLICY_YEAR.at_issue: np.array([float(profile.policy_year)])})
     return one if ages is None else one[np.zeros(len(ages), int)].with_columns({"issue_age": np.array(ages, float)})

@@ -1,8 +1,4 @@
-"""Follows people from issue, payment date by payment date, with people as the vector axis.
-
-A claim is a run of payment dates in the claim states. One payment date outside them ends it, and a relapse starts a
-new claim, with a new elimination period and a full benefit period.
-"""
+"""Follows people from issue, with people as the vector axis."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,15 +7,17 @@ import numpy as np
 
 from fairterm.basis.basis import Basis
 from fairterm.core.covariates import Covariates
-from fairterm.core.markov import step_matrices, time_in_states
 from fairterm.formula.factors import level_codes
 from fairterm.valuation.cohort_rates import CohortRates
 from fairterm.valuation.contract import Contract
+from fairterm.valuation.markov_projection import markov_flows
+from fairterm.valuation.stay_projection import StayProjection, months_in_state, needs_stays
 
 # People whose covariates are encoded at a time.
 BLOCK_PEOPLE = 50_000
 # Entries of Q that are worked on at a time: few enough to stay in the processor's cache.
 _CACHED_CELLS = 32_000
+_CACHED_PLACES = 60_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,7 @@ class Flows:
     """Expected amounts by step and person, before deferral, escalation and the premium term; `rows` are the people.
 
     `income` falls at the start of a step and `lump_sums` at its end. `payers` and `in_force` are chances.
+    Continuous benefits are shared between the two, and their `payers` are the mean over the step.
     """
 
     rows: np.ndarray
@@ -50,26 +49,26 @@ def issue_state_codes(contract: Contract, people: Covariates) -> np.ndarray:
 def project(contract: Contract, basis: Basis, people: Covariates, tilts: np.ndarray | None = None) -> Iterator[Flows]:
     """The people in chunks. `tilts` multiply their rates, by transition and person."""
     issue_ages, states = people.numbers("issue_age").astype(int), issue_state_codes(contract, people)
-    by_age, chunk = np.argsort(issue_ages, kind="stable"), max(_CACHED_CELLS // contract.graph.living**2, 64)
-    chunk = chunk if contract.steps == 1 else chunk // 4
+    stays = StayProjection(contract, basis) if needs_stays(contract, basis) else None
+    by_age, elapsed = np.argsort(issue_ages, kind="stable"), months_in_state(people)
     for start in range(0, len(people), BLOCK_PEOPLE):
         block = by_age[start : start + BLOCK_PEOPLE]
         rates, rated_years = rates_for(contract, basis, people[block])
-        for first, end in _chunks(issue_ages[block], chunk):
+        for first, end in _chunks(issue_ages[block], _chunk_size(contract, stays)):
             rows = block[first:end]
             factors = contract.rate_factors[:, None] * (1 if tilts is None else tilts[:, rows])
-            is_scaled = (factors != 1).any()
-            cover, cohort = contract.years_of_cover(issue_ages[rows]), _Cohort(contract, states[rows])
-            flows = np.zeros((4, cover[0] * contract.steps, len(rows)))
-            for year, of_year in enumerate(np.split(flows, cover[0], axis=1)):
-                rated = int((rated_years[first:end] > year).sum())
-                yearly = rates.at(year, slice(first, first + rated))
-                if is_scaled:
-                    yearly *= factors[:, :rated]
-                cohort.live_a_year(yearly, int((cover > year).sum()), of_year)
-                if any(contract.product.lapses):
-                    cohort.occupancy *= contract.staying(year)[:, None]
-            yield Flows(rows, *flows)
+            yearly = rates.each_year(first, rated_years[first:end], factors)
+            if stays:
+                yield Flows(rows, *stays.flows(yearly, states[rows], elapsed[rows], issue_ages[rows]))
+            else:
+                yield Flows(rows, *markov_flows(contract, yearly, states[rows], issue_ages[rows]))
+
+
+def _chunk_size(contract: Contract, stays: StayProjection | None) -> int:
+    if stays:
+        return max(_CACHED_PLACES // stays.process.places, 16)
+    size = max(_CACHED_CELLS // contract.graph.living**2, 64)
+    return size if contract.steps == 1 else size // 4
 
 
 def _chunks(sorted_ages: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
@@ -80,72 +79,3 @@ def _chunks(sorted_ages: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
         end = min(first + (same_age if size // 2 <= same_age <= 2 * size else size), len(sorted_ages))
         yield first, end
         first = end
-
-
-class _Cohort:
-    """The chance of each state, and in the claim states of each recent start of the claim. Youngest people first."""
-
-    def __init__(self, contract: Contract, states: np.ndarray) -> None:
-        self._contract, self._graph, self._step = contract, contract.graph, 0
-        self.occupancy = np.ascontiguousarray(np.eye(self._graph.states)[:, states])
-        self._claims = np.flatnonzero(contract.is_claim & (contract.counted_steps > 0))
-        # A ring: a claim keeps the slot of the step in which it started until its time in claim no longer matters.
-        self._by_start = np.zeros((len(self._claims), max(contract.counted_steps, 1), len(states)))
-        self._by_start[:, 0] = self.occupancy[self._claims]
-        limited = contract.is_claim & bool(contract.product.max_benefit_months)
-        self._payments = np.array(
-            [contract.income * ~limited, contract.owes_premium & ~contract.is_waived, contract.is_covered], float
-        )
-        is_waiting = np.arange(self._by_start.shape[1]) < contract.waiting_steps
-        income = np.outer(contract.income[self._claims], ~is_waiting if limited.any() else -1.0 * is_waiting)
-        # By claim state and time in claim, what that time adds to the income and to the payers.
-        self._by_time = np.stack([income, np.outer(contract.is_waived[self._claims], is_waiting)], axis=1)
-        origins, targets = np.array(self._graph.moves).T
-        self._lump_sums = np.eye(self._graph.living)[:, origins] * contract.lump_sums[origins, targets]
-        # By transition, what one move does to each state's chance, and the lump sum that it brings.
-        shifts = np.eye(self._graph.states)[:, targets] - np.eye(self._graph.states)[:, origins]
-        self._origins, self._effects = origins, np.vstack([shifts, contract.lump_sums[origins, targets]])
-
-    def live_a_year(self, rates: np.ndarray, covered: int, flows: np.ndarray) -> None:
-        """The people with `rates` come first. The rest of those still `covered` are in their last year of age."""
-        steps, living = self._contract.steps, self._graph.living
-        rated, last = slice(rates.shape[1]), slice(rates.shape[1], covered)
-        is_plain = steps == 1 and not len(self._claims)
-        if not is_plain:
-            chances, times = step_matrices(self._graph, rates, 1 / steps)
-            lump_sums = np.einsum("ijn,jn->in", times, self._lump_sums @ rates)
-        for step in range(steps):
-            self._pay(slice(covered), flows[:3, step])
-            if is_plain:
-                times = time_in_states(self._graph.generator(rates), self.occupancy[None, :living, rated])[0]
-                effects = self._effects @ (rates * times[self._origins])
-                self.occupancy[:, rated] += effects[:-1]
-                flows[3, step, rated] = effects[-1]
-            else:
-                flows[3, step, rated] = np.einsum("in,in->n", self.occupancy[:living, rated], lump_sums)
-                self._move(rated, chances)
-            if covered > rates.shape[1]:
-                final_chances, final_sums = self._contract.final_step(step)
-                flows[3, step, last] = final_sums @ self.occupancy[:, last]
-                self._move(last, final_chances[:, :, None])
-            self._step += 1
-
-    def _pay(self, people: slice, flows: np.ndarray) -> None:
-        np.matmul(self._payments, self.occupancy[:, people], out=flows[:, people])
-        if len(self._claims):
-            slots = self._by_start.shape[1]
-            by_slot = self._by_time[:, :, (self._step - np.arange(slots)) % slots]
-            flows[:2, people] += (by_slot @ self._by_start[:, :, people]).sum(axis=0)
-
-    def _move(self, people: slice, chances: np.ndarray) -> None:
-        before = self.occupancy[:, people]
-        after = np.einsum("in,isn->sn", before, chances)
-        if len(claims := self._claims):
-            staying, by_start = chances[claims][:, claims], self._by_start[:, :, people]
-            if len(claims) == 1:
-                by_start *= staying
-            else:
-                by_start[:] = np.einsum("idn,ijn->jdn", by_start, staying)
-            started = after[claims] - np.einsum("in,ijn->jn", before[claims], staying)
-            by_start[:, (self._step + 1) % by_start.shape[1]] = started
-        before[:] = after

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.covariates import Categories, Covariates, column_of
 from fairterm.core.labels import number_label
 from fairterm.core.rows import arrow_table
@@ -26,7 +27,7 @@ def typical_table(study: PricingSettings, people: People, fewest: int) -> pa.Tab
         return arrow_table(_SCHEMA, rows)
     for name, column in people.covariates.columns.items():
         is_known = column.codes >= 0 if isinstance(column, Categories) else ~np.isnan(column)
-        if name in (study.attribute, "_") or not is_known.any():
+        if name in (study.attribute, "_", POLICY_YEAR.at_issue, TIME_IN_STATE.at_issue) or not is_known.any():
             continue
         weights = people.weights[is_known]
         if isinstance(column, Categories):

@@ -1,0 +1,64 @@
+"""What one year's rates make of those who entered a state evenly over one month. People are the last axis.
+
+Let S be the chance of staying, taken as 1 at the start of each month of a stay, and τ the share of that month gone.
+Entrants who have completed j months at the start of a calendar month meet, during it, the time τ of their month j with
+weight τ, and the time τ of their month j + 1 with weight 1 - τ. So whatever accrues at a rate g comes to
+
+    ∫ τ·S·g over month j  +  S(end of month j) · ∫ (1 - τ)·S·g over month j + 1
+
+for each *entrant*: their number is that which, starting month j, would leave those now present. In the month of entry
+only the second integral counts. A kernel holds these by carried time and by *lag*, the months since that of entry.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from fairterm.valuation.stays.layout import Layout
+
+# Below this hazard the closed form of the first moment loses more digits than its series.
+_SMALL_HAZARD = 1e-4
+
+
+def time_in_pieces(hazards: np.ndarray, lengths: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """∫S and ∫τS over pieces that begin `starts` into their month, with S = 1 there and `hazards` over their length."""
+    hazards = np.maximum(hazards, 1e-300)
+    leaving = -np.expm1(-hazards)
+    mean = leaving / hazards
+    moment = np.where(hazards < _SMALL_HAZARD, 0.5 - hazards / 3, (mean - 1 + leaving) / hazards)
+    return lengths * mean, lengths * (starts * mean + lengths * moment)
+
+
+class Kernels:
+    """`rates` are a month's, by band and person, for each exit of the layout."""
+
+    def __init__(self, layout: Layout, rates: list[np.ndarray]) -> None:
+        self._months, lengths = layout.months, layout.lengths[:, None]
+        self._rates = [each[layout.bands] for each in rates]
+        hazards = lengths * sum(self._rates, start=np.zeros((1, 1)))
+        whole, late = time_in_pieces(hazards, lengths, layout.starts_in_month[:, None])
+        reaching = np.exp(-(layout.earlier_in_month @ hazards))
+        self._whole, self._late = reaching * whole, reaching * late
+        # By month: the chance of lasting it, and the number present for each entrant.
+        self.staying, self.present = np.exp(-(layout.by_month @ hazards)), layout.by_month @ self._whole
+
+    def at_start(self, pieces: sparse.csr_array) -> np.ndarray:
+        """The number in these pieces at the start of a calendar month, when lag 0 has no one yet."""
+        return np.pad(self._add_up(pieces, self._whole), ((0, 0), (1, 0), (0, 0)))
+
+    def time_spent(self, pieces: sparse.csr_array) -> np.ndarray:
+        return self._accrued(pieces, self._whole, self._late)
+
+    def moves(self, pieces: sparse.csr_array, exit_index: int) -> np.ndarray:
+        rates = self._rates[exit_index]
+        return self._accrued(pieces, rates * self._whole, rates * self._late)
+
+    def _accrued(self, pieces: sparse.csr_array, whole: np.ndarray, late: np.ndarray) -> np.ndarray:
+        late = self._add_up(pieces, late)
+        early = self._add_up(pieces, whole) - late
+        kernel = np.concatenate([early, early[:, -1:]], axis=1)
+        kernel[:, 1:] *= self.staying
+        kernel[:, 1:] += late
+        return kernel
+
+    def _add_up(self, pieces: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+        return (pieces @ values).reshape(-1, self._months, values.shape[-1])

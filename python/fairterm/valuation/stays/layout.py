@@ -1,0 +1,102 @@
+"""What is the same for everyone in a state, in every year.
+
+Stays are counted by the time in claim that they carried over and by their completed months. The last month stands for
+all later ones, as by then nothing depends on the time in state.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fairterm.valuation.stays.claims import FIRST_CLAIM, PHASES, ClaimRules, rounded
+
+
+@dataclass(frozen=True)
+class Exit:
+    """One transition out of a state. `ending` and `continuing` add up the pieces in which it ends the claim or not.
+
+    `landing` shares those who continue among the target's carried times; it is by that time, their own, and lag.
+    """
+
+    transition: int
+    target: int
+    ending: sparse.csr_array
+    continuing: sparse.csr_array
+    landing: np.ndarray
+
+
+class Layout:
+    """Time in state is cut into pieces, each within one month, one band of the rates and one phase of the claim.
+
+    `band_edges` are the times at which the second and each later band begin.
+    """
+
+    def __init__(self, rules: ClaimRules, state: int, band_edges: np.ndarray) -> None:
+        self.rules, self.state, self.band_edges = rules, state, rounded(band_edges)
+        self.carried = rules.carried_times(state)
+        changes = np.concatenate([self.band_edges, rules.turning_points(state)])
+        self.months = int(np.ceil(changes.max(initial=0))) + 1
+        cuts = np.unique([*range(self.months + 1), *changes])
+        self.lengths, self._middles = np.diff(cuts), (cuts[:-1] + cuts[1:]) / 2
+        self._month = self._middles.astype(int)
+        self.starts_in_month = cuts[:-1] - self._month
+        self.bands = np.searchsorted(self.band_edges, self._middles)
+        self._is_first_claim = self.carried[:, None] == FIRST_CLAIM
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.carried), self.months
+
+    @property
+    def has_first_claim(self) -> bool:
+        """If so, it is the last of the carried times."""
+        return bool(self._is_first_claim.any())
+
+    @cached_property
+    def by_month(self) -> sparse.csr_array:
+        """Adds up each month's pieces."""
+        return self._sums(np.ones((1, len(self.lengths)), bool))
+
+    @cached_property
+    def earlier_in_month(self) -> sparse.csr_array:
+        """For each piece, adds up those before it in its month."""
+        return sparse.csr_array(np.tril(self._month[:, None] == self._month, -1), dtype=float)
+
+    @cached_property
+    def by_phase(self) -> dict[int, sparse.csr_array]:
+        """Adds up the pieces of each phase that occurs, leaving out the first claim."""
+        phases = self.rules.phase(self.state, self.carried[:, None] + self._middles)
+        sums = {phase: self._sums((phases == phase) & ~self._is_first_claim) for phase in PHASES}
+        return {phase: each for phase, each in sums.items() if each.nnz}
+
+    @cached_property
+    def lags_of_phase(self) -> dict[int, slice]:
+        """Those at which some stay is in the phase as a month starts."""
+        months = {phase: each.nonzero()[0] % self.months for phase, each in self.by_phase.items()}
+        return {phase: slice(each.min() + 1, each.max() + 2) for phase, each in months.items()}
+
+    @cached_property
+    def exits(self) -> list[Exit]:
+        moves = enumerate(self.rules.graph.moves)
+        return [self._exit(transition, target) for transition, (origin, target) in moves if origin == self.state]
+
+    def _exit(self, transition: int, target: int) -> Exit:
+        continues = self.rules.carries_over(self.state, target, self.carried[:, None], self._middles)
+        # On average, a stay that ends so many months after the one in which it began has lasted that many months.
+        lags = np.arange(self.months + 1)
+        added = lags if self.state in self.rules.claims else np.zeros_like(lags)
+        return Exit(
+            transition,
+            target,
+            self._sums(~continues & ~self._is_first_claim),
+            self._sums(continues & ~self._is_first_claim),
+            self.rules.shares(target, self.carried[:, None] + added),
+        )
+
+    def _sums(self, chosen: np.ndarray) -> sparse.csr_array:
+        """From pieces that are chosen by carried time, to a row for each carried time and month."""
+        carried, pieces = np.nonzero(chosen)
+        places = carried * self.months + self._month[pieces], pieces
+        return sparse.csr_array((np.ones(len(pieces)), places), (len(chosen) * self.months, len(self.lengths)))

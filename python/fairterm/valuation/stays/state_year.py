@@ -1,0 +1,84 @@
+"""The stays in one state as a policy year goes by. People are the last axis."""
+
+import numpy as np
+
+from fairterm.valuation.stays.claims import WAITING, FirstClaim
+from fairterm.valuation.stays.kernels import Kernels
+from fairterm.valuation.stays.layout import Layout
+
+
+class StateYear:
+    """It holds entrants by carried time and lag, and those `arriving` who have yet to be admitted.
+
+    `chances` are by carried time and completed month, and `rates` are a month's, for each exit.
+    """
+
+    def __init__(self, layout: Layout, chances: np.ndarray, rates: list[np.ndarray], is_continuous: bool) -> None:
+        self.layout, self._is_continuous = layout, is_continuous
+        self._kernels = kernels = Kernels(layout, rates)
+        self._entrants = np.zeros((len(chances), layout.months + 1, chances.shape[-1]))
+        np.divide(chances, kernels.present, out=self._entrants[:, 1:])
+        self._next_entrants, self.arriving = np.zeros_like(self._entrants), np.zeros_like(self._entrants[:, 0])
+        self._at_start = {phase: kernels.at_start(pieces) for phase, pieces in layout.by_phase.items()}
+        self._time = {phase: kernels.time_spent(pieces) for phase, pieces in layout.by_phase.items() if is_continuous}
+        exits = list(enumerate(layout.exits))
+        self._ending = {index: kernels.moves(move.ending, index) for index, move in exits if move.ending.nnz}
+        self._continuing = {
+            index: kernels.moves(move.continuing, index) for index, move in exits if move.continuing.nnz
+        }
+        if layout.has_first_claim:
+            self._first_time = kernels.time_spent(layout.by_month)[0]
+            self._first_moves = [kernels.moves(layout.by_month, index)[0] for index, _ in exits]
+
+    def chances(self) -> np.ndarray:
+        return self._entrants[:, 1:] * self._kernels.present
+
+    def count_present(self, by_phase: np.ndarray, first_claim: FirstClaim) -> None:
+        for phase, kernel in self._at_start.items():
+            lags = self.layout.lags_of_phase[phase]
+            np.einsum("cln,cln->n", self._entrants[:, lags], kernel[:, lags], out=by_phase[phase])
+        if self.layout.has_first_claim:
+            present = np.einsum("ln,ln->n", self._entrants[-1, 1:], self._kernels.present)
+            by_phase += first_claim.phase_at_start(self.layout.state) * present
+
+    def move_earlier_entrants(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
+        self._move(self._entrants[:, 1:], slice(1, None), states, moves, first_claim)
+
+    def admit(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
+        """Takes in those arriving, some of whom move on within the month."""
+        self._entrants[:, 0] += self.arriving
+        self._move(self.arriving[:, None], slice(1), states, moves, first_claim)
+        self.arriving[:] = 0
+
+    def end_month(self, time_by_phase: np.ndarray, first_claim: FirstClaim) -> None:
+        now, staying, after = self._entrants, self._kernels.staying, self._next_entrants
+        now[:, 0] += self.arriving
+        self.arriving[:] = 0
+        for phase, kernel in self._time.items():
+            np.einsum("cln,cln->n", now, kernel, out=time_by_phase[phase])
+        if self.layout.has_first_claim and self._is_continuous:
+            time_by_phase += first_claim.phase_shares * np.einsum("ln,ln->n", now[-1], self._first_time)
+        after[:, 0], after[:, 1] = 0, now[:, 0]
+        np.multiply(now[:, 1:-1], staying[:-1], out=after[:, 2:])
+        after[:, -1] += now[:, -1] * staying[-1]
+        self._entrants, self._next_entrants = after, now
+
+    def _move(
+        self, entrants: np.ndarray, lags: slice, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim
+    ) -> None:
+        """Adds to the `moves` by transition, and to the arrivals of the `states` that they lead to."""
+        for index, move in enumerate(self.layout.exits):
+            arriving = states[move.target].arriving
+            if index in self._ending:
+                moving = np.einsum("cln,cln->n", entrants, self._ending[index][:, lags])
+                arriving[0] += moving
+                moves[move.transition] += moving
+            if index in self._continuing:
+                landed = np.tensordot(move.landing[:, :, lags], entrants * self._continuing[index][:, lags], 2)
+                arriving += landed
+                moves[move.transition] += landed.sum(axis=0)
+            if self.layout.has_first_claim:
+                moving = np.einsum("ln,ln->n", entrants[-1], self._first_moves[index][lags])
+                waiting = moving * first_claim.phase_shares[WAITING]
+                first_claim.land(self.layout.state, move.target, arriving, moving, waiting)
+                moves[move.transition] += moving
