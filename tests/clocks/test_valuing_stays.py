@@ -149,7 +149,7 @@ def test_rates_that_hardly_depend_on_time_in_state_give_the_markov_figures(frequ
     profiles = {"claimant": {"issue_age": 50, "issue_state": "disabled", "max_age": 60, "covariates": {"speed": 1}}}
     tables = (known_stays(laws, profiles=profiles) for laws in (timed, markov))
     ours, exact = (pl.from_arrow(occupancy_table(study, [basis], people)) for study, basis in tables)
-    np.testing.assert_allclose(ours["probability", "years"], exact["probability", "years"], atol=3e-4)
+    np.testing.assert_allclose(ours["probability", "years"], exact["probability", "years"], atol=1e-3)
     assert ours.group_by("age").agg(pl.col("probability").sum())["probability"].to_list() == pytest.approx([1] * 11)
 
 

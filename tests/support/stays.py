@@ -41,9 +41,19 @@ def rate(law, age, days, policy_year):
 
 class KnownRates(RateModel):
     laws: dict
-    variables: list = []
-    clock_variables: list = ["age", "policy_year", "time_in_state"]
-    covered_transitions: list = []
+    axes: list
+
+    @property
+    def variables(self):
+        return ["speed"]
+
+    @property
+    def clock_variables(self):
+        return self.axes
+
+    @property
+    def covered_transitions(self):
+        return list(self.laws)
 
     def schedules(self, transitions, people, clock):
         days = clock.columns.get("time_in_state", 0)
@@ -61,7 +71,7 @@ def known_stays(laws, clocks=CLOCKS, **settings):
     study = study_of(inputs=inputs, transitions=graph, bases=given, clocks=clocks, **settings)
     timed = list(dict.fromkeys(origin for (origin, _), law in laws.items() if law[2]))
     axes = ["age", "policy_year", *(["time_in_state"] if timed else [])]
-    model = KnownRates(kind="known", laws=laws, clock_variables=axes)
+    model = KnownRates(kind="known", laws=laws, axes=axes)
     return study, Basis(
         name="known", method="given", estimator=None, model=model, clocks=study.clocks, timed_states=timed
     )

@@ -17,7 +17,8 @@ from fairterm.valuation.stay_projection import StayProjection, months_in_state, 
 BLOCK_PEOPLE = 50_000
 # Entries of Q that are worked on at a time: few enough to stay in the processor's cache.
 _CACHED_CELLS = 32_000
-_CACHED_PLACES = 60_000
+# Places times people that are worked on at a time: enough to outweigh the cost of each call.
+_PLACES_AT_ONCE = 120_000
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def project(contract: Contract, basis: Basis, people: Covariates, tilts: np.ndar
 
 def _chunk_size(contract: Contract, stays: StayProjection | None) -> int:
     if stays:
-        return max(_CACHED_PLACES // stays.process.places, 16)
+        return max(_PLACES_AT_ONCE // stays.process.places, 16)
     size = max(_CACHED_CELLS // contract.graph.living**2, 64)
     return size if contract.steps == 1 else size // 4
 

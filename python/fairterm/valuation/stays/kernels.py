@@ -42,8 +42,8 @@ class Kernels:
         self.staying, self.present = np.exp(-(layout.by_month @ hazards)), layout.by_month @ self._whole
 
     def at_start(self, pieces: sparse.csr_array) -> np.ndarray:
-        """The number in these pieces at the start of a calendar month, when lag 0 has no one yet."""
-        return np.pad(self._add_up(pieces, self._whole), ((0, 0), (1, 0), (0, 0)))
+        """The number in these pieces at the start of a calendar month, by completed months instead of lag."""
+        return self._add_up(pieces, self._whole)
 
     def time_spent(self, pieces: sparse.csr_array) -> np.ndarray:
         return self._accrued(pieces, self._whole, self._late)
@@ -53,10 +53,10 @@ class Kernels:
         return self._accrued(pieces, rates * self._whole, rates * self._late)
 
     def _accrued(self, pieces: sparse.csr_array, whole: np.ndarray, late: np.ndarray) -> np.ndarray:
-        late = self._add_up(pieces, late)
-        early = self._add_up(pieces, whole) - late
-        kernel = np.concatenate([early, early[:, -1:]], axis=1)
-        kernel[:, 1:] *= self.staying
+        early, late = self._add_up(pieces, whole - late), self._add_up(pieces, late)
+        kernel = np.empty((len(early), self._months + 1, early.shape[-1]))
+        kernel[:, 0], kernel[:, -1] = early[:, 0], early[:, -1] * self.staying[-1]
+        np.multiply(early[:, 1:], self.staying[:-1], out=kernel[:, 1:-1])
         kernel[:, 1:] += late
         return kernel
 

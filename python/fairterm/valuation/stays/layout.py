@@ -39,30 +39,31 @@ class Layout:
         changes = np.concatenate([self.band_edges, rules.turning_points(state)])
         self.months = int(np.ceil(changes.max(initial=0))) + 1
         cuts = np.unique([*range(self.months + 1), *changes])
-        self.lengths, self._middles = np.diff(cuts), (cuts[:-1] + cuts[1:]) / 2
-        self._month = self._middles.astype(int)
-        self.starts_in_month = cuts[:-1] - self._month
-        self.bands = np.searchsorted(self.band_edges, self._middles)
+        self._middles = (cuts[:-1] + cuts[1:]) / 2
+        self._month, bands = self._middles.astype(int), np.searchsorted(self.band_edges, self._middles)
+        # The whole months of one band are alike, so one piece is worked out for all of them.
+        alike = np.where(np.diff(cuts) == 1, -1 - bands, np.arange(len(bands)))
+        _, self._distinct, self._column = np.unique(alike, return_index=True, return_inverse=True)
+        self.lengths, self.bands = np.diff(cuts)[self._distinct], bands[self._distinct]
+        self.starts_in_month = (cuts[:-1] - self._month)[self._distinct]
         self._is_first_claim = self.carried[:, None] == FIRST_CLAIM
+        # If so, it is the last of the carried times.
+        self.has_first_claim = FIRST_CLAIM in self.carried
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.carried), self.months
 
-    @property
-    def has_first_claim(self) -> bool:
-        """If so, it is the last of the carried times."""
-        return bool(self._is_first_claim.any())
-
     @cached_property
     def by_month(self) -> sparse.csr_array:
         """Adds up each month's pieces."""
-        return self._sums(np.ones((1, len(self.lengths)), bool))
+        return self._sums(np.ones((1, len(self._month)), bool))
 
     @cached_property
     def earlier_in_month(self) -> sparse.csr_array:
         """For each piece, adds up those before it in its month."""
-        return sparse.csr_array(np.tril(self._month[:, None] == self._month, -1), dtype=float)
+        month = self._month[self._distinct]
+        return sparse.csr_array((month[:, None] == month) & (self._distinct[:, None] > self._distinct), dtype=float)
 
     @cached_property
     def by_phase(self) -> dict[int, sparse.csr_array]:
@@ -72,10 +73,10 @@ class Layout:
         return {phase: each for phase, each in sums.items() if each.nnz}
 
     @cached_property
-    def lags_of_phase(self) -> dict[int, slice]:
-        """Those at which some stay is in the phase as a month starts."""
+    def months_of_phase(self) -> dict[int, slice]:
+        """Those in which some stay is in the phase."""
         months = {phase: each.nonzero()[0] % self.months for phase, each in self.by_phase.items()}
-        return {phase: slice(each.min() + 1, each.max() + 2) for phase, each in months.items()}
+        return {phase: slice(each.min(), each.max() + 1) for phase, each in months.items()}
 
     @cached_property
     def exits(self) -> list[Exit]:
@@ -98,5 +99,5 @@ class Layout:
     def _sums(self, chosen: np.ndarray) -> sparse.csr_array:
         """From pieces that are chosen by carried time, to a row for each carried time and month."""
         carried, pieces = np.nonzero(chosen)
-        places = carried * self.months + self._month[pieces], pieces
+        places = carried * self.months + self._month[pieces], self._column[pieces]
         return sparse.csr_array((np.ones(len(pieces)), places), (len(chosen) * self.months, len(self.lengths)))

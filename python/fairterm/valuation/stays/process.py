@@ -141,5 +141,7 @@ def _live_a_month(
             "the rates move people back and forth between states many times a day, which cannot be valued by time in "
             "state. Check the covariates and their units, and how the formula extrapolates to old ages."
         )
+    for state in living:
+        state.absorb(states, year.moves[month], first_claim)
     for index, state in enumerate(states):
         state.end_month(year.time[month, index], first_claim)

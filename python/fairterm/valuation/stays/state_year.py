@@ -4,7 +4,7 @@ import numpy as np
 
 from fairterm.valuation.stays.claims import WAITING, FirstClaim
 from fairterm.valuation.stays.kernels import Kernels
-from fairterm.valuation.stays.layout import Layout
+from fairterm.valuation.stays.layout import Exit, Layout
 
 
 class StateYear:
@@ -22,6 +22,8 @@ class StateYear:
         self._at_start = {phase: kernels.at_start(pieces) for phase, pieces in layout.by_phase.items()}
         self._time = {phase: kernels.time_spent(pieces) for phase, pieces in layout.by_phase.items() if is_continuous}
         exits = list(enumerate(layout.exits))
+        self._to_living = [(index, move) for index, move in exits if move.target < layout.rules.graph.living]
+        self._to_absorbing = [(index, move) for index, move in exits if move.target >= layout.rules.graph.living]
         self._ending = {index: kernels.moves(move.ending, index) for index, move in exits if move.ending.nnz}
         self._continuing = {
             index: kernels.moves(move.continuing, index) for index, move in exits if move.continuing.nnz
@@ -35,20 +37,25 @@ class StateYear:
 
     def count_present(self, by_phase: np.ndarray, first_claim: FirstClaim) -> None:
         for phase, kernel in self._at_start.items():
-            lags = self.layout.lags_of_phase[phase]
-            np.einsum("cln,cln->n", self._entrants[:, lags], kernel[:, lags], out=by_phase[phase])
+            months = self.layout.months_of_phase[phase]
+            np.einsum("cmn,cmn->n", self._entrants[:, 1:][:, months], kernel[:, months], out=by_phase[phase])
         if self.layout.has_first_claim:
             present = np.einsum("ln,ln->n", self._entrants[-1, 1:], self._kernels.present)
             by_phase += first_claim.phase_at_start(self.layout.state) * present
 
     def move_earlier_entrants(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
-        self._move(self._entrants[:, 1:], slice(1, None), states, moves, first_claim)
+        """To the living states, which may pass them on."""
+        self._move(self._entrants[:, 1:], slice(1, None), self._to_living, states, moves, first_claim)
 
     def admit(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
-        """Takes in those arriving, some of whom move on within the month."""
+        """Takes in those arriving, some of whom move on to a living state within the month."""
         self._entrants[:, 0] += self.arriving
-        self._move(self.arriving[:, None], slice(1), states, moves, first_claim)
+        self._move(self.arriving[:, None], slice(1), self._to_living, states, moves, first_claim)
         self.arriving[:] = 0
+
+    def absorb(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
+        """The moves to states that cannot be left, once all of the month's entrants are in."""
+        self._move(self._entrants, slice(None), self._to_absorbing, states, moves, first_claim)
 
     def end_month(self, time_by_phase: np.ndarray, first_claim: FirstClaim) -> None:
         now, staying, after = self._entrants, self._kernels.staying, self._next_entrants
@@ -64,10 +71,16 @@ class StateYear:
         self._entrants, self._next_entrants = after, now
 
     def _move(
-        self, entrants: np.ndarray, lags: slice, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim
+        self,
+        entrants: np.ndarray,
+        lags: slice,
+        exits: list[tuple[int, Exit]],
+        states: list["StateYear"],
+        moves: np.ndarray,
+        first_claim: FirstClaim,
     ) -> None:
         """Adds to the `moves` by transition, and to the arrivals of the `states` that they lead to."""
-        for index, move in enumerate(self.layout.exits):
+        for index, move in exits:
             arriving = states[move.target].arriving
             if index in self._ending:
                 moving = np.einsum("cln,cln->n", entrants, self._ending[index][:, lags])
