@@ -1,12 +1,14 @@
 models:
   - name: transition_rates
     description: >-
-      Each basis's rates and one-year probabilities by age, for each profile, or for a typical person where the study
-      names none. Where a basis has no rate there is no row.
+      Each basis's rates and one-year probabilities by age and duration, for each profile, or for a typical person where
+      the study names none. Where a basis has no rate there is no row.
     data_tests:
       - fairterm.has_key:
           name: transition_rates_has_key
-          arguments: {columns: [basis, profile, from_state, to_state, age], nullable: [year]}
+          arguments:
+            columns: [basis, profile, from_state, to_state, age]
+            nullable: [year, policy_year, time_in_state]
     columns:
       - name: basis
         data_type: string
@@ -26,6 +28,15 @@ models:
       - name: year
         data_type: integer
         description: The calendar year in which the profile has that age; null if the rates do not depend on the year.
+      - name: policy_year
+        data_type: integer
+        description: >-
+          The policy year in which the profile has that age, up to the basis's last; null if the rates do not depend on it.
+      - name: time_in_state
+        data_type: double
+        description: >-
+          The lower bound of the band of time in from_state, in the unit of the basis's clock; null if no rate of leaving
+          that state depends on it.
       - name: rate
         data_type: double
         description: Transitions per year spent in from_state, before any product's closure or price adjustment.
@@ -39,7 +50,8 @@ models:
         data_type: double
         description: >-
           The chance that someone in from_state on that birthday is in to_state a year later, by any route. It comes
-          from the matrix exponential of all the rates at that age, and is null if one of them is absent.
+          from the matrix exponential of all the rates at that age, and is null if one of them is absent or depends on time
+          in state.
       - name: probability_lower
         data_type: double
         description: The lower confidence bound of the probability; null if the basis's uncertainty is unknown.

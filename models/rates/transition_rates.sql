@@ -5,6 +5,8 @@ select
     to_state,
     age,
     year,
+    policy_year,
+    time_in_state,
     rate,
     lower,
     upper,

@@ -156,6 +156,8 @@ def test_coefficients_may_read_the_axes(tmp_path):
         given(tmp_path, text.replace("T.7", "T.14"), "coefficients")
     with pytest.raises(InputError, match="no coefficient for '7'"):
         given(tmp_path, text.replace("T.7", "T.0"), "coefficients")
+    with pytest.raises(InputError, match="no coefficient for '30', '90', '365' in healthy -> ill"):
+        given(tmp_path, text + "healthy,ill,C(time_in_state)[T.7],1\n", "coefficients")
 
 
 def test_observations_cannot_check_a_table_by_time_in_state(tmp_path):

@@ -10,9 +10,12 @@ import numpy as np
 import polars as pl
 import pytest
 import sqlglot
-from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError
 from fairterm.pipeline.stored import Stored
+from fairterm.reporting.sql.dialects import DIALECTS
+from fairterm.reporting.sql.rates import StudyInput, with_rates
+from fairterm.study.clocks import Clocks
+from fairterm.study.sources import Source
 
 from tests.sql.engines import started
 from tests.sql.spellings import misspelled, respelled
@@ -43,6 +46,12 @@ EXPRESSIONS = [
 ]
 PERSON = {"age": 60, "city": "female", "smoker": "yes", "flag": "TRUE", "x": 2.0, "y": 3.0, "code": 1, "dose": 4.0}
 PERSON |= {"race": "a", "sex": "F", "zip": "12000000", ODD_NAME: 1.0, LONG_NAME: 2.0}
+PERSON |= {"policy_year": 1, "time_in_state": 0}
+CLOCKS = {
+    "age": {"birthday": "nearest"},
+    "policy_year": {"last": 3},
+    "time_in_state": {"unit": "months", "bands": [0.1, 6]},
+}
 
 
 def given(name):
@@ -75,6 +84,10 @@ def warehouse(tmp_path_factory):
     tables = {f"expression_{place}": coefficients(**{text: 0.01}) for place, text in enumerate(EXPRESSIONS)}
     tables["names"] = coefficients(**{f"`{ODD_NAME}`": 0.1, LONG_NAME: 0.2, "age": 0.01})
     tables["steep"] = coefficients(x=-1.0)
+    tables["timed"] = coefficients(
+        **{"age": 0.01, "C(time_in_state)[T.0.1]": -1.0, "C(time_in_state)[T.6]": -2.0, "x:policy_year": 0.1},
+        **{"log1p(time_in_state):policy_year": 0.05},
+    )
     formulas = {
         "cities": "city",
         "types": "I(smoker == 'yes') + I(flag * 2) + C(code) + I(x <= 2.1) + y + zip",
@@ -89,6 +102,7 @@ def warehouse(tmp_path_factory):
     settings = {
         "inputs": {"people": {"path": "people.csv"} | reading, "spells": {"path": "spells.csv"}},
         "transitions": {"alive": DEAD},
+        "clocks": CLOCKS,
         "protected": {"attribute": ["race", "sex"]},
         "rates": {"formula": "age + x", "contributions": False},
         "bases": {name: given(name) for name in tables}
@@ -119,7 +133,8 @@ def python_rates(warehouse, name, changes):
         person = PERSON | change
         group = person["race"] and person["sex"] and f"{person['race']} & {person['sex']}"
         frame = pl.DataFrame([person]).with_columns(pl.lit(group, pl.String).alias("race & sex"))
-        people, clock = as_people(frame, "race & sex"), Covariates.of_clock(np.floor([person["age"]]))
+        cell = {axis: np.array([person[axis]]) for axis in basis.clock.names}
+        people, clock = as_people(frame, "race & sex"), basis.clock.cells(cell | {"age": np.floor(cell["age"] + 0.5)})
         try:
             schedules = basis.schedules(basis.model.covered_transitions, people.covariates, clock)
         except InputError:
@@ -200,6 +215,17 @@ def test_curves_hold_within_and_beyond_their_knots(warehouse, engine):
     check(warehouse, engine, "curves", [*cells, {"age": -1}], [*cells, None], {"age": "double", "dose": "real"})
 
 
+def test_a_row_is_put_in_its_cell_of_the_clock(warehouse, engine):
+    times = {0: 0, 0.09: 0, 0.1: 0.1, 5.9: 0.1, 6: 6, 900: 6}
+    pairs = [({"time_in_state": time}, {"time_in_state": band}) for time, band in times.items()]
+    pairs += [({"policy_year": year, "time_in_state": 6}, {"policy_year": 3, "time_in_state": 6}) for year in (3, 40)]
+    pairs += [({"age": exact}, {"age": whole}) for exact, whole in {60.49: 60, 60.5: 61, 61: 61}.items()]
+    pairs += [({"time_in_state": time}, None) for time in (-1, None)]
+    pairs += [({"policy_year": year}, None) for year in (0, 1.5, None)]
+    expected = check(warehouse, engine, "timed", *zip(*pairs, strict=True), types={"time_in_state": "real"})
+    assert expected[6, 0] == pytest.approx(np.exp(-4 + 0.6 - 2 + 0.6 + 0.15 * np.log(7)))
+
+
 @pytest.mark.parametrize("kind", ["text", "double", "decimal(12, 2)"])
 def test_the_studys_values_and_missing_values_are_honoured(warehouse, engine, kind):
     pairs = [({"smoker": 1, "dose": 7}, {"dose": 2.0}), ({"smoker": 2}, {"smoker": "no"}), ({"smoker": 9}, None)]
@@ -265,6 +291,19 @@ def test_snowflake_is_asked_for_names_as_it_stores_them(warehouse):
     query = sqlglot.parse_one(warehouse[0].rate_sql("cities", "snowflake", "pricing.t"), dialect="snowflake")
     assert {"PERSON_ID", "CITY"} <= {column.name for column in query.find_all(sqlglot.exp.Column)}
     assert [(table.db, table.name) for table in query.find_all(sqlglot.exp.Table)] == [("PRICING", "T")]
+
+
+def test_a_whole_age_next_birthday_stays_and_a_time_is_in_the_studys_unit(warehouse):
+    (basis,), table = (
+        warehouse[1].parts_of("timed"),
+        table_of({"time_in_state": 182}, {"age": 60.2, "time_in_state": 183}),
+    )
+    own = Clocks.model_validate(CLOCKS | {"age": {"birthday": "next"}})
+    in_days = Clocks.model_validate({"time_in_state": {"unit": "days", "bands": [7]}})
+    reading = StudyInput(Source(path="none"), {}, in_days)
+    rated = with_rates(basis.model_copy(update={"clocks": own}), ibis.memtable(table), reading, DIALECTS["duckdb"])
+    expected = python_rates(warehouse, "timed", [{"time_in_state": 0.1}, {"age": 61, "time_in_state": 6}])
+    assert rates_in(rated.to_polars()) == pytest.approx(expected)
 
 
 def test_a_table_in_memory_is_priced_and_one_without_a_column_refused(warehouse):

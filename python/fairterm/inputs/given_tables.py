@@ -98,7 +98,7 @@ class GivenCoefficients:
         if name in self.reference_levels:
             listed = {label_key(self.reference_levels[name]): self.reference_levels[name]} | listed
         if syntax.is_on_clock([axis.name for axis in self.clocks.axes]):
-            return self._levels_of_axis(syntax, listed, name in self.reference_levels)
+            return self._levels_of_axis(syntax, listed)
         if name in self.reference_levels:
             return listed
         held = [as_categories(syntax.argument.evaluate(people)).present_levels() for people in populations]
@@ -115,21 +115,24 @@ class GivenCoefficients:
             )
         return unlisted | listed
 
-    def _levels_of_axis(self, syntax: FactorSyntax, listed: dict[str, str], has_reference: bool) -> dict[str, str]:
-        """They must be the study's own bands or policy years. Only the first can go unlisted, as the reference."""
+    def _levels_of_axis(self, syntax: FactorSyntax, listed: dict[str, str]) -> dict[str, str]:
+        """They must be the study's own bands or policy years. One that was left out would get the reference's rate."""
         cells = Grid.whole(Clock.of(syntax.argument.variables, self.clocks.axes)).cells()
         own = {label_key(level): level for level in as_categories(syntax.argument.evaluate(cells)).present_levels()}
-        place, key = f"{self.reader.table.name}: {syntax.name}", f"`clocks.{syntax.argument.variables[0]}`"
+        place, name = f"{self.reader.table.name}: {syntax.name}", syntax.argument.variables[0]
         if foreign := [level for each, level in listed.items() if each not in own]:
             raise InputError(
-                f"{place} has the level {listing(foreign)}, but {key} gives it {listing(own.values())}. "
+                f"{place} has the level {listing(foreign)}, but `clocks.{name}` gives it {listing(own.values())}. "
                 "Declare the clock that the coefficients were fitted with."
             )
-        if lacking := [level for each, level in list(own.items())[0 if has_reference else 1 :] if each not in listed]:
-            raise InputError(
-                f"{place} has no coefficient for {listing(lacking)}, which {key} declares. Add one, repeating that of "
-                "the level before if it holds on, or name the reference under `reference_levels`."
-            )
+        reference = label_key(self.reference_levels.get(name, next(iter(own))))
+        for transition, terms in self.estimates.items():
+            alone = {label_key(term[0][1] or "") for term in terms if [each.text for each, _ in term] == [syntax.text]}
+            if alone - {""} and (lacking := [own[each] for each in own if each not in {*alone, reference}]):
+                raise InputError(
+                    f"{place} has no coefficient for {listing(lacking)} in {transition_label(transition)}. Add one, "
+                    "repeating that of the level before if it holds on, or name the reference under `reference_levels`."
+                )
         return own
 
 

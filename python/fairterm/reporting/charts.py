@@ -98,6 +98,18 @@ def _years(title: str) -> alt.X:
     return alt.X("x:Q", title=title, scale=scale, axis=axis)
 
 
+def _bands(frame: pl.DataFrame, title: str) -> alt.X:
+    """The column `band`, evenly spaced in the order of `x`, so that a first week is not lost beside later years."""
+    in_order = frame.sort("x")["band"].unique(maintain_order=True).to_list()
+    axis = alt.Axis(labelAngle=0, labelOverlap="greedy")
+    return alt.X("band:O", title=title, scale=alt.Scale(type="point", domain=in_order, padding=0.4), axis=axis)
+
+
+def _rate(field: str) -> alt.Y:
+    scale, axis = alt.Scale(type="log", nice=False), alt.Axis(tickCount=4, format="~r")
+    return alt.Y(f"{field}:Q", title="Rate a year (log scale)", scale=scale, axis=axis)
+
+
 def lines(frame: pl.DataFrame, x: str, y: str, series: str, *, order: Sequence[str] = (), own_scales: str = "") -> Any:
     """Of the columns `x`, `y` and `series`, by `panel`. The arguments are their titles."""
     keys = _keys(frame, series, order)
@@ -113,15 +125,20 @@ def fans(frame: pl.DataFrame, x: str, y: str) -> Any:
     return _panels([band, base.mark_line(color=COLOURS[0]).encode(alt.Y("y:Q", title=y))], frame, "y")
 
 
-def crude_and_fitted(frame: pl.DataFrame) -> Any:
-    def rate(field: str) -> alt.Y:
-        scale, axis = alt.Scale(type="log", nice=False), alt.Axis(tickCount=4, format="~r")
-        return alt.Y(f"{field}:Q", title="Rate a year (log scale)", scale=scale, axis=axis)
+def rates_by_band(frame: pl.DataFrame, x: str, order: Sequence[str]) -> Any:
+    """Of the columns `band`, `rate` and `series`, which is the basis, by `panel`."""
+    keys = _keys(frame, "Basis", order)
+    base = alt.Chart().encode(_bands(frame, x), _rate("rate"), keys["color"])
+    points = base.mark_point(filled=True, size=35, opacity=1).encode(keys["shape"])
+    return _panels([base.mark_line(strokeWidth=1.6), points], frame, "y")
 
-    base = alt.Chart().encode(_years("Age, years"))
-    band = base.mark_area(color=_GREY, opacity=0.15).encode(rate("lower"), alt.Y2("upper:Q"))
-    crude = base.mark_point(color=_GREY, filled=True, opacity=1).encode(rate("crude"))
-    return _panels([band, base.mark_line(color=COLOURS[0]).encode(rate("fitted")), crude], frame, "y")
+
+def crude_and_fitted(frame: pl.DataFrame, x: str) -> Any:
+    """By the column `band` if there is one, and else by `x`."""
+    base = alt.Chart().encode(_bands(frame, x) if "band" in frame else _years(x))
+    band = base.mark_area(color=_GREY, opacity=0.15).encode(_rate("lower"), alt.Y2("upper:Q"))
+    crude = base.mark_point(color=_GREY, filled=True, opacity=1).encode(_rate("crude"))
+    return _panels([band, base.mark_line(color=COLOURS[0]).encode(_rate("fitted")), crude], frame, "y")
 
 
 def dots(

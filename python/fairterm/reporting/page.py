@@ -11,13 +11,14 @@ from fairterm.core.errors import InputError, StorageError
 from fairterm.pipeline.files import write_text
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure
-from fairterm.reporting.sections import audit, fit, mortality, pools, premiums, record, summary, uncertainty
+from fairterm.reporting.sections import audit, duration, fit, mortality, pools, premiums, record, summary, uncertainty
 from fairterm.reporting.source import Source, open_source
 
 _SECTIONS: dict[str, Callable[[Source], Iterator[Block]]] = {
     "Summary": summary.summary,
     "Data used and excluded": record.data,
     "How well the rates fit": fit.fit,
+    "Rates by duration": duration.duration,
     "Premiums by age and group": premiums.premiums,
     "Accuracy against disparity": audit.frontier,
     "Drivers and proxies": audit.drivers,

@@ -96,7 +96,7 @@ def _reading(stored: Stored, basis: Basis) -> StudyInput:
     source = own or Source(path="none")
     if inputs.attributes:
         source = source.model_copy(update={"values": inputs.attributes.values | source.values})
-    return StudyInput(source, kinds)
+    return StudyInput(source, kinds, stored.study.clocks)
 
 
 def connect(warehouse: str | Path) -> Connection:

@@ -7,8 +7,9 @@ import duckdb
 import polars as pl
 import yaml
 
+from fairterm.basis.basis import Basis
 from fairterm.basis.encoder import Encoder, EncoderFile, terms_of
-from fairterm.basis.model import RateModel
+from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.errors import InputError
 from fairterm.pipeline.connections import WORKING, open_warehouse
 from fairterm.pipeline.files import whole, write_text
@@ -43,10 +44,12 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
         tables: dict[str, pl.DataFrame] = {
             population: frame.with_columns(pl.Series(each, encoded.numbers(each)) for each in encoder.names)
         }
-        tables |= {} if is_claims else _histories(study, database)
+        if not is_claims:
+            tables |= _histories(study, basis.clock.names, database)
+            tables = _with_clocks(study, basis.clock.names, people.frame, tables)
     settings = {"name": study.name, "seed": study.seed}
     inputs = {table: {"path": f"{table}.parquet"} for table in tables} | {"attributes": {"path": "attributes.csv"}}
-    model = _claims(study, encoder) if is_claims else _rates(study, basis.model, encoder)
+    model = _claims(study, encoder) if is_claims else _rates(study, basis, encoder)
     # Each group of policies gets a regression of its own. Histories seldom have the events for that.
     fair = {"method": "discrimination_free", "interactions": encoder.names if is_claims else []}
     rest = {"protected": {"attribute": attribute}, "bases": {"fair": fair}}
@@ -60,11 +63,12 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
     return len(people)
 
 
-def _histories(study: Study, database: duckdb.DuckDBPyConnection) -> dict[str, pl.DataFrame]:
+def _histories(study: Study, axes: list[str], database: duckdb.DuckDBPyConnection) -> dict[str, pl.DataFrame]:
     if study.engine.name == "spark" and study.engine.spark.database:
         raise InputError("The histories stayed on Spark. To share them, build without `engine.spark.database`.")
     if not study.is_panel:
-        return {"spells": database.table("spells").order("person_id, start_age, end_age").pl()}
+        spells = database.table("spells").order("person_id, start_age, end_age").pl()
+        return {"spells": spells if TIME_IN_STATE.name in axes else spells.drop("entered_age", strict=False)}
     if any(study.window.model_dump().values()):
         raise InputError("A panel study with a `window` cannot be shared. Cut the observations to the window first.")
     visits = f"""
@@ -75,17 +79,45 @@ def _histories(study: Study, database: duckdb.DuckDBPyConnection) -> dict[str, p
     return {"observations": database.sql(included).pl()}
 
 
+def _with_clocks(
+    study: Study, axes: list[str], people: pl.DataFrame, tables: dict[str, pl.DataFrame]
+) -> dict[str, pl.DataFrame]:
+    """With when each policy began. Dated spells stay dated, or an event on a band's edge could fall in the next."""
+    if not {POLICY_YEAR.name, TIME_IN_STATE.name} & set(axes):
+        return tables
+    if POLICY_YEAR.name in axes:
+        tables = tables | {"people": tables["people"].with_columns(issue_age=people["issued_age"])}
+    if not (study.inputs.spells and people["is_dated"].any()):
+        return tables
+    births = people.select("person_id", "birth_date")
+    dated = {name: _dated(rows.join(births, "person_id", maintain_order="left")) for name, rows in tables.items()}
+    return dated | {"spells": dated["spells"].drop("birth_date")}
+
+
+def _dated(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each column of exact ages as the nearest days, as the macro `date_at` has them."""
+
+    def day(age: pl.Expr) -> pl.Expr:
+        last, coming = (pl.col("birth_date").dt.offset_by(pl.format("{}y", age.cast(int) + more)) for more in (0, 1))
+        return last + pl.duration(days=(age % 1 * (coming - last).dt.total_days()).round().cast(int))
+
+    ages = [name for name in rows.columns if name.endswith("_age")]
+    return rows.with_columns(day(pl.col(name)).alias(name.removesuffix("age") + "date") for name in ages).drop(ages)
+
+
 def _claims(study: Study, encoder: Encoder) -> dict[str, Any]:
     assert study.claims is not None
     claims = study.claims.model_dump(include={"name", "family", "power"}) | {"formula": " + ".join(encoder.names)}
     return {"claims": claims, "rates": {"weights": study.rates.weights}}
 
 
-def _rates(study: Study, model: RateModel, encoder: Encoder) -> dict[str, Any]:
-    """Each transition keeps its terms in age alone."""
+def _rates(study: Study, basis: Basis, encoder: Encoder) -> dict[str, Any]:
+    """Each transition keeps its terms of the clock alone."""
     overrides: dict[str, dict[str, str]] = {}
-    for (origin, target), terms in terms_of(model).items():
-        of_age = [":".join(part.factor.text for part in term.parts) for term in terms if not term.person_parts]
-        overrides.setdefault(origin, {})[target] = " + ".join([*filter(None, of_age), *encoder.names])
+    for (origin, target), terms in terms_of(basis.model).items():
+        of_clock = [":".join(part.factor.text for part in term.parts) for term in terms if not term.person_parts]
+        overrides.setdefault(origin, {})[target] = " + ".join([*filter(None, of_clock), *encoder.names])
     rates = {"likelihood": study.rates.likelihood, "weights": study.rates.weights, "overrides": overrides}
-    return {"transitions": study.transitions, "death_state": study.death_state, "rates": rates}
+    clocks = study.clocks.model_dump(mode="json", include=set(basis.clock.names), exclude_defaults=True)
+    graph = {"transitions": study.transitions, "death_state": study.death_state}
+    return graph | ({"clocks": clocks} if clocks else {}) | {"rates": rates}

@@ -1,13 +1,17 @@
 """The `pools` section: pooled annuities."""
 
 from collections.abc import Iterator
+from math import inf
 from typing import TYPE_CHECKING, Annotated, Literal
 
+import yaml
 from pydantic import Field
 
-from fairterm.core.clock import CLOCK
+from fairterm.core.clock import TIME_IN_STATE
 from fairterm.core.labels import RESERVED_NAMES
+from fairterm.formula.factors import parse_factor
 from fairterm.study.base import Age, Name, Section, YearlyRate, unknown
+from fairterm.study.bases import BasisSettings
 
 if TYPE_CHECKING:
     from fairterm.study.model import Study
@@ -23,6 +27,7 @@ _PRODUCT_KEYS = {
     "max_issue_age",
     "condition",
 }
+COUNTS_BY_STATE = "depends on time in state, but a pool counts its members by state alone."
 _MOST_PATH_CELLS = 20_000_000
 
 
@@ -60,6 +65,31 @@ def pool_faults(study: "Study") -> Iterator[str]:
         yield from names or (f"{key}{fault}" for fault in _faults(study, pool, bases))
 
 
+def _untimed_remedy(study: "Study", method: str) -> str:
+    if untimed := [name for name, basis in study.fitted_bases.items() if not study.timed_states(basis)]:
+        return f"Choose one that does not, such as {untimed[0]!r}."
+    overrides: dict[str, dict[str, str]] = {}
+    for origin, target in study.transition_list:
+        terms = study.formula_for(BasisSettings(method=method), (origin, target)).terms
+        kept = [
+            each for each in terms if not any(TIME_IN_STATE.name in parse_factor(t).argument.variables for t in each)
+        ]
+        if len(kept) < len(terms):
+            overrides.setdefault(origin, {})[target] = " + ".join(map(":".join, kept)) or "1"
+    added = {"for_pools": {"method": method, "overrides": overrides}}
+    # To list any basis is to lose the default ones.
+    if all(name == basis.method and basis == BasisSettings(method=name) for name, basis in study.bases.items()):
+        listed = {name: {"method": name} for name in study.bases} | added
+        return f"Give it the basis `for_pools` of bases: {_in_one_line(listed)}"
+    return f"Give it a basis without that clock, by adding to `bases` the line {_in_one_line(added)[1:-1]}"
+
+
+def _in_one_line(settings: object) -> str:
+    return str(
+        yaml.safe_dump(settings, default_flow_style=True, sort_keys=False, allow_unicode=True, width=inf)
+    ).strip()
+
+
 def _faults(study: "Study", pool: Pool, bases: list[str]) -> Iterator[str]:
     product = study.products[pool.product]
     paying = [state for state in study.states if product.benefits.get(state)]
@@ -73,6 +103,8 @@ def _faults(study: "Study", pool: Pool, bases: list[str]) -> Iterator[str]:
         yield f".product: {pool.product!r} pays in the state {study.dead!r}, but a pool shares among the living."
     for basis in (name for name in bases if study.bases[name].rebalance or study.bases[name].method == "price_parity"):
         yield f": the basis {basis!r} adjusts premiums, while a pool needs rates. Choose another."
+    for basis in (name for name in bases if name in study.fitted_bases and study.timed_states(study.bases[name])):
+        yield f": the basis {basis!r} {COUNTS_BY_STATE} {_untimed_remedy(study, study.bases[basis].method)}"
     yield from unknown(".members", pool.members, states)
     if sum(pool.members.values()) < pool.min_members:
         yield f".members: there are {sum(pool.members.values())}, fewer than `min_members`. Add some."
@@ -85,7 +117,7 @@ def _faults(study: "Study", pool: Pool, bases: list[str]) -> Iterator[str]:
         )
     for state in (each for each in states if pool.members.get(each) and each not in (product.issue_states or states)):
         yield f".members: {state!r} is not among the `issue_states` of {pool.product!r}. Add it, or take them out."
-    for name in (each for each in pool.profile if each in (*CLOCK, *RESERVED_NAMES)):
+    for name in (each for each in pool.profile if each in (*study.clocks.names, *RESERVED_NAMES)):
         yield f".profile: {name!r} is not a covariate. Take it out; the pool has its own `age`, `year` and `members`."
     if pool.rule == "matrix" and (unpaid := [state for state in states if state not in paying]):
         yield f".rule: `matrix` needs a benefit in every state, and {unpaid[0]!r} has none. Use `proportional`."

@@ -1,4 +1,4 @@
-"""Each basis's rates and one-year probabilities by age, for each profile.
+"""Each basis's rates and one-year probabilities by age and duration, for each profile.
 
 No price rests on this table, so it never stops a build: what has no rate is left out.
 """
@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from fairterm.basis.basis import Basis
 from fairterm.core import limits
-from fairterm.core.clock import AGE, AXES, YEAR
+from fairterm.core.clock import AGE, AXES, POLICY_YEAR, TIME_IN_STATE, YEAR
 from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError
 from fairterm.core.markov import Graph, step_matrices
@@ -29,7 +29,7 @@ _FIGURES = ["rate", "lower", "upper", "one_year_probability", "probability_lower
 _SCHEMA = (
     dict.fromkeys(["basis", "profile", "from_state", "to_state"], pa.string())
     | dict.fromkeys(AXES, pa.int32())
-    | dict.fromkeys(_FIGURES, pa.float64())
+    | dict.fromkeys([TIME_IN_STATE.name, *_FIGURES], pa.float64())
     | {"is_extrapolated": pa.bool_()}
 )
 # Entries of the transition matrices that are worked on at a time.
@@ -63,8 +63,8 @@ def _ages(study: PricingSettings, basis: Basis, name: str, person: Covariates, y
     ends = [product.max_age for product in study.products.values()]
     if name in study.profiles:
         ends.append(study.profiles[name].max_age)
-    # A further axis, such as the calendar year, runs only from issue.
-    if basis.clock.axes == (AGE,):
+    # The calendar year and the policy year run only from issue.
+    if not {YEAR.name, POLICY_YEAR.name} & set(basis.clock.names):
         first = min([first, *youngest])
         if observed is not None:
             first = min(first, int(observed[0, 0]))
@@ -78,13 +78,20 @@ def _rows(study: PricingSettings, basis: Basis, person: Covariates, ages: np.nda
     at_issue = {AGE.at_issue: issue_age}
     if basis.uses_year:
         at_issue[YEAR.at_issue] = issue_year(study, basis)
-    axes = basis.clock.after(at_issue, ages - issue_age)
+    if POLICY_YEAR.at_issue in person.columns:
+        at_issue[POLICY_YEAR.at_issue] = int(person.numbers(POLICY_YEAR.at_issue)[0])
+    timing = basis.clocks.time_in_state
+    bands = timing.lower_bounds if timing and basis.timed_states else (0.0,)
+    axes = basis.clock.after(at_issue, np.repeat(ages, len(bands)) - issue_age)
+    axes[TIME_IN_STATE.name] = np.tile(bands, len(ages))
     figures = _figures(study, basis, person, basis.clock.cells(axes))
     observed = basis.observed_ages(person)
     for index, cell in np.argwhere(~np.isnan(figures[0])):
-        place = [int(axes[name][cell]) if name in axes else None for name in AXES]
-        is_extrapolated = None if observed is None else not observed[0, 0] <= ages[cell] <= observed[0, 1]
-        yield *study.transition_list[index], *place, *figures[:, index, cell], is_extrapolated
+        transition, place = study.transition_list[index], {name: each[cell].item() for name, each in axes.items()}
+        if transition[0] not in basis.timed_states and place.pop(TIME_IN_STATE.name):
+            continue
+        is_extrapolated = None if observed is None else not observed[0, 0] <= place[AGE.name] <= observed[0, 1]
+        yield *transition, *map(place.get, AXES), *figures[:, index, cell], is_extrapolated
 
 
 def _figures(study: PricingSettings, basis: Basis, person: Covariates, clock: Covariates) -> np.ndarray:
@@ -111,7 +118,8 @@ def _rates_and_probabilities(study: PricingSettings, clock: Covariates, basis: B
     graph, chances = Graph.of(study), np.full(rates.shape, np.nan)
     origins, targets = np.array(graph.moves).T
     complete, size = np.flatnonzero(~np.isnan(rates).any(axis=0)), _MATRIX_CELLS // graph.states**2
-    for start in range(0, len(complete), size):
+    # Rates by time in state do not stay as they are for a year, so the exponential of one band's would be wrong.
+    for start in () if basis.timed_states else range(0, len(complete), size):
         part = complete[start : start + size]
         chances[:, part] = np.minimum(step_matrices(graph, rates[:, part], 1.0)[0][origins, targets], 1)
     return np.array([rates, chances]).reshape(2, len(rates), len(clock), len(people))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from fairterm.core.clock import AGE
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure, Table
 from fairterm.reporting.sections.common import FULLEST_BASIS, confidence
@@ -38,25 +39,34 @@ def fit(source: Source) -> Iterator[Block]:
 
 
 def _rates(source: Source) -> Iterator[Block]:
+    by_age = crude_rates(source, AGE.name, f"(level_order - 0.5)::double * {source.study.experience.age_band}")
+    if by_age.height:
+        yield crude_figure(source, by_age, "Age, years", "band of age")
+
+
+def crude_rates(source: Source, dimension: str, x: str) -> pl.DataFrame:
+    """Beside those of the fullest basis. `x` is SQL for the place of a level on the chart."""
     # Whatever the weights, the lower bound passes a tenth of the rate at about two events.
-    by_age = source(
+    return source(
         f"""
-        select basis, transition as panel, (level_order - 0.5)::double * ? as x, actual / exposure as crude,
+        select basis, transition as panel, {x} as x, actual / exposure as crude,
             expected / exposure as fitted, lower * fitted as lower, upper * fitted as upper
         from actual_vs_expected as bands
-        where basis = {FULLEST_BASIS} and dimension = 'age' and not {_OF_POLICIES}
+        where basis = {FULLEST_BASIS} and dimension = ? and not {_OF_POLICIES}
             and exposure > 0 and bands.lower > ratio / 10
         order by transition, level_order
         """,
-        source.study.experience.age_band,
+        dimension,
     )
-    if by_age.height:
-        yield Figure(
-            charts.crude_and_fitted(by_age),
-            f"Crude rates (points) with their {confidence(source)} band, and the mean rate under {by_age['basis'][0]} "
-            "(line), by band of age. Bands with fewer than about two events are left out."
-            + (" Events are those expected between visits, which flatters the fit." if source.study.is_panel else ""),
-        )
+
+
+def crude_figure(source: Source, rates: pl.DataFrame, title: str, noun: str) -> Figure:
+    return Figure(
+        charts.crude_and_fitted(rates, title),
+        f"Crude rates (points) with their {confidence(source)} band, and the mean rate under {rates['basis'][0]} "
+        f"(line), by {noun}. Bands with fewer than about two events are left out."
+        + (" Events are those expected between visits, which flatters the fit." if source.study.is_panel else ""),
+    )
 
 
 def _claims(source: Source) -> Iterator[Block]:

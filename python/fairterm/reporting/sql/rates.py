@@ -12,7 +12,7 @@ from fairterm.basis.basis import Basis
 from fairterm.basis.frailty import Frailty
 from fairterm.basis.plain import LogLinear, PlainRates
 from fairterm.core import limits
-from fairterm.core.clock import FRAILTY
+from fairterm.core.clock import AGE, FRAILTY, POLICY_YEAR, TIME_IN_STATE, YEAR
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import INTERSECTION, UNKNOWN_GROUP, label_key
 from fairterm.formula.compiling import Columns, factor_value, named_labels, position_of, term_value
@@ -23,6 +23,7 @@ from fairterm.inputs.conventions import Kind
 from fairterm.inputs.raw import find_columns
 from fairterm.reporting.sql.cells import Wanted, read_cells
 from fairterm.reporting.sql.dialects import Dialect
+from fairterm.study.clocks import UNITS_A_YEAR, Clocks, TimeInStateClock
 from fairterm.study.sources import Source
 
 # A smaller rate counts as 0, because PostgreSQL raises an error where a product underflows.
@@ -35,6 +36,7 @@ class StudyInput:
 
     source: Source
     kinds: Mapping[str, Kind]
+    clocks: Clocks
 
 
 def needed_columns(basis: Basis) -> list[str]:
@@ -62,7 +64,7 @@ def with_rates(basis: Basis, table: Any, reading: StudyInput, dialect: Dialect) 
     attribute = model.mixture.attribute if model.mixture else None
     factors = [each for each in _factors(model) if attribute not in each.syntax.argument.variables]
     working = {each: f"_fairterm_factor_{position}" for position, each in enumerate(factors)}
-    columns |= _clock(model, columns)
+    columns |= _clock(model, basis.clocks, reading.clocks, columns)
     table = dialect.with_columns(table, {name: factor_value(each, columns) for each, name in working.items()})
     values = {each: table[name] for each, name in working.items()}
 
@@ -118,14 +120,34 @@ def _labels(model: PlainRates, name: str, reading: StudyInput) -> tuple[str, ...
     return labels if has_words else None
 
 
-def _clock(model: PlainRates, columns: Columns) -> dict[str, Any]:
-    """Rates are constant within each year of age and each calendar year."""
-    clock = {name: floor(columns[name]) for name in [*model.clock_variables, "issue_age"] if name in columns}
-    if "age" in clock:
-        clock["age"] = only_if(columns["age"].between(0, limits.PRICING_AGE), clock["age"])
+def _clock(model: PlainRates, own: Clocks, of_study: Clocks, columns: Columns) -> dict[str, Any]:
+    """The cell of the basis's `own` clocks that each row is in."""
+    read = {name: columns[name] for name in [*model.clock_variables, AGE.at_issue] if name in columns}
+    clock = {name: floor(column) for name, column in read.items()}
+    for name in (each for each in (AGE.name, AGE.at_issue) if each in read and own.age_shift):
+        # As for an applicant, a whole age is already counted in the study's way.
+        clock[name] = ibis.cases(
+            (clock[name] == read[name], read[name]), else_=floor(read[name] + number(own.age_shift))
+        )
+    if AGE.name in read:
+        clock[AGE.name] = only_if(read[AGE.name].between(0, limits.PRICING_AGE), clock[AGE.name])
+    if own.policy_year and POLICY_YEAR.name in read:
+        year, last = read[POLICY_YEAR.name], own.policy_year.last
+        is_usable = (year >= 1) & (year == clock[POLICY_YEAR.name])
+        clock[POLICY_YEAR.name] = only_if(is_usable, ibis.cases((year > last, number(last)), else_=year))
+    if own.time_in_state and of_study.time_in_state and TIME_IN_STATE.name in read:
+        clock[TIME_IN_STATE.name] = _band(read[TIME_IN_STATE.name], of_study.time_in_state, own.time_in_state)
     if model.frailty:
-        clock[FRAILTY] = _frailty(model.frailty, clock.get("year"))
+        clock[FRAILTY] = _frailty(model.frailty, clock.get(YEAR.name))
     return clock
+
+
+def _band(time: Any, of_study: TimeInStateClock, own: TimeInStateClock) -> Any:
+    """The time is in the study's unit, which a basis from a file need not share. On an edge, the next band begins."""
+    scale = UNITS_A_YEAR[of_study.unit] / UNITS_A_YEAR[own.unit]
+    edges = own.lower_bounds if scale == 1 else [round(each * scale, 9) for each in own.lower_bounds]
+    latest_first = list(zip(edges, own.lower_bounds, strict=True))[::-1]
+    return ibis.cases(*((time >= number(edge), number(bound)) for edge, bound in latest_first))
 
 
 def _frailty(frailty: Frailty, year: Any) -> Any:

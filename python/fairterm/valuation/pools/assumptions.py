@@ -14,6 +14,7 @@ from fairterm.core.markov import step_matrices
 from fairterm.experience.data import People
 from fairterm.formula.expressions import Expression
 from fairterm.study.parts import CoverSettings, PricingSettings
+from fairterm.study.pools import COUNTS_BY_STATE
 from fairterm.valuation.cohort_rates import issue_year
 from fairterm.valuation.contract import Contract
 from fairterm.valuation.profiles import described
@@ -104,6 +105,8 @@ def _check_one_calendar(study: CoverSettings, name: str, bases: Sequence[Basis])
 
 
 def _yearly_chances(contract: Contract, basis: Basis, member: Covariates, levels: np.ndarray) -> np.ndarray:
+    if basis.timed_states:
+        raise InputError(f"the basis {basis.name!r} {COUNTS_BY_STATE} Give it rates that go by age or policy year.")
     cohort, (years,) = rates_for(contract, basis, member)
     rates = np.hstack([cohort.at(year, slice(None)) for year in range(years)])[:, :, None]
     if len(levels) > 1:
