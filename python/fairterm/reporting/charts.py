@@ -106,7 +106,7 @@ def _bands(frame: pl.DataFrame, title: str) -> alt.X:
 
 
 def _rate(field: str) -> alt.Y:
-    scale, axis = alt.Scale(type="log", nice=False), alt.Axis(tickCount=4, format="~r")
+    scale, axis = alt.Scale(type="log", nice=False), alt.Axis(tickCount=4, format=".3~r")
     return alt.Y(f"{field}:Q", title="Rate a year (log scale)", scale=scale, axis=axis)
 
 

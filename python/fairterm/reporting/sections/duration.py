@@ -26,7 +26,7 @@ def duration(source: Source) -> Iterator[Block]:
         yield from _crude(source, TIME_IN_STATE.name, title, "band of time in state")
         yield from _by_time_in_state(source, clocks.time_in_state, title)
     if clocks.policy_year:
-        title = f"Policy year ({clocks.policy_year.last} holds on)"
+        title = f"Policy year ({clocks.policy_year.last} includes later ones)"
         yield from _crude(source, POLICY_YEAR.name, title, "policy year")
         yield from _by_policy_year(source)
 
