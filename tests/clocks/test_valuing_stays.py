@@ -12,49 +12,21 @@ from scipy.integrate import quad
 
 from tests.support.stays import (
     BANDS,
+    BOTH,
     CARE,
+    CASES,
     CLOCKS,
     DAY,
+    EXTRAS,
     LONG_CLAIMS,
+    PERIODS,
+    PLAIN,
     SHORT_CLAIMS,
     applicants,
     known_stays,
     rate,
     simulate_stays,
 )
-
-PLAIN = {
-    "benefits": {"disabled": 12},
-    "frequency": "monthly",
-    "interest": 0.06,
-    "max_age": 55,
-    "issue_states": ["healthy", "disabled"],
-}
-PERIODS = {"elimination_months": 3, "max_benefit_months": 12}
-IN_DAYS = {"frequency": "continuous", "elimination_days": 10, "max_benefit_days": 100}
-BOTH = {"benefits": {"disabled": 12, "facility": 30}}
-EXTRAS = {
-    "waiver": True,
-    "lapses": [0.2],
-    "escalation": {"rate": 0.05},
-    "death_benefit": 3,
-    "lump_sums": {"healthy": {"disabled": 0.5}},
-}
-# The rates, the terms, and the state and days in it at issue.
-CASES = {
-    "elimination and limit": (LONG_CLAIMS, PERIODS, "healthy", 0),
-    "claim in payment": (LONG_CLAIMS, PERIODS, "disabled", 200),
-    "claim still waiting": (LONG_CLAIMS, PERIODS | EXTRAS, "disabled", 40),
-    "short claims": (SHORT_CLAIMS, IN_DAYS, "healthy", 0),
-    "quarterly, periods in days": (LONG_CLAIMS, IN_DAYS | {"frequency": "quarterly"}, "healthy", 0),
-    "continuous with everything": (LONG_CLAIMS, IN_DAYS | EXTRAS | {"term": 4}, "healthy", 0),
-    "linked": (LONG_CLAIMS, PERIODS | {"linking_months": 12}, "disabled", 300),
-    "linked short claims": (SHORT_CLAIMS, IN_DAYS | {"linking_days": 400}, "healthy", 0),
-    "two claim states": (CARE, BOTH | PERIODS | EXTRAS, "healthy", 0),
-    "two claim states, linked": (CARE, BOTH | IN_DAYS | {"linking_days": 180}, "disabled", 5),
-    "annual, from a claim": (CARE, BOTH | {"frequency": "annual", "elimination_months": 12}, "disabled", 0),
-    "pension after death": (LONG_CLAIMS, {"benefits": {"dead": 5}, "claim_states": ["dead"]} | IN_DAYS, "healthy", 0),
-}
 
 
 def priced(laws, terms, people, **settings):
@@ -149,7 +121,7 @@ def test_rates_that_hardly_depend_on_time_in_state_give_the_markov_figures(frequ
     profiles = {"claimant": {"issue_age": 50, "issue_state": "disabled", "max_age": 60, "covariates": {"speed": 1}}}
     tables = (known_stays(laws, profiles=profiles) for laws in (timed, markov))
     ours, exact = (pl.from_arrow(occupancy_table(study, [basis], people)) for study, basis in tables)
-    np.testing.assert_allclose(ours["probability", "years"], exact["probability", "years"], atol=1e-3)
+    np.testing.assert_allclose(ours["probability", "years"], exact["probability", "years"], atol=3e-4)
     assert ours.group_by("age").agg(pl.col("probability").sum())["probability"].to_list() == pytest.approx([1] * 11)
 
 

@@ -31,6 +31,38 @@ CARE = LONG_CLAIMS | {
     ("facility", "disabled"): (2, 0, -0.5, 1),
     ("facility", "dead"): (0.9, 0.05, -0.3, 1),
 }
+PLAIN = {
+    "benefits": {"disabled": 12},
+    "frequency": "monthly",
+    "interest": 0.06,
+    "max_age": 55,
+    "issue_states": ["healthy", "disabled"],
+}
+PERIODS = {"elimination_months": 3, "max_benefit_months": 12}
+IN_DAYS = {"frequency": "continuous", "elimination_days": 10, "max_benefit_days": 100}
+BOTH = {"benefits": {"disabled": 12, "facility": 30}}
+EXTRAS = {
+    "waiver": True,
+    "lapses": [0.2],
+    "escalation": {"rate": 0.05},
+    "death_benefit": 3,
+    "lump_sums": {"healthy": {"disabled": 0.5}},
+}
+# The rates, the terms, and the state and days in it at issue.
+CASES = {
+    "elimination and limit": (LONG_CLAIMS, PERIODS, "healthy", 0),
+    "claim in payment": (LONG_CLAIMS, PERIODS, "disabled", 200),
+    "claim still waiting": (LONG_CLAIMS, PERIODS | EXTRAS, "disabled", 40),
+    "short claims": (SHORT_CLAIMS, IN_DAYS, "healthy", 0),
+    "quarterly, periods in days": (LONG_CLAIMS, IN_DAYS | {"frequency": "quarterly"}, "healthy", 0),
+    "continuous with everything": (LONG_CLAIMS, IN_DAYS | EXTRAS | {"term": 4}, "healthy", 0),
+    "linked": (LONG_CLAIMS, PERIODS | {"linking_months": 12}, "disabled", 300),
+    "linked short claims": (SHORT_CLAIMS, IN_DAYS | {"linking_days": 400}, "healthy", 0),
+    "two claim states": (CARE, BOTH | PERIODS | EXTRAS, "healthy", 0),
+    "two claim states, linked": (CARE, BOTH | IN_DAYS | {"linking_days": 180}, "disabled", 5),
+    "annual, from a claim": (CARE, BOTH | {"frequency": "annual", "elimination_months": 12}, "disabled", 0),
+    "pension after death": (LONG_CLAIMS, {"benefits": {"dead": 5}, "claim_states": ["dead"]} | IN_DAYS, "healthy", 0),
+}
 
 
 def rate(law, age, days, policy_year):

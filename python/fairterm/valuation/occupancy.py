@@ -75,4 +75,6 @@ def _by_time_in_state(
     chances = process.at_issue(np.array([start]))
     for index, (age, of_age) in enumerate(rates.items()):
         year = process.live_a_year(chances, of_age, elapsed + 12 * index)
-        yield age, year.present[0].sum(axis=(1, 2)), year.time.sum(axis=(0, 2, 3)) / 12
+        # Taking entries as even over each month leaves the total an hour or two off a year.
+        times = year.time.sum(axis=(0, 2, 3))
+        yield age, year.present[0].sum(axis=(1, 2)), times / times.sum()

@@ -16,8 +16,8 @@ NO_CLAIM, FIRST_CLAIM = -np.inf, np.inf
 
 # Any other carried time is shared between its two neighbours among these shares of the elimination and benefit periods.
 # They crowd toward the end of benefits, where a claim's value falls fastest.
-_OF_ELIMINATION = np.arange(4) / 4
-_OF_BENEFITS = 1 - np.linspace(1, 0, 11) ** 2
+_OF_ELIMINATION = np.arange(6) / 6
+_OF_BENEFITS = 1 - np.linspace(1, 0, 13) ** 1.5
 
 
 def rounded(months: np.ndarray | float) -> np.ndarray:
@@ -96,9 +96,18 @@ class FirstClaim:
     @cached_property
     def phase_shares(self) -> np.ndarray:
         """By phase and person, the share of the month."""
+        return np.diff(self._phase_changes, axis=0)
+
+    @property
+    def entrants_phase_shares(self) -> np.ndarray:
+        """The same of the time of those who enter a state during the month, whose number grows through it."""
+        return np.diff(self._phase_changes**2, axis=0)
+
+    @cached_property
+    def _phase_changes(self) -> np.ndarray:
         begins, ends = self.rules.phase_changes
         changes = np.array([-np.inf, begins, ends if self.rules.limit else np.inf, np.inf])
-        return np.diff(np.clip(changes[:, None] - self.time, 0, 1), axis=0)
+        return np.clip(changes[:, None] - self.time, 0, 1)
 
     def land(self, origin: int, target: int, arriving: np.ndarray, moving: np.ndarray, waiting: np.ndarray) -> None:
         """Adds those `moving` to the target's arrivals by carried time. Some were still `waiting` for their benefit."""

@@ -32,7 +32,7 @@ class Kernels:
     """`rates` are a month's, by band and person, for each exit of the layout."""
 
     def __init__(self, layout: Layout, rates: list[np.ndarray]) -> None:
-        self._months, lengths = layout.months, layout.lengths[:, None]
+        self._layout, lengths = layout, layout.lengths[:, None]
         self._rates = [each[layout.bands] for each in rates]
         hazards = lengths * sum(self._rates, start=np.zeros((1, 1)))
         whole, late = time_in_pieces(hazards, lengths, layout.starts_in_month[:, None])
@@ -52,13 +52,20 @@ class Kernels:
         rates = self._rates[exit_index]
         return self._accrued(pieces, rates * self._whole, rates * self._late)
 
+    def moves_by_passage(self, exit_index: int) -> np.ndarray:
+        passages = self._layout.passages
+        columns = self._layout.columns[passages.pieces]
+        reaching = np.vstack([np.ones_like(self.staying[:1]), self.staying])[passages.lags]
+        times = np.where(passages.is_late[:, None], self._late[columns], reaching * (self._whole - self._late)[columns])
+        return self._rates[exit_index][columns] * times
+
     def _accrued(self, pieces: sparse.csr_array, whole: np.ndarray, late: np.ndarray) -> np.ndarray:
         early, late = self._add_up(pieces, whole - late), self._add_up(pieces, late)
-        kernel = np.empty((len(early), self._months + 1, early.shape[-1]))
+        kernel = np.empty((len(early), self._layout.months + 1, early.shape[-1]))
         kernel[:, 0], kernel[:, -1] = early[:, 0], early[:, -1] * self.staying[-1]
         np.multiply(early[:, 1:], self.staying[:-1], out=kernel[:, 1:-1])
         kernel[:, 1:] += late
         return kernel
 
     def _add_up(self, pieces: sparse.csr_array, values: np.ndarray) -> np.ndarray:
-        return (pieces @ values).reshape(-1, self._months, values.shape[-1])
+        return (pieces @ values).reshape(-1, self._layout.months, values.shape[-1])

@@ -15,16 +15,30 @@ from fairterm.valuation.stays.claims import FIRST_CLAIM, PHASES, ClaimRules, rou
 
 @dataclass(frozen=True)
 class Exit:
-    """One transition out of a state. `ending` and `continuing` add up the pieces in which it ends the claim or not.
+    """One transition out of a state. `ending` adds up the pieces in which it ends the claim.
 
-    `landing` shares those who continue among the target's carried times; it is by that time, their own, and lag.
+    Where it can continue the claim, `landing` shares those who move among the target's carried times. It is by that
+    time, their own, and the passage in which they move.
     """
 
     transition: int
     target: int
     ending: sparse.csr_array
-    continuing: sparse.csr_array
-    landing: np.ndarray
+    landing: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Passages:
+    """A piece is met at two lags: early in it by those who reach its month, and late by those already there."""
+
+    pieces: np.ndarray
+    lags: np.ndarray
+    is_late: np.ndarray
+
+    def among(self, lags: slice) -> tuple[slice, np.ndarray]:
+        """Those at a range of lags, as they are in order of lag; and each one's position within that range."""
+        passages = slice(*self.lags.searchsorted([lags.start, lags.stop]))
+        return passages, self.lags[passages] - lags.start
 
 
 class Layout:
@@ -43,7 +57,7 @@ class Layout:
         self._month, bands = self._middles.astype(int), np.searchsorted(self.band_edges, self._middles)
         # The whole months of one band are alike, so one piece is worked out for all of them.
         alike = np.where(np.diff(cuts) == 1, -1 - bands, np.arange(len(bands)))
-        _, self._distinct, self._column = np.unique(alike, return_index=True, return_inverse=True)
+        _, self._distinct, self.columns = np.unique(alike, return_index=True, return_inverse=True)
         self.lengths, self.bands = np.diff(cuts)[self._distinct], bands[self._distinct]
         self.starts_in_month = (cuts[:-1] - self._month)[self._distinct]
         self._is_first_claim = self.carried[:, None] == FIRST_CLAIM
@@ -83,21 +97,24 @@ class Layout:
         moves = enumerate(self.rules.graph.moves)
         return [self._exit(transition, target) for transition, (origin, target) in moves if origin == self.state]
 
+    @cached_property
+    def passages(self) -> Passages:
+        # Those in the last month reach it again.
+        pieces = np.arange(len(self._month))
+        early, lags = np.append(pieces, pieces[-1]), np.concatenate([self._month, [self.months], self._month + 1])
+        order = np.argsort(lags, kind="stable")
+        return Passages(np.append(early, pieces)[order], lags[order], order >= len(early))
+
     def _exit(self, transition: int, target: int) -> Exit:
-        continues = self.rules.carries_over(self.state, target, self.carried[:, None], self._middles)
-        # On average, a stay that ends so many months after the one in which it began has lasted that many months.
-        lags = np.arange(self.months + 1)
-        added = lags if self.state in self.rules.claims else np.zeros_like(lags)
-        return Exit(
-            transition,
-            target,
-            self._sums(~continues & ~self._is_first_claim),
-            self._sums(continues & ~self._is_first_claim),
-            self.rules.shares(target, self.carried[:, None] + added),
-        )
+        carried, landing = self.carried[:, None], None
+        continues = self.rules.carries_over(self.state, target, carried, self._middles) & ~self._is_first_claim
+        if continues.any():
+            added = self._middles if self.state in self.rules.claims else np.zeros_like(self._middles)
+            landing = (self.rules.shares(target, carried + added) * continues)[..., self.passages.pieces]
+        return Exit(transition, target, self._sums(~continues & ~self._is_first_claim), landing)
 
     def _sums(self, chosen: np.ndarray) -> sparse.csr_array:
         """From pieces that are chosen by carried time, to a row for each carried time and month."""
         carried, pieces = np.nonzero(chosen)
-        places = carried * self.months + self._month[pieces], self._column[pieces]
+        places = carried * self.months + self._month[pieces], self.columns[pieces]
         return sparse.csr_array((np.ones(len(pieces)), places), (len(chosen) * self.months, len(self.lengths)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from fairterm.core.errors import InputError
 from fairterm.core.markov import Graph
-from fairterm.valuation.stays.claims import PHASES, ClaimRules, FirstClaim
+from fairterm.valuation.stays.claims import PAID, PHASES, ClaimRules, FirstClaim
 from fairterm.valuation.stays.first_stay import FirstStay
 from fairterm.valuation.stays.layout import Layout
 from fairterm.valuation.stays.state_year import StateYear
@@ -116,6 +116,10 @@ class Process:
             year.time[:, state] += stay.time
             year.late_time[:, state] += stay.late_time
             year.late_moves[:, transitions] += stay.late_moves
+            # Its moves crowd early in a month, so those who make them have more of it left than even entrants.
+            for position, move in enumerate(self.layouts[state].exits):
+                if move.target not in self.rules.claims:
+                    year.time[:, move.target, PAID] += stay.moves[:, position] / 2 - stay.late_moves[:, position]
 
 
 def _live_a_month(

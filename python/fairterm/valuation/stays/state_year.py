@@ -25,9 +25,7 @@ class StateYear:
         self._to_living = [(index, move) for index, move in exits if move.target < layout.rules.graph.living]
         self._to_absorbing = [(index, move) for index, move in exits if move.target >= layout.rules.graph.living]
         self._ending = {index: kernels.moves(move.ending, index) for index, move in exits if move.ending.nnz}
-        self._continuing = {
-            index: kernels.moves(move.continuing, index) for index, move in exits if move.continuing.nnz
-        }
+        self._continuing = {index: kernels.moves_by_passage(index) for index, move in exits if move.landing is not None}
         if layout.has_first_claim:
             self._first_time = kernels.time_spent(layout.by_month)[0]
             self._first_moves = [kernels.moves(layout.by_month, index)[0] for index, _ in exits]
@@ -45,17 +43,17 @@ class StateYear:
 
     def move_earlier_entrants(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
         """To the living states, which may pass them on."""
-        self._move(self._entrants[:, 1:], slice(1, None), self._to_living, states, moves, first_claim)
+        self._move(self._entrants[:, 1:], slice(1, self.layout.months + 1), self._to_living, states, moves, first_claim)
 
     def admit(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
         """Takes in those arriving, some of whom move on to a living state within the month."""
         self._entrants[:, 0] += self.arriving
-        self._move(self.arriving[:, None], slice(1), self._to_living, states, moves, first_claim)
+        self._move(self.arriving[:, None], slice(0, 1), self._to_living, states, moves, first_claim)
         self.arriving[:] = 0
 
     def absorb(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
         """The moves to states that cannot be left, once all of the month's entrants are in."""
-        self._move(self._entrants, slice(None), self._to_absorbing, states, moves, first_claim)
+        self._move(self._entrants, slice(0, self.layout.months + 1), self._to_absorbing, states, moves, first_claim)
 
     def end_month(self, time_by_phase: np.ndarray, first_claim: FirstClaim) -> None:
         now, staying, after = self._entrants, self._kernels.staying, self._next_entrants
@@ -64,7 +62,8 @@ class StateYear:
         for phase, kernel in self._time.items():
             np.einsum("cln,cln->n", now, kernel, out=time_by_phase[phase])
         if self.layout.has_first_claim and self._is_continuous:
-            time_by_phase += first_claim.phase_shares * np.einsum("ln,ln->n", now[-1], self._first_time)
+            time_by_phase += first_claim.phase_shares * np.einsum("ln,ln->n", now[-1, 1:], self._first_time[1:])
+            time_by_phase += first_claim.entrants_phase_shares * now[-1, 0] * self._first_time[0]
         after[:, 0], after[:, 1] = 0, now[:, 0]
         np.multiply(now[:, 1:-1], staying[:-1], out=after[:, 2:])
         after[:, -1] += now[:, -1] * staying[-1]
@@ -86,8 +85,10 @@ class StateYear:
                 moving = np.einsum("cln,cln->n", entrants, self._ending[index][:, lags])
                 arriving[0] += moving
                 moves[move.transition] += moving
-            if index in self._continuing:
-                landed = np.tensordot(move.landing[:, :, lags], entrants * self._continuing[index][:, lags], 2)
+            if move.landing is not None:
+                passages, passage_lags = self.layout.passages.among(lags)
+                moving = entrants[:, passage_lags] * self._continuing[index][passages]
+                landed = np.tensordot(move.landing[:, :, passages], moving, 2)
                 arriving += landed
                 moves[move.transition] += landed.sum(axis=0)
             if self.layout.has_first_claim:
