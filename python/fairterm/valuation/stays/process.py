@@ -8,7 +8,7 @@ import numpy as np
 
 from fairterm.core.errors import InputError
 from fairterm.core.markov import Graph
-from fairterm.valuation.stays.claims import PAID, PHASES, ClaimRules, FirstClaim
+from fairterm.valuation.stays.claims import PHASES, ClaimRules, FirstClaim
 from fairterm.valuation.stays.first_stay import FirstStay
 from fairterm.valuation.stays.layout import Layout
 from fairterm.valuation.stays.state_year import StateYear
@@ -107,19 +107,25 @@ class Process:
         return year
 
     def _add_first_stay(self, year: Year, state: int, stay: FirstStay, elapsed: np.ndarray) -> None:
-        phases = self.rules.phase(state, elapsed + np.arange(12)[:, None])
-        transitions = [each.transition for each in self.layouts[state].exits]
-        for phase in PHASES:
-            year.present[:, state, phase] += np.where(phases == phase, stay.present[:-1], 0)
+        exits, in_state = self.layouts[state].exits, elapsed + np.arange(12)[:, None]
+        transitions = [each.transition for each in exits]
+        year.present[:, state] += _in_phase(self.rules.phase(state, in_state), stay.present[:-1])
         year.moves[:, transitions] += stay.moves
-        if self.is_continuous:
-            year.time[:, state] += stay.time
-            year.late_time[:, state] += stay.late_time
-            year.late_moves[:, transitions] += stay.late_moves
-            # Its moves crowd early in a month, so those who make them have more of it left than even entrants.
-            for position, move in enumerate(self.layouts[state].exits):
-                if move.target not in self.rules.claims:
-                    year.time[:, move.target, PAID] += stay.moves[:, position] / 2 - stay.late_moves[:, position]
+        if not self.is_continuous:
+            return
+        year.time[:, state] += stay.time
+        year.late_time[:, state] += stay.late_time
+        year.late_moves[:, transitions] += stay.late_moves
+        # Its moves crowd early in a month, so those who make them have more of it left than even entrants have.
+        in_claim = in_state + 0.5 if state in self.rules.claims else np.zeros_like(in_state)
+        for position, move in enumerate(exits):
+            gained = stay.moves[:, position] / 2 - stay.late_moves[:, position]
+            year.time[:, move.target] += _in_phase(self.rules.phase(move.target, in_claim), gained)
+
+
+def _in_phase(phases: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """From amounts by month and person, to amounts by month, phase and person."""
+    return np.stack([np.where(phases == phase, amounts, 0) for phase in PHASES], axis=1)
 
 
 def _live_a_month(
