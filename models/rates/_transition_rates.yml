@@ -24,7 +24,7 @@ models:
         description: The state that is entered.
       - name: age
         data_type: integer
-        description: Age last birthday.
+        description: Age last birthday, or as `clocks.age.birthday` counts it.
       - name: year
         data_type: integer
         description: The calendar year in which the profile has that age; null if the rates do not depend on the year.
@@ -49,7 +49,7 @@ models:
       - name: one_year_probability
         data_type: double
         description: >-
-          The chance that someone in from_state on that birthday is in to_state a year later, by any route. It comes
+          The chance that someone in from_state on reaching that age is in to_state a year later, by any route. It comes
           from the matrix exponential of all the rates at that age, and is null if one of them is absent or depends on time
           in state.
       - name: probability_lower

@@ -1,6 +1,7 @@
 """One build on dated claims, as the report, the export and a trusted party see it."""
 
 import re
+from dataclasses import replace
 from datetime import date, timedelta
 
 import fairterm
@@ -8,6 +9,8 @@ import numpy as np
 import polars as pl
 import pytest
 import yaml
+from fairterm.core.errors import InputError
+from fairterm.pipeline.stored import Stored
 from fairterm.reporting import charts
 from fairterm.reporting.sections.duration import duration
 from fairterm.reporting.sharing import share
@@ -97,3 +100,11 @@ def test_a_trusted_party_cuts_the_histories_into_the_same_cells(warehouse, tmp_p
     assert theirs[*CELL, "events"].equals(ours[*CELL, "events"])
     assert theirs["exposure"].to_numpy() == pytest.approx(ours["exposure"].to_numpy())
     assert settings["rates"]["overrides"]["ill"]["healthy"].startswith("C(time_in_state) + ")
+
+
+def test_a_covariate_that_changes_is_not_shared_as_if_it_were_fixed(warehouse, tmp_path, monkeypatch):
+    stored = Stored.open(warehouse.path)
+    study = stored.study.model_copy(update={"rates": stored.study.rates.model_copy(update={"changing": ["x"]})})
+    monkeypatch.setattr(Stored, "load", lambda database: replace(stored, study=study))
+    with pytest.raises(InputError, match="reads 'x' from each spell"):
+        share(warehouse.path, "unaware", "sex", tmp_path / "handover", tmp_path / "encoder.json")

@@ -10,7 +10,7 @@ import yaml
 from fairterm.basis.basis import Basis
 from fairterm.basis.encoder import Encoder, EncoderFile, terms_of
 from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE
-from fairterm.core.errors import InputError
+from fairterm.core.errors import InputError, listing
 from fairterm.pipeline.connections import WORKING, open_warehouse
 from fairterm.pipeline.files import whole, write_text
 from fairterm.pipeline.loading import read_people
@@ -34,6 +34,11 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
         if basis.method != "unaware" or not terms_of(basis.model) or basis.uses_year:
             raise InputError(f"basis {name!r} cannot be shared. Choose an unaware glm or neural basis without `year`.")
         population, is_claims = basis.population, basis.population == "policies"
+        if not is_claims and (changing := [each for each in basis.variables if each in study.rates.changing]):
+            raise InputError(
+                f"basis {name!r} reads {listing(changing)} from each spell, but a person has only one representation. "
+                "Share a basis whose formulas leave that out, or build without `rates.changing`."
+            )
         people = read_people(database.table(f"{WORKING}.included_{population}"), study.attribute)
         encoder = Encoder.learn(basis.model, people.covariates)
         if not encoder.names:
