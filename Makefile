@@ -19,7 +19,7 @@ demo: .venv/ready
 	@$(BIN)/fairterm report fairterm.duckdb --out report.html
 
 test: .venv/ready
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -5,13 +5,13 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import polars as pl
 import pytest
 import statsmodels.formula.api as smf
 import yaml
 from fairterm.pipeline.connections import open_warehouse
+from fairterm.pipeline.dbt_runner import PARSE_CACHE
 from fairterm.pipeline.ownership import own_tables
 from fairterm.pipeline.planning import unused_models
 from fairterm.pipeline.project import tables_of
@@ -20,16 +20,16 @@ from fairterm.pipeline.stored import Stored
 from tests.support.builds import ROOT, Warehouse
 from tests.support.graphs import project_graph
 
-DBT = Path(sys.executable).with_name("dbt")
+# dbt's own command, but without the collection of garbage that takes a fifth of its time.
+DBT = (sys.executable, "-c", "import gc; gc.set_threshold(200_000, 50, 1000); from dbt.cli.main import cli; cli()")
 
 
-@pytest.fixture
-def checkout(tmp_path):
+def checkout_in(parent):
     for folder in ("macros", "models", "seeds", "tests/dbt"):
-        shutil.copytree(ROOT / folder, tmp_path / "fairterm" / folder)
+        shutil.copytree(ROOT / folder, parent / "fairterm" / folder)
     for file in ("dbt_project.yml", "profiles.yml"):
-        shutil.copy(ROOT / file, tmp_path / "fairterm")
-    return tmp_path / "fairterm"
+        shutil.copy(ROOT / file, parent / "fairterm")
+    return parent / "fairterm"
 
 
 def succeed(*arguments, **options):
@@ -38,8 +38,9 @@ def succeed(*arguments, **options):
     return result.stdout
 
 
-def test_plain_dbt_builds_the_demo_and_runs_the_unit_tests(checkout):
-    output = succeed(DBT, "build", cwd=checkout)
+def test_plain_dbt_builds_the_demo_and_runs_the_unit_tests(tmp_path):
+    checkout = checkout_in(tmp_path)
+    output = succeed(*DBT, "build", cwd=checkout)
     assert "unit tests" in output and "WARN=0 ERROR=0 SKIP=0" in output
     assert Warehouse(checkout / "fairterm.duckdb").value("select count(*) from premiums") > 10_000
     # Plain dbt keeps no record of its tables, and `fairterm build` must know them all the same.
@@ -47,37 +48,15 @@ def test_plain_dbt_builds_the_demo_and_runs_the_unit_tests(checkout):
         assert own_tables(database) == {name: [] for schema, name in tables_of() if schema == "main"}
 
 
-def test_a_project_feeds_the_package_from_the_models_that_its_study_names_and_no_others(checkout, tmp_path):
-    project = shutil.copytree(ROOT / "examples/dbt_consumer", tmp_path / "insurer")
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    """The example project, built once with all that could disturb the package: its names, and other SQL settings."""
+    folder = tmp_path_factory.mktemp("consumer")
+    checkout, project = checkout_in(folder), shutil.copytree(ROOT / "examples/dbt_consumer", folder / "insurer")
     (project / "packages.yml").write_text("packages: [{local: ../fairterm}]")
     # dbt would take these for the package's models of the same names, wherever a ref did not name the package.
     (project / "models/premiums.sql").write_text("{{ config(schema='billing') }} select 7 as mine")
     (project / "models/visits.sql").write_text("select 7 as mine")
-    succeed(DBT, "deps", cwd=project)
-    succeed(DBT, "build", cwd=project)
-    warehouse = Warehouse(project / "insurer.duckdb")
-    assert warehouse.rows("from main_billing.premiums, main.visits") == [(7, 7)]
-    audited = "select count(*) from main_fairterm.unit_prices"
-    assert warehouse.value(audited) == warehouse.value("select count(*) from main.premiums")
-    assert warehouse.value("select count(*) from fair_prices where level_premium > 0") > 3000
-    assert warehouse.value("select rows_in from input_rows where input = 'people'") == 4000
-
-    # Plain dbt runs every model, so it shows whether the command is right to leave these empty.
-    graph, study = project_graph(), Stored.open(warehouse.path).study
-    unused = unused_models(graph, study) & graph.published
-    assert {"claim_prices", "rate_cards", "sensitivities", "limit_checks"} <= unused
-    assert [name for name in unused if warehouse.rows(f"from main.{name}")] == []
-
-    fits = "select distinct fingerprint, was_fitted from main_fairterm.fitted_bases"
-    ((fingerprint, _),) = warehouse.rows(fits)
-    for flags, is_refitted in (([], False), (["--full-refresh"], True)):
-        succeed(DBT, "run", "--select", "fitted_bases", *flags, cwd=project)
-        assert warehouse.rows(fits) == [(fingerprint, is_refitted)]
-
-
-def test_a_projects_own_sql_settings_apply_to_its_models_and_change_no_result(checkout, tmp_path):
-    project = shutil.copytree(ROOT / "examples/dbt_consumer", tmp_path / "insurer")
-    (project / "packages.yml").write_text("packages: [{local: ../fairterm}]")
     profiles = yaml.safe_load((project / "profiles.yml").read_text())
     profiles["insurer"]["outputs"]["local"]["settings"] = {
         "default_collation": "nocase",
@@ -98,13 +77,37 @@ def test_a_projects_own_sql_settings_apply_to_its_models_and_change_no_result(ch
     (project / "models/after.sql").write_text(
         "{{ config(materialized='table') }} select 'a' = 'A' as is_blind from {{ ref('fairterm', 'bases') }}"
     )
-    succeed(DBT, "deps", cwd=project)
-    succeed(DBT, "build", "--exclude-resource-type", "unit_test", cwd=project)
+    succeed(*DBT, "deps", cwd=project)
+    succeed(*DBT, "build", cwd=project)
+    return project
 
+
+def test_a_project_feeds_the_package_from_the_models_that_its_study_names_and_no_others(project):
+    warehouse = Warehouse(project / "insurer.duckdb")
+    assert warehouse.rows("from main_billing.premiums, main.visits") == [(7, 7)]
+    audited = "select count(*) from main_fairterm.unit_prices"
+    assert warehouse.value(audited) == warehouse.value("select count(*) from main.premiums")
+    assert warehouse.value("select count(*) from fair_prices where level_premium > 0") > 3000
+    assert warehouse.value("select rows_in from input_rows where input = 'people'") == 4000
+
+    # Plain dbt runs every model, so it shows whether the command is right to leave these empty.
+    graph, study = project_graph(), Stored.open(warehouse.path).study
+    unused = unused_models(graph, study) & graph.published
+    assert {"claim_prices", "rate_cards", "sensitivities", "limit_checks"} <= unused
+    assert [name for name in unused if warehouse.rows(f"from main.{name}")] == []
+
+    fits = "select distinct fingerprint, was_fitted from main_fairterm.fitted_bases"
+    ((fingerprint, _),) = warehouse.rows(fits)
+    for flags, is_refitted in (([], False), (["--full-refresh"], True)):
+        succeed(*DBT, "run", "--select", "fitted_bases", *flags, cwd=project)
+        assert warehouse.rows(fits) == [(fingerprint, is_refitted)]
+
+
+def test_a_projects_own_sql_settings_apply_to_its_models_and_change_no_result(project):
     warehouse = Warehouse(project / "insurer.duckdb")
     assert warehouse.value("select bool_and(is_blind) from after")
     assert warehouse.rows("select rows_in, rows_used from input_rows where input = 'people'") == [(4000, 4000)]
-    people = pl.read_csv(checkout / "seeds/demo/people.csv")
+    people = pl.read_csv(project.parent / "fairterm/seeds/demo/people.csv")
     rows = warehouse.frame("from person_periods where to_state = 'disabled'").join(people, "person_id").to_pandas()
     theirs = smf.poisson("events ~ age + sex + health", rows, exposure=rows["exposure"]).fit(disp=False)
     ours = "select term, estimate from coefficients where basis = 'unaware' and to_state = 'disabled'"
@@ -115,7 +118,8 @@ def test_a_projects_own_sql_settings_apply_to_its_models_and_change_no_result(ch
     )
 
 
-def test_a_wheel_builds_the_real_data_example_from_any_folder(tmp_path):
+def test_a_wheel_builds_the_real_data_example_from_any_folder(tmp_path, monkeypatch):
+    monkeypatch.delenv(PARSE_CACHE)
     succeed(sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path, cwd=ROOT)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")

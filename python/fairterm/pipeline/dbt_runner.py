@@ -1,17 +1,26 @@
 """Runs the dbt project in this process."""
 
 import gc
+import hashlib
+import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from fairterm.pipeline.project import project_files
+
 # Told the name of each model or test as it starts.
 Progress = Callable[[str], None]
+
+# Names a private folder in which builds share the parsed project, as those of a test run do.
+PARSE_CACHE = "FAIRTERM_PARSE_CACHE"
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,14 @@ class Dbt:
     @cached_property
     def manifest(self) -> Any:
         """The project as dbt parses it for DuckDB. Every run there shares it."""
-        return self._invoke(["parse"], "local", str(self.database), None)
+        if not (folder := os.environ.get(PARSE_CACHE)):
+            return self._parse()
+        kept = Path(folder, f"{self._fingerprint()}.pickle")
+        if not kept.exists():
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+                pickle.dump(self._parse(), file)
+            Path(file.name).replace(kept)
+        return pickle.loads(kept.read_bytes())
 
     def build(self, selectors: Collection[str]) -> None:
         """Exactly these models and tests, on DuckDB."""
@@ -36,6 +52,15 @@ class Dbt:
     def build_on_spark(self, selectors: Collection[str], database: str) -> None:
         """In that database of the active Spark session."""
         self._invoke(_building(selectors), "spark", database, None)
+
+    def _parse(self) -> Any:
+        return self._invoke(["parse"], "local", str(self.database), None)
+
+    def _fingerprint(self) -> str:
+        """All that parsing depends on. The study and the engine are read only when a model runs."""
+        texts = [(path.relative_to(self.project), path.read_bytes()) for path in project_files(self.project)]
+        parts = (texts, self.database.name, version("dbt-core"), version("dbt-duckdb"))
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def _invoke(self, command: list[str], target: str, warehouse: str, manifest: Any) -> Any:
         from fairterm.pipeline.failures import error_of, handed_errors

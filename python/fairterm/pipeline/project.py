@@ -10,6 +10,9 @@ from fairterm.pipeline.connections import WORKING
 if TYPE_CHECKING:
     from fairterm.study.model import Study
 
+_FOLDERS = ("macros", "models", "tests/dbt")
+_FILES = ("dbt_project.yml", "profiles.yml")
+
 # dbt would only parse these, as the command neither runs unit tests nor writes documentation.
 _NOT_BUILT = ("_unit_tests.yml", "_exposures.yml", "__pycache__")
 
@@ -36,12 +39,18 @@ def unused_subjects(study: "Study") -> list[str]:
 def copy_project(study: "Study", scratch: Path) -> Path:
     """A copy without the unused subjects. A model that dbt only disables still costs the time to parse it."""
     source, copy = project_directory(), scratch / "project"
-    for folder in ("macros", "models", "tests/dbt"):
+    for folder in _FOLDERS:
         ignore = shutil.ignore_patterns(*_NOT_BUILT, *unused_subjects(study))
         shutil.copytree(source / folder, copy / folder, ignore=ignore, copy_function=shutil.copyfile)
-    for file in ("dbt_project.yml", "profiles.yml"):
+    for file in _FILES:
         shutil.copyfile(source / file, copy / file)
     return copy
+
+
+def project_files(project: Path) -> list[Path]:
+    """Every file that dbt may read there."""
+    within = (path for folder in _FOLDERS for path in (project / folder).rglob("*") if path.is_file())
+    return sorted([*within, *(project / file for file in _FILES)])
 
 
 def tables_of(subject: str = "") -> Iterator[tuple[str, str]]:
