@@ -1,6 +1,7 @@
 """The insurer never holds the attribute. A trusted party holds it privatized, and returns a frozen basis."""
 
 import json
+from contextlib import chdir
 
 import fairterm
 import numpy as np
@@ -8,7 +9,7 @@ import polars as pl
 import pytest
 
 from benchmarks.health_policies import divergence
-from tests.support.builds import Warehouse, build, run
+from tests.support.builds import Warehouse, build, run_here
 
 INSURER = {"inputs": {"policies": {"path": "policies.csv"}}, "claims": {"formula": "age + smoker"}}
 COUNT = 30_000
@@ -31,8 +32,8 @@ class Truth:
 
 
 def succeed(*arguments, cwd):
-    result = run(*arguments, cwd=cwd)
-    assert result.returncode == 0, result.stderr
+    with chdir(cwd):
+        run_here(*arguments)
 
 
 @pytest.fixture(scope="module")

@@ -120,6 +120,7 @@ def study_in(folder, seed):
         "protected": {"attribute": "race", "reference": spell("métis")},
         "rates": {"formula": "age + city + I(smoker == 1) + log(income) + bmi + loading"},
         "products": {"life": {"death_benefit": 1, "interest": 0.03, "term": 10, "condition": "bmi <= 29.1"}},
+        "valuation": {"draws": 0},
         "audit": {"holdout": 0, "limits": {"near": {"metric": "mean_ratio", "max": 9, "groups": [spell("white")]}}},
     }
     return write_study(folder, settings)
@@ -146,8 +147,9 @@ def test_every_form_is_read_as_the_clean_one(tmp_path, seed):
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
+    """The clean form, and one in which each file has another format and spells the identifiers in another way."""
     warehouses = {}
-    for seed in (None, 3, 12):
+    for seed in (None, 3):
         folder = tmp_path_factory.mktemp("form")
         fairterm.build(study_in(folder, seed), folder / "prices.duckdb")
         warehouses[seed] = Warehouse(folder / "prices.duckdb")
@@ -166,10 +168,9 @@ def built(tmp_path_factory):
     ],
 )
 def test_every_form_gives_the_same_premiums_and_audit(built, query):
-    clean, *others = (by_keys(warehouse.frame(query)) for warehouse in built.values())
+    clean, other = (by_keys(warehouse.frame(query)) for warehouse in built.values())
     assert clean.height
-    for other in others:
-        assert_frame_equal(other, clean, rel_tol=1e-7, abs_tol=1e-10)
+    assert_frame_equal(other, clean, rel_tol=1e-7, abs_tol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(30, 36))

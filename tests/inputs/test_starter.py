@@ -3,22 +3,23 @@ from fairterm.cli.starter import starter_study
 from fairterm.core.errors import InputError
 from fairterm.study.loading import parse_study
 
-from tests.support.builds import ROOT, run
+from tests.support.builds import ROOT, run, run_here
 
 
-def test_the_starter_of_the_demo_files_passes_its_check(tmp_path):
+def test_the_starter_of_the_demo_files_passes_its_check(tmp_path, monkeypatch):
     files = [ROOT / "seeds/demo/people.csv", ROOT / "seeds/demo/observations.csv"]
-    assert run("init", *files, cwd=tmp_path).returncode == 0
+    monkeypatch.chdir(tmp_path)
+    run_here("init", *files)
     study = parse_study((tmp_path / "study.yml").read_text(), "study.yml")
     assert study.attribute == "race"
     assert {state: set(targets) for state, targets in study.transitions.items()} == {
         "healthy": {"disabled", "dead"},
         "disabled": {"healthy", "dead"},
     }
-    checked = run("check", "study.yml", cwd=tmp_path)
+    checked = run("check", "study.yml")
     assert (checked.returncode, checked.stderr) == (0, "")
     assert "people: 4,000 rows in, 4,000 used, 0 excluded" in checked.stdout
-    assert "--force" in run("init", *files, cwd=tmp_path).stderr
+    assert "--force" in run("init", *files).stderr
 
 
 def test_foreign_names_are_mapped_and_an_identifier_is_left_out(tmp_path):

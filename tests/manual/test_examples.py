@@ -19,7 +19,7 @@ from fairterm.valuation.offers import offers
 
 from tests.manual.blocks import BLOCKS, PAGES, merged, settings_in, yaml_blocks
 from tests.manual.studies import BY_RACE, CARE, EXAMPLES, SMALL_NETWORK, portfolio_files
-from tests.support.builds import ROOT, Warehouse, study_of
+from tests.support.builds import ROOT, Warehouse, run_here, study_of
 from tests.support.portfolios import Portfolio, experience_of, fit
 
 # YAML with a test of its own below.
@@ -66,9 +66,7 @@ def folder_of(tmp_path_factory):
         folder = tmp_path_factory.mktemp(name)
         EXAMPLES[name].write(folder)
         if name == "given":
-            fairterm_command(
-                "basis", get("prices") / "prices.duckdb", "discrimination_free", "--out", folder / "approved.json"
-            )
+            run_here("basis", get("prices") / "prices.duckdb", "discrimination_free", "--out", folder / "approved.json")
         return folder
 
     def get(name, built=True):
@@ -78,10 +76,6 @@ def folder_of(tmp_path_factory):
         return folder
 
     return get
-
-
-def fairterm_command(*words):
-    assert not app(list(map(str, words)), standalone_mode=False)
 
 
 def run_command(words, capsys, monkeypatch):
@@ -98,7 +92,7 @@ def run_command(words, capsys, monkeypatch):
         ).exists()
         return
     capsys.readouterr()
-    fairterm_command(*words[1:])
+    run_here(*words[1:])
     if words[1] in ("query", "sql"):
         assert len(capsys.readouterr().out.splitlines()) > 2, f"{words} shows no rows."
 

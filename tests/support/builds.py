@@ -9,11 +9,14 @@ import duckdb
 import fairterm
 import polars as pl
 import yaml
+from fairterm.cli import app
 from fairterm.study.loading import parse_study
 
 ROOT = Path(__file__).parents[2]
 CARE_GRAPH = {"healthy": ["disabled", "dead"], "disabled": ["healthy", "dead"]}
 HISTORIES = {"people": {"path": "people.csv"}, "spells": {"path": "spells.csv"}}
+# The least resampling that still runs, for a study whose intervals no test reads.
+FEW_DRAWS = {"valuation": {"draws": 20}, "audit": {"replicates": 50}}
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,11 @@ def command(*arguments):
 
 def run(*arguments, **options):
     return subprocess.run(command(*arguments), capture_output=True, text=True, **options)
+
+
+def run_here(*arguments):
+    """A command that must succeed, without the seconds that a new process takes."""
+    assert not app(list(map(str, arguments)), standalone_mode=False)
 
 
 def constant_rates(graph, rate=0.1):

@@ -1,16 +1,18 @@
 """What a build runs, and where, follows from the models' tags and refs."""
 
+import shutil
 from dataclasses import replace
 
 import duckdb
 import pytest
 from fairterm.core.errors import FairtermError, StorageError
+from fairterm.pipeline.dbt_runner import PARSE_CACHE, Dbt
 from fairterm.pipeline.direct import prepare, store
 from fairterm.pipeline.ownership import _format_1
 from fairterm.pipeline.planning import NEEDS, Plan, unused_models
 from fairterm.pipeline.spark.stages import BULKY, ON_SPARK, Stages
 
-from tests.support.builds import study_of
+from tests.support.builds import ROOT, study_of
 from tests.support.graphs import project_graph
 
 READERS = {"read_observations", "read_spells"}
@@ -102,3 +104,27 @@ def test_rows_from_spark_must_meet_the_contract(graph):
     assert database.table("spells").fetchall() == [("a", "well", "ill", 60, 61)]
     with pytest.raises(FairtermError, match="contract promises"):
         store(database, spells, database.sql(rows.format("61::float")))
+
+
+def test_the_parsed_project_does_not_depend_on_the_study_so_builds_may_share_it(tmp_path, monkeypatch):
+    def parsed(study, engine):
+        manifest = Dbt(ROOT, tmp_path / study, engine, tmp_path / "unused.duckdb", None).manifest
+        return {name: (node.relation_name, node.config, node.depends_on) for name, node in manifest.nodes.items()}
+
+    shared = parsed("study.yml", "duckdb")
+    monkeypatch.delenv(PARSE_CACHE)
+    assert parsed("other.yml", "spark") == shared
+
+
+def test_a_project_is_parsed_again_only_when_a_file_has_changed(tmp_path):
+    def model():
+        dbt = Dbt(tmp_path, tmp_path / "study.yml", "duckdb", tmp_path / "small.duckdb", None)
+        return dbt.manifest.nodes["model.small.one"]
+
+    (tmp_path / "dbt_project.yml").write_text("name: small")
+    shutil.copy(ROOT / "profiles.yml", tmp_path)
+    (tmp_path / "models").mkdir()
+    (tmp_path / "models/one.sql").write_text("select 1")
+    assert model().created_at == model().created_at
+    (tmp_path / "models/one.sql").write_text("select 2")
+    assert model().raw_code == "select 2"

@@ -19,7 +19,7 @@ from fairterm.pipeline.stored import Stored
 from fairterm.reporting.sql.dialects import DIALECTS
 from polars.testing import assert_frame_equal
 
-from tests.support.builds import CARE_GRAPH, HISTORIES, build, run, study_of, write_study
+from tests.support.builds import CARE_GRAPH, FEW_DRAWS, HISTORIES, build, run, run_here, study_of, write_study
 from tests.support.dbt_tests import failures
 from tests.support.portfolios import Portfolio, as_people, fit
 
@@ -252,7 +252,13 @@ def test_a_limit_warns_or_fails_the_build(warehouse, tmp_path):
     strict = {
         "strict": {"metric": "mean_ratio", "max": 1.1, "bases": ["fair"], "products": ["care"], "groups": ["B & F"]}
     }
-    study = write_study(folder, SETTINGS | {"audit": {"limits": strict}, "valuation": {"draws": 0}, "profiles": {}})
+    settings = {key: SETTINGS[key] for key in ("inputs", "transitions", "protected", "rates")} | {
+        "bases": {"fair": SETTINGS["bases"]["fair"]},
+        "products": {"care": PRODUCTS["care"]},
+        "valuation": {"draws": 0},
+        "audit": {"limits": strict, "holdout": 0, "replicates": 50},
+    }
+    study = write_study(folder, settings)
     result = run("build", study, "--warehouse", folder / "warehouse.duckdb")
     assert result.returncode == 6
     assert "audit.limits.strict: mean_ratio of group 'b & f', product 'care', basis 'fair' is 1." in result.stderr
@@ -293,10 +299,11 @@ def test_a_faulty_quote_is_refused(warehouse, applicants, change, bases, said):
 
 def test_an_exported_basis_reprices_in_another_study(warehouse, applicants, tmp_path):
     for name in ("network", "parity"):
-        assert run("basis", warehouse.path, name, "--out", tmp_path / f"{name}.json").returncode == 0
+        run_here("basis", warehouse.path, name, "--out", tmp_path / f"{name}.json")
     settings = {key: SETTINGS[key] for key in ("transitions", "protected", "products")} | {
         "inputs": {"applicants": {"path": "applicants.csv"}},
         "bases": {name: {"method": "given", "file": f"{name}.json"} for name in ("network", "parity")},
+        **FEW_DRAWS,
     }
     repriced = build(tmp_path, settings, applicants=applicants).frame("from premiums")
     original = warehouse.frame("from premiums").join(repriced, ["basis", "product", "person_id"], "semi")
