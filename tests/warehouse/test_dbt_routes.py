@@ -78,7 +78,7 @@ def project(tmp_path_factory):
         "{{ config(materialized='table') }} select 'a' = 'A' as is_blind from {{ ref('fairterm', 'bases') }}"
     )
     succeed(*DBT, "deps", cwd=project)
-    succeed(*DBT, "build", cwd=project)
+    succeed(*DBT, "build", "--exclude-resource-type", "unit_test", cwd=project)
     return project
 
 
@@ -116,6 +116,12 @@ def test_a_projects_own_sql_settings_apply_to_its_models_and_change_no_result(pr
     assert (
         warehouse.value(f"select max(abs(value - ratio_to_reference)) from {joined} where metric = 'mean_ratio'") < 1e-9
     )
+
+
+def test_the_unit_tests_pass_in_a_project_with_duckdbs_usual_settings(project):
+    usual = ("--profiles-dir", ROOT / "examples/dbt_consumer", "--target-path", "usual")
+    output = succeed(*DBT, "test", "--select", "test_type:unit", *usual, cwd=project)
+    assert "PASS=0" not in output and "WARN=0 ERROR=0 SKIP=0" in output
 
 
 def test_a_wheel_builds_the_real_data_example_from_any_folder(tmp_path, monkeypatch):
