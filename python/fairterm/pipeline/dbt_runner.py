@@ -36,14 +36,13 @@ class Dbt:
     @cached_property
     def manifest(self) -> Any:
         """The project as dbt parses it for DuckDB. Every run there shares it."""
-        if not (folder := os.environ.get(PARSE_CACHE)):
-            return self._parse()
-        kept = Path(folder, f"{self._fingerprint()}.pickle")
-        if not kept.exists():
-            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-                pickle.dump(self._parse(), file)
-            Path(file.name).replace(kept)
-        return pickle.loads(kept.read_bytes())
+        folder = os.environ.get(PARSE_CACHE)
+        manifest = self._parse_once(Path(folder)) if folder else self._parse()
+        # dbt gives Python models its slower `table` whatever the project says. The fit needs it, to read its last rows.
+        for node in manifest.nodes.values():
+            if node.package_name == "fairterm" and node.config.materialized == "table" and node.name != "fitted_bases":
+                node.config.materialized = "working_copy_table"
+        return manifest
 
     def build(self, selectors: Collection[str]) -> None:
         """Exactly these models and tests, on DuckDB."""
@@ -55,6 +54,14 @@ class Dbt:
 
     def _parse(self) -> Any:
         return self._invoke(["parse"], "local", str(self.database), None)
+
+    def _parse_once(self, folder: Path) -> Any:
+        kept = folder / f"{self._fingerprint()}.pickle"
+        if not kept.exists():
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+                pickle.dump(self._parse(), file)
+            Path(file.name).replace(kept)
+        return pickle.loads(kept.read_bytes())
 
     def _fingerprint(self) -> str:
         """All that parsing depends on. The study and the engine are read only when a model runs."""
