@@ -1,5 +1,7 @@
 """On a synthetic portfolio with strong proxies, with untuned defaults, judged on new applicants."""
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 import pytest
@@ -19,7 +21,7 @@ BASES = {
     "transport": {"method": "transport"},
     "price_parity": {"method": "price_parity", "sweep": [0, 0.5]},
     "adversarial": {"method": "adversarial", "sweep": [0.05]},
-    "per_transition": {"method": "adversarial", "per_transition": True, "network": {"members": 2}},
+    "per_transition": {"method": "adversarial", "per_transition": True, "network": {"members": 2, "max_rounds": 25}},
     "rebalanced": {"method": "price_parity", "start": "best_estimate", "rebalance": True},
 }
 
@@ -37,14 +39,19 @@ class Market:
         new = Portfolio.with_strong_proxies(15_000, seed=22).people
         self.frame = new.with_columns(issue_age=pl.col("entry_age").floor())
         self.applicants = as_people(self.frame, "race")
+        self.stored = cache(self._stored)
 
-    def prices(self, name, people):
-        """Through storage, as a quote would."""
+    def _stored(self, name):
+        """The basis and its adjustment through storage, as a quote would have them."""
         bases = [Basis.from_json(self.plan.basis(each).model_dump_json()) for each in (name, "best_estimate")]
         learned = learn_adjustments(self.study, bases, self.experience.people, None, {}).get(
             (name, "care"), Adjustment()
         )
-        return Adjustment.model_validate_json(learned.model_dump_json()).prices(self.offer, bases[0], people.covariates)
+        return bases[0], Adjustment.model_validate_json(learned.model_dump_json())
+
+    def prices(self, name, people):
+        basis, adjustment = self.stored(name)
+        return adjustment.prices(self.offer, basis, people.covariates)
 
     def gap_left(self, name, people):
         gaps = [gaps_within_age(people, self.prices(each, people), "a") for each in (name, "unaware")]

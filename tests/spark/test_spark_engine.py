@@ -14,7 +14,7 @@ from fairterm.simulation.histories import interview
 from polars.testing import assert_frame_equal
 from pyspark.errors import PySparkException
 
-from tests.support.builds import CARE_GRAPH, HISTORIES, Warehouse, build, run, study_of, write_study
+from tests.support.builds import CARE_GRAPH, FEW_DRAWS, HISTORIES, Warehouse, build, run, study_of, write_study
 from tests.support.dated import CLOSES, OPENS, dated_files
 from tests.support.portfolios import CARE, Portfolio
 from tests.support.servers import local_spark
@@ -52,6 +52,7 @@ def dated(tmp_path_factory):
             "fair": {"method": "discrimination_free", "attribute_fit": "complete_cases", "rebalance": True},
         },
         "products": {"care {{ x }}": CARE["care"] | {"max_age": 90}},
+        **FEW_DRAWS,
     }
     files, random = dated_files(), np.random.default_rng(1)
     files["people"] = "".join(
@@ -91,6 +92,7 @@ def lake(tmp_path_factory):
         "rates": {"formula": "age + x1", "likelihood": "panel"},
         "bases": {"parity": {"method": "price_parity"}},
         "products": CARE,
+        **FEW_DRAWS,
     }
     local = build(folder, settings, people=people, visits=visits)
     with local_spark(folder) as spark:

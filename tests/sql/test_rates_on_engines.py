@@ -52,6 +52,8 @@ CLOCKS = {
     "policy_year": {"last": 3},
     "time_in_state": {"unit": "months", "bands": [0.1, 6]},
 }
+# Python prices people one by one, and every engine is asked about the same ones.
+KNOWN_RATES = {}
 
 
 def given(name):
@@ -141,7 +143,13 @@ def python_rates(warehouse, name, changes):
             return [np.nan] * 2
         return [each(np.arange(1), slice(None))[0] for each in schedules]
 
-    return np.array([[np.nan] * 2 if change is None else of(change) for change in changes])
+    def once(change):
+        key = name, repr(change)
+        if key not in KNOWN_RATES:
+            KNOWN_RATES[key] = of(change)
+        return KNOWN_RATES[key]
+
+    return np.array([[np.nan] * 2 if change is None else once(change) for change in changes])
 
 
 def rates_in(frame):

@@ -14,7 +14,7 @@ from fairterm.core.version import WAREHOUSE_FORMAT
 from fairterm.pipeline.replacing import replacing
 from fairterm.simulation.files import write_simulation
 
-from tests.support.builds import CARE_GRAPH, HISTORIES, Warehouse, command, run, write_study
+from tests.support.builds import CARE_GRAPH, FEW_DRAWS, HISTORIES, Warehouse, command, run, write_study
 
 SETTINGS = {
     "inputs": HISTORIES,
@@ -22,6 +22,7 @@ SETTINGS = {
     "protected": {"attribute": "race"},
     "rates": {"formula": "age + sex"},
     "products": {"care": {"benefits": {"disabled": 1000}, "interest": 0.03}},
+    **FEW_DRAWS,
 }
 TOTAL = "select sum(single_premium) from premiums"
 READER = """
