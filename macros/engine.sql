@@ -96,6 +96,20 @@
 {%- endmacro %}
 
 
+{# An aggregate: the items as a list, in the order of their distinct positions. #}
+{% macro items_in_order(item, position) -%}
+    {{ adapter.dispatch('items_in_order', 'fairterm')(item, position) }}
+{%- endmacro %}
+
+{% macro default__items_in_order(item, position) -%}
+    list({{ item }} order by {{ position }})
+{%- endmacro %}
+
+{% macro spark__items_in_order(item, position) -%}
+    transform(array_sort(collect_list(named_struct('place', {{ position }}, 'item', {{ item }}))), pair -> pair.item)
+{%- endmacro %}
+
+
 {% macro as_decimal(number) -%}
     {{ adapter.dispatch('as_decimal', 'fairterm')(number) }}
 {%- endmacro %}

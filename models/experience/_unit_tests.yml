@@ -40,6 +40,8 @@ unit_tests:
           - {transition_index: 1, from_state: healthy, to_state: dead}
           - {transition_index: 2, from_state: disabled, to_state: healthy}
           - {transition_index: 3, from_state: disabled, to_state: dead}
+      - input: ref('fairterm', 'spell_episodes')
+        rows: []
       - &settings
         input: ref('fairterm', 'study_resolved')
         rows: [{splitting_clock_has_age: true, splitting_clock_has_year: false, age_shift: 0}]

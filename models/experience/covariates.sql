@@ -15,8 +15,14 @@ fields as (
             unnest(map_keys(cast(covariates as map (varchar, varchar)))) as covariate,
             unnest(map_values(cast(covariates as map (varchar, varchar)))) as written
         from {{ ref('fairterm', 'included_' ~ population) }}
-        {% if not loop.last %}union all{% endif %}
+        union all
     {% endfor %}
+    select
+        'people' as population,
+        person_id,
+        unnest(map_keys(cast(episodes[1] as map (varchar, varchar)))) as covariate,
+        unnest(map_values(cast(episodes[1] as map (varchar, varchar)))) as written
+    from {{ ref('fairterm', 'included_people') }}
 ),
 
 numeric_covariates as (

@@ -50,7 +50,10 @@ class Models:
                 setattr(macros, name, partial(_call, macro))
 
     def __getitem__(self, name):
-        return self._database.table(self._ref("fairterm", name)).pl()
+        return self.relation(name).pl()
+
+    def relation(self, name):
+        return self._database.table(self._ref("fairterm", name))
 
     def failures(self, test):
         return self._database.sql(self._sql(ROOT / f"tests/dbt/{test}.sql")).fetchall()
@@ -64,7 +67,7 @@ class Models:
             if path.suffix == ".sql":
                 self._database.execute(f"create table {name} as {self._sql(path)}")
             else:
-                dbt = SimpleNamespace(ref=lambda *names: self._database.table(self._ref(*names)), this=name)
+                dbt = SimpleNamespace(ref=lambda package, other: self.relation(other), this=name)
                 self._database.from_arrow(runpy.run_path(path)["model"](dbt, self._database)).create(name)
             self._made.add(name)
         return name

@@ -35,7 +35,7 @@ def stage(folder, study, name, usual=None):
     needs = covariate_needs(study, tables)
     read = {
         "people": lambda: stage_people(study, needs, tables),
-        "spells": lambda: stage_spells(study, tables),
+        "spells": lambda: stage_spells(study, tables, needs),
         "observations": lambda: stage_observations(study, tables),
         "applicants": lambda: stage_applicants(study, needs, tables, usual or Conventions()),
         "policies": lambda: stage_policies(study, needs, tables),

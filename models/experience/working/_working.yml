@@ -8,9 +8,12 @@ models:
   - name: spell_entries
     config: {tags: [spark]}
     description: The age at which each spell's stay in its state began, with its problem, where time in state is a clock.
+  - name: spell_episodes
+    config: {tags: [spark]}
+    description: Each spell's changing covariates. A person's spells with the same values are an episode, numbered from 0 at entry.
   - name: included_people
     config: {tags: [spark]}
-    description: The people in every basis, with covariates and entry.
+    description: The people in every basis, with covariates and entry. Changing covariates are listed by episode.
   - name: fitting_rows
     config: {tags: [spark]}
     description: Each spell's slices in the cells of the clock, with states and people by position. The fits and person_periods read them.

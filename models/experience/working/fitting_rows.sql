@@ -24,6 +24,7 @@ stays as (
     select
         states.origin_index,
         people.person_index,
+        episodes.episode,
         transitions.transition_index,
         spells.start_age,
         spells.end_age,
@@ -35,16 +36,22 @@ stays as (
     inner join people on spells.person_id = people.person_id
     inner join states on spells.from_state = states.from_state
     left join transitions on spells.from_state = transitions.from_state and spells.to_state = transitions.to_state
-    order by states.origin_index, people.person_index, spells.start_age
+    left join {{ ref('fairterm', 'spell_episodes') }} as episodes
+        on
+            spells.person_id = episodes.person_id
+            and spells.from_state = episodes.from_state
+            and spells.start_age = episodes.start_age
+    order by states.origin_index, people.person_index, episodes.episode, spells.start_age
 ),
 
 slices as (
-    {{ cut_by_clock('stays', 'splitting', ['origin_index', 'person_index', 'transition_index']) }}
+    {{ cut_by_clock('stays', 'splitting', ['origin_index', 'person_index', 'episode', 'transition_index']) }}
 )
 
 select
     origin_index,
     person_index,
+    episode,
     {{ axis_columns() }},
     length as exposure,
     case when is_last then transition_index end as ending_transition

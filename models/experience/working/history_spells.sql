@@ -20,6 +20,7 @@ given_spells as (
 
 histories as (
     select
+        cast(null as bigint) as source_row,
         person_id,
         from_state,
         to_state,
@@ -28,6 +29,7 @@ histories as (
     from {{ ref('fairterm', 'observed_spells') }}
     union all
     select
+        source_row,
         person_id,
         from_state,
         to_state,
@@ -37,6 +39,7 @@ histories as (
     union all
     -- A death on the day of the last move is a spell of no length in the state that was entered.
     select
+        given_spells.source_row,
         given_spells.person_id,
         given_spells.to_state as from_state,
         settings.death_state as to_state,

@@ -31,6 +31,15 @@ first_sights as (
     group by history.person_id
 ),
 
+changes as (
+    select
+        person_id,
+        {{ items_in_order('covariates', 'episode') }} as episodes
+    from {{ ref('fairterm', 'spell_episodes') }}
+    where is_first
+    group by person_id
+),
+
 history_form as (
     select
         (select count(start_date) from {{ ref('fairterm', 'read_spells') }})
@@ -105,6 +114,7 @@ select
     entrants.entry_age,
     entrants.entry_state as issue_state,
     as_read.covariates,
+    changes.episodes,
     {{ whole_age('entrants.entry_age', 'settings.age_shift') }} as issue_age,
     case when settings.has_sampling_weights then as_read.weight else 1 end as variance_weight,
     entrants.person_index,
@@ -119,4 +129,5 @@ select
     end as years_in_state
 from as_read
 inner join with_dates as entrants on as_read.source_row = entrants.source_row
+left join changes on as_read.person_id = changes.person_id
 cross join settings

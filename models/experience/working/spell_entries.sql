@@ -1,6 +1,5 @@
 with settings as (
     select * from {{ ref('fairterm', 'study_resolved') }}
-    where splitting_clock_has_time_in_state
 ),
 
 people as (
@@ -27,11 +26,9 @@ spells as (
     inner join {{ ref('fairterm', 'read_spells') }} as as_read on checked.source_row = as_read.source_row
     inner join people on checked.person_id = people.person_id
     inner join {{ ref('fairterm', 'history_spells') }} as histories
-        on
-            checked.person_id = histories.person_id
-            and checked.from_state = histories.from_state
-            and checked.start_age = histories.start_age
-    where checked.position is not null
+        on checked.source_row = histories.source_row and checked.from_state = histories.from_state
+    -- Without the clock this column is empty, which DuckDB sees before it reads a row.
+    where as_read.has_entry_column is not null
 ),
 
 in_sequence as (

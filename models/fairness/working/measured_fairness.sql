@@ -33,7 +33,21 @@ of_experience as (
     where experience.product in (select of_prices.product from of_prices)
 )
 
--- Both nodes have the columns of one schema.
-select * from with_plain_values  -- noqa: AM04
-union all by name
-select * from of_experience
+{% for figures in ['with_plain_values', 'of_experience'] %}
+    select
+        basis,
+        product,
+        age_band,
+        band_age,
+        metric,
+        protected_group,
+        people,
+        value,
+        lower,
+        upper,
+        p_value,
+        is_suppressed,
+        is_inferred
+    from {{ figures }}
+    {% if not loop.last %}union all{% endif %}
+{% endfor %}

@@ -1,6 +1,7 @@
 with spells as (
     {{ history_rows(
-        ref('fairterm', 'read_spells'), ['from_state', 'to_state', 'start_age', 'end_age', 'start_date', 'end_date']
+        ref('fairterm', 'read_spells'),
+        ['from_state', 'to_state', 'start_age', 'end_age', 'start_date', 'end_date', 'missing_covariates', 'content_hash']
     ) }}
 ),
 
@@ -28,7 +29,10 @@ as_stated as (
         spells.file_row,
         spells.person_id,
         spells.from_state,
+        spells.missing_covariates,
+        spells.content_hash,
         people.death_age,
+        people.opens,
         people.window_end_age,
         nullif(spells.to_state, spells.from_state) as to_state,
         coalesce(spells.start_age, {{ age_at('people.birth_date', 'spells.start_date') }}) as raw_start_age,
@@ -70,7 +74,7 @@ with_ends as (
         least(min(case when is_absorbed then stated_end_age end) over (partition by person_id), death_age)
             as absorbed_age,
         row_number() over (
-            partition by person_id, from_state, to_state, start_age, stated_end_age order by source_row
+            partition by person_id, from_state, to_state, start_age, stated_end_age, content_hash order by source_row
         ) > 1 as is_repeat,
         count(case when to_state is not null or stated_end_age > start_age then 1 end) over (
             partition by person_id, from_state, start_age
@@ -90,6 +94,8 @@ checked_alone as (
             when end_age < start_age then 'exit_before_entry'
             when is_repeat or (to_state is null and stated_end_age = start_age and has_fuller_twin) then 'duplicate_row'
             when not starts_alive or (to_state is not null and not is_in_graph) then 'change_outside_graph'
+            when missing_covariates is not null and end_age >= opens and start_age <= coalesce(window_end_age, 120)
+                then 'missing_covariate'
         end as own_problem
     from with_ends
 ),
@@ -145,12 +151,13 @@ select
     person_id,
     from_state,
     start_age,
+    position,
     final_problem as problem,
-    case when own_problem is null then position end as position,
     case when ends_in_death and is_last then death_state else to_state end as to_state,
     least(end_age, death_age) as end_age,
     coalesce(is_last and death_age = end_age and to_state is not null and not is_absorbed, false) as dies_after_move,
     case
+        when final_problem = 'missing_covariate' then 'no ' || missing_covariates
         when final_problem is not null
             then concat_ws(
                 ' ', from_state, 'to ' || to_state,

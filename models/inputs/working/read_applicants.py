@@ -1,5 +1,5 @@
 import pyarrow as pa
-from fairterm.inputs.staging import stage_applicants, staged_conventions
+from fairterm.inputs.staging import changing_conventions, stage_applicants, staged_conventions
 from fairterm.pipeline.nodes import Context, Dbt, Session, node
 
 
@@ -8,4 +8,6 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     resolved = dbt.ref("fairterm", "study_resolved")
     people = dbt.ref("fairterm", "read_people")
     context = Context.load(resolved, session)
-    return stage_applicants(context.study, context.needs, context.tables, staged_conventions(context.study, people))
+    study, needs, tables = context.study, context.needs, context.tables
+    usual = changing_conventions(study, needs, tables) | staged_conventions(study, people)
+    return stage_applicants(study, needs, tables, usual)

@@ -7,4 +7,4 @@ from fairterm.pipeline.nodes import Context, Dbt, Session, node
 def model(dbt: Dbt, session: Session) -> pa.Table:
     resolved = dbt.ref("fairterm", "study_resolved")
     context = Context.load(resolved, session)
-    return stage_spells(context.study, context.tables)
+    return stage_spells(context.study, context.tables, context.needs)

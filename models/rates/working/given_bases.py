@@ -1,7 +1,7 @@
 import pyarrow as pa
 from fairterm.basis.tables import stored_table
 from fairterm.inputs.given import given_variants
-from fairterm.pipeline.nodes import Context, Dbt, Session, load_people, node
+from fairterm.pipeline.nodes import Context, Dbt, Session, load_episodes, load_people, node
 
 
 @node
@@ -12,7 +12,9 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     forecasts = dbt.ref("fairterm", "fitted_factor_models")
     dbt.ref("fairterm", "input_verdict")
     context = Context.load(resolved, session)
-    populations = (load_people(context.study, each) for each in (people, applicants))
+    populations = [load_people(context.study, each) for each in (people, applicants)]
+    if episodes := load_episodes(context.study, people):
+        populations[0] = episodes.as_people(populations[0])
     life_tables = forecasts.select("model, life_table").fetchall()
     return stored_table(
         given_variants(context.study, context.tables, populations, life_tables), context.study.attribute

@@ -4,7 +4,7 @@ A class is a combination of levels of several dimensions. There are some thousan
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from math import prod
@@ -100,10 +100,11 @@ class _Classes:
     """Of one population: the crossings of its people, then those of its cells, then any inferred groups."""
 
     def __init__(self, study: FitSettings, bases: Sequence[Basis], experience: Experience) -> None:
-        self._study, self._experience = study, experience
+        self._study, self._experience = study, experience.by_episode
         self._of_people = list(_crossings(_person_dimensions(study, bases, experience)))
         self._of_cells = list(_crossings(_clock_dimensions(study, experience)))
-        self._groups = GroupEstimates(study, experience).unbiased_memberships()
+        groups = GroupEstimates(study, experience).unbiased_memberships()
+        self._groups = replace(groups, chances=experience.of_episodes(groups.chances))
 
     def levels(self) -> Iterator[pl.DataFrame]:
         crossings = [each.dimensions for each in (*self._of_people, *self._of_cells)]
@@ -160,11 +161,18 @@ def _variance(experience: Experience, rates: np.ndarray, expected: np.ndarray) -
 
 
 def _person_dimensions(study: FitSettings, bases: Sequence[Basis], experience: Experience) -> dict[str, Categories]:
-    people = experience.people
+    """By episode. A covariate that does not change is banded by person."""
+    people, episodes = experience.people, experience.by_episode.people
     names = rating_factors(bases, study.attribute, experience.population)
     covariates = {name: banded(people.covariates.columns[name]) for name in names}
+    if experience.changes:
+        later = experience.changes.episodes
+        covariates = {
+            name: banded(later.columns[name]) if name in later.columns else column[later.person]
+            for name, column in covariates.items()
+        }
     groups = "recorded_group" if study.protected and study.protected.privacy else "protected_group"
-    return covariates | {"overall": Categories(np.zeros(len(people), int), ("all",)), groups: people.groups}
+    return covariates | {"overall": Categories(np.zeros(len(episodes), int), ("all",)), groups: episodes.groups}
 
 
 def _clock_dimensions(study: FitSettings, experience: Experience) -> dict[str, Categories]:

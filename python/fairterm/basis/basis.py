@@ -149,4 +149,5 @@ class Basis(Frozen):
         return results
 
     def rates_at_risk(self, experience: Experience) -> list[np.ndarray]:
-        return self.rates_of_rows(experience, [(rows.person, rows.cell) for rows in experience.at_risk.values()])
+        episodes = experience.by_episode
+        return self.rates_of_rows(episodes, [(rows.person, rows.cell) for rows in episodes.at_risk.values()])

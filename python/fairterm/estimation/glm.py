@@ -27,7 +27,8 @@ from fairterm.study.bases import Rates
 class TransitionData:
     """A frozen design and the people and cells at risk. `rows` refers to them by position.
 
-    `declared` are the axes that the study's `clocks` add.
+    `declared` are the axes that the study's `clocks` add. Where covariates change, the `people` are episodes, and
+    `firsts` are the positions of each person's first.
     """
 
     transition: Transition
@@ -39,6 +40,7 @@ class TransitionData:
     rows: AtRisk
     family: Family
     declared: Sequence[Axis] = ()
+    firsts: np.ndarray | None = None
 
     @classmethod
     def prepare(
@@ -50,6 +52,7 @@ class TransitionData:
         labels: dict[str, str] | None = None,
     ) -> "TransitionData":
         """People of weight 0 do not inform the fit. `labels` renames factors in the names of coefficients."""
+        changes, weights, experience = experience.changes, experience.of_episodes(weights), experience.by_episode
         everyone, at_risk = experience.people.covariates, experience.at_risk[transition]
         rows = at_risk if weights.all() else at_risk[weights[at_risk.person] > 0]
         if not rows.events.any() or not rows.exposure.any():
@@ -66,7 +69,10 @@ class TransitionData:
         terms = learn_design(formula, everyone, clock, rows_per_person, rows_per_cell, labels or {}, declared)
         people = everyone if len(members) == len(everyone) else everyone[members]
         rows = AtRisk(person, cell, rows.exposure, rows.events)
-        return cls(transition, formula, terms, people, weights[members], clock, rows, experience.family, declared)
+        firsts = np.flatnonzero(np.diff(changes.episodes.person[members], prepend=-1)) if changes else None
+        return cls(
+            transition, formula, terms, people, weights[members], clock, rows, experience.family, declared, firsts
+        )
 
     @cached_property
     def names(self) -> list[str]:
@@ -119,7 +125,7 @@ class TransitionData:
         converged = is_stationary(likelihood.score(likelihood.state(best.coefficients)), covariance, likelihood.scale)
         contributions = list(self._contributions(best, information, covariance)) if settings.contributions else []
         if settings.weights == "sampling":
-            covariance = covariance @ likelihood.score_variance(best.state) @ covariance
+            covariance = covariance @ likelihood.score_variance(best.state, self.firsts) @ covariance
         return self.fitted(
             best.coefficients,
             log_likelihood=best.log_likelihood,
@@ -135,7 +141,7 @@ class TransitionData:
         exposure, events = (self.weights @ each for each in self._totals_by_person)
         summary = FitSummary(
             formula=self.formula.text,
-            people=len(self.people),
+            people=len(self.people if self.firsts is None else self.firsts),
             exposure=exposure,
             events=events,
             youngest_age=self.ages[0],

@@ -102,7 +102,8 @@ class GroupEstimates:
         terms = (term for formula in self.study.fitted_formulas(self.population) for term in formula.terms)
         moves = self.experience.axes.moves
         of_people = [tuple(text for text in term if not moves(parse_factor(text).argument.variables)) for term in terms]
-        return Membership.even_odds(of_people, self.experience.people.covariates, len(self.records.groups))
+        # It is fitted to the values at entry, but must know the levels that only come later.
+        return Membership.even_odds(of_people, self.experience.by_episode.people.covariates, len(self.records.groups))
 
     @cached_property
     def membership(self) -> Membership:

@@ -43,7 +43,10 @@ class FitTask:
         return next((job.attribute_fit for job in self.jobs if job.attribute_fit), None)
 
     def known_experience(self) -> Experience:
-        """For an estimator that takes exposure, events and groups as known. It refuses a study where they are not."""
+        """For an estimator that takes exposure, events and groups as known. It refuses a study where they are not.
+
+        Where covariates change, its people are episodes, and one person's episodes have the same identifier.
+        """
         experience, estimator = self.plan.experience, self.settings.estimator
         if experience.intervals:
             raise InputError(f"the estimator {estimator} needs known exposure. Set `rates.likelihood: midpoint`.")
@@ -51,7 +54,7 @@ class FitTask:
             raise InputError(
                 f"the estimator {estimator} needs known groups, and some are not. Set `attribute_fit: complete_cases`."
             )
-        return experience.of_people(experience.people.has_group) if self.attribute_fit else experience
+        return (experience.of_people(experience.people.has_group) if self.attribute_fit else experience).by_episode
 
 
 class Estimator(EstimatorRules, ABC):

@@ -60,7 +60,10 @@ class Sums:
 
 @dataclass(frozen=True)
 class _Chunk:
-    """`codes` and `shares` are by person and candidate. `designs` gives them by candidate and transition."""
+    """`codes` and `shares` are by person and candidate. `designs` gives them by candidate and transition.
+
+    Where covariates change, a design's people are episodes.
+    """
 
     experience: Experience
     of_records: RecordLikelihood
@@ -155,7 +158,7 @@ class JointLikelihood:
             sums.score[self.rate_size :] += (odds.columns.T @ residuals).ravel()
         for each, derivatives, share in zip(designs, by_group, shares.T, strict=True):
             for design, span, slopes in zip(each, self.spans, derivatives.slopes, strict=True):
-                sums.score[span] += design.totals(design.counts(slopes, weights * share))
+                sums.score[span] += design.totals(design.counts(slopes, chunk.experience.of_episodes(weights * share)))
         if not second_order:
             return
 
@@ -163,9 +166,11 @@ class JointLikelihood:
         for each, predictor, derivatives, share, codes in zip(
             designs, predictors, by_group, shares.T, chunk.codes.T, strict=True
         ):
-            self._add_information(sums, chunk.of_records, each, predictor, derivatives, weights * share)
+            of_episodes = chunk.experience.of_episodes(weights * share)
+            self._add_information(sums, chunk.of_records, each, predictor, derivatives, of_episodes)
             of_odds = [odds.scores(np.eye(odds.log_chances.shape[1])[codes])] if odds else []
-            scores.append(np.hstack([*_person_scores(each, derivatives.slopes, len(weights)), *of_odds]))
+            of_rates = _person_scores(each, derivatives.slopes, len(of_episodes))
+            scores.append(np.hstack([*map(chunk.experience.summed_by_person, of_rates), *of_odds]))
         mean = np.asarray(sum(score * share[:, None] for score, share in zip(scores, shares.T, strict=True)))
         self._add_score_variance(sums, mean, weights)
         if odds:
@@ -258,20 +263,26 @@ class JointLikelihood:
             experience.people.covariates,
             make_record_likelihood(experience),
         )
-        codes, shares, versions = np.zeros((len(people), 1), int), np.ones((len(people), 1)), [people]
+        episodes, rows = experience.by_episode.people.covariates, of_records.rows
+        if experience.changes:
+            rows = [(each.person, each.cell) for each in experience.by_episode.at_risk.values()]
+        codes, shares, versions = np.zeros((len(people), 1), int), np.ones((len(people), 1)), [episodes]
         if candidates:
             groups = candidates.labels.groups
             codes = candidates.labels.codes[chosen, None] if certain else codes + np.arange(len(groups))
             shares = np.take_along_axis(candidates.shares[chosen], codes, axis=1)
-            versions = [people.with_columns({candidates.attribute: Categories(each, groups)}) for each in codes.T]
+            versions = [
+                episodes.with_columns({candidates.attribute: Categories(each, groups)})
+                for each in experience.of_episodes(codes).T
+            ]
 
         def designs() -> list[list[RowDesign]]:
             made: list[list[RowDesign]] = [[] for _ in versions]
-            for terms, (person, cell), spare in zip(self._terms, of_records.rows, self._spare_cells, strict=True):
+            for terms, (person, cell), spare in zip(self._terms, rows, self._spare_cells, strict=True):
                 cells, cell, _ = renumber(np.append(cell, spare))
-                clock, shape = experience.clock[cells], (len(people), len(cells))
+                clock, shape = experience.clock[cells], (len(episodes), len(cells))
                 common = {
-                    index: term.block(people, clock)
+                    index: term.block(episodes, clock)
                     for index, term in enumerate(terms)
                     if candidates is None or candidates.attribute not in term.variables
                 }

@@ -34,7 +34,7 @@ _PRECISE_ERROR = 0.1
 def fit_membership(experience: Experience, start: Membership, attribute: str, labels: Labels) -> Membership:
     """From the records alone, allowing for their noise."""
     candidates = Candidates(attribute, labels, labels.chances() * (labels.codes >= 0)[:, None])
-    records = replace(experience, at_risk={}, intervals=None)
+    records = replace(experience, at_risk={}, intervals=None, changes=None)
     likelihood = JointLikelihood(records, [], RowLikelihood, candidates, "latent", start)
     best = maximise(likelihood, np.zeros(likelihood.size), None, max_iterations=300, tolerance=1e-13)
     if best.restless is not None:

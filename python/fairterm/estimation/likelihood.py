@@ -46,7 +46,12 @@ class PoissonLikelihood:
     def information(self, expected: Counts) -> np.ndarray:
         return self.design.gram(expected)
 
-    def score_variance(self, expected: Counts) -> np.ndarray:
-        """The sum over people of the outer product of each one's score: the filling of a sandwich estimator."""
+    def score_variance(self, expected: Counts, firsts: np.ndarray | None = None) -> np.ndarray:
+        """The sum over people of the outer product of each one's score: the filling of a sandwich estimator.
+
+        Where the design has several episodes of a person, `firsts` are the positions of each person's first.
+        """
         scores = self.design.totals_by_person(self._events) - self.design.totals_by_person(expected)
+        if firsts is not None:
+            scores = np.add.reduceat(scores, firsts)
         return scores.T @ scores

@@ -68,6 +68,8 @@ def fingerprint(plans: Sequence[FittingPlan], holdouts: Mapping[Population, floa
         names = {"issue_age", "issue_state", *(name for formula in formulas for name in formula.variables)}
         columns = [people.groups, people.weights, *experience.clock.columns.values()]
         columns += [column for name, column in sorted(people.covariates.columns.items()) if name in names]
+        if changes := experience.changes:
+            columns += [changes.episodes.person, *changes.episodes.columns.values(), *changes.of_rows.values()]
         tables: list[AtRisk | Intervals] = [*experience.at_risk.values(), *filter(None, [experience.intervals])]
         for column in columns + [getattr(rows, each.name) for rows in tables for each in fields(rows)]:
             values, levels = (column.codes, column.levels) if isinstance(column, Categories) else (column, None)

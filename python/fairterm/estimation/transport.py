@@ -39,8 +39,9 @@ def learn_transport(
     weights: np.ndarray,
     attribute: str,
     labels: Labels,
+    episodes: Covariates | None = None,
 ) -> Transport:
-    """Factors of the `staying` variables alone are not moved."""
+    """Factors of the `staying` variables alone are not moved. Later `episodes` may have levels that no entry has."""
     from ot.gaussian import bures_wasserstein_barycenter, bures_wasserstein_mapping
 
     moving = [_Split.of(term, set(staying)).moving for formula in formulas for term in formula.terms]
@@ -48,7 +49,9 @@ def learn_transport(
     shares = members.sum(axis=0) / members.sum()
     margins = [_learn_margin(name, people, members, shares) for name in _continuous(moving, set(staying), people)]
     people = move_margins(margins, people, labels.codes)
-    terms = learn_person_design(moving, people)[1:]
+    if episodes is not None:
+        episodes = move_margins(margins, episodes, Labels.read(episodes, attribute, labels.groups).codes)
+    terms = learn_person_design(moving, episodes or people)[1:]
     columns = person_matrix(terms, people)
     ages = None
     if "issue_age" in people.columns:

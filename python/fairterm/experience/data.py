@@ -1,5 +1,6 @@
 """People and their exposure, as arrays. A one-year policy is a person with one row of one transition."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -8,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE, Clock
-from fairterm.core.covariates import Categories, Covariates, Rows, as_categories, column_of
+from fairterm.core.covariates import Categories, Column, Covariates, Rows, as_categories, column_of
 from fairterm.core.families import Family
 from fairterm.core.labels import CLAIM, UNKNOWN_GROUP, Population, Transition, population_of
 from fairterm.study.clocks import Clocks
@@ -29,9 +30,13 @@ class People:
         columns = frame["covariates"].struct.unnest().with_columns(frame.select("^issue_(age|state)$"))
         filled = [name for name in _AT_ISSUE if name in frame and frame[name].count()]
         columns = columns.with_columns(frame[name].alias(_AT_ISSUE[name]) for name in filled)
+        if "episodes" in frame and frame["episodes"].count():
+            columns = columns.with_columns(frame["episodes"].list.first().struct.unnest())
         if attribute:
             columns = columns.with_columns(frame["protected_group"].replace(UNKNOWN_GROUP, None).alias(attribute))
-        return cls(frame.drop("covariates"), Covariates.from_frame(frame["person_id"], columns, noun))
+        return cls(
+            frame.drop("covariates", "episodes", strict=False), Covariates.from_frame(frame["person_id"], columns, noun)
+        )
 
     def __len__(self) -> int:
         return self.frame.height
@@ -109,6 +114,40 @@ class Intervals:
         return Intervals(*(column[rows] for column in vars(self).values()))
 
 
+@dataclass(frozen=True)
+class Episodes:
+    """An episode is a person's spells in which the changing covariates have the same values, held in `columns`.
+
+    Episodes are in order of `person`, and everyone's first is that of entry.
+    """
+
+    person: np.ndarray
+    columns: Mapping[str, Column]
+
+    @cached_property
+    def firsts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.person, prepend=-1))
+
+    def as_people(self, people: People) -> People:
+        each = people[self.person]
+        return People(each.frame, each.covariates.with_columns(self.columns))
+
+
+@dataclass(frozen=True)
+class Changes:
+    """`of_rows` has the position among the `episodes` of each row at risk. A person's rows are in that order."""
+
+    episodes: Episodes
+    of_rows: Mapping[Transition, np.ndarray]
+
+    def of_people(self, chosen: np.ndarray, at_risk: Mapping[Transition, AtRisk]) -> "Changes":
+        is_kept = chosen[self.episodes.person]
+        person, position = (np.cumsum(each, dtype=np.int32) - 1 for each in (chosen, is_kept))
+        columns = {name: column[is_kept] for name, column in self.episodes.columns.items()}
+        of_rows = {key: position[self.of_rows[key][chosen[rows.person]]] for key, rows in at_risk.items()}
+        return Changes(Episodes(person[self.episodes.person[is_kept]], columns), of_rows)
+
+
 _Table = TypeVar("_Table", AtRisk, Intervals)
 
 
@@ -117,6 +156,8 @@ class Experience:
     """`clock` has a row per cell, and a column for each of its `axes`.
 
     Under the panel likelihood there are `intervals`, and `at_risk` is what the midpoint rule makes of them.
+
+    `people` have the covariates of their entry. Where there are `changes`, rates must read those of `by_episode`.
     """
 
     people: People
@@ -125,6 +166,7 @@ class Experience:
     intervals: Intervals | None = None
     family: Family = Family()
     clocks: Clocks = Clocks()
+    changes: Changes | None = None
 
     @classmethod
     def of_policies(cls, policies: People, family: Family) -> "Experience":
@@ -146,6 +188,21 @@ class Experience:
         """Whether an unknown group blends the groups' means. A history reveals the group as it goes, so it cannot."""
         return self.population == "policies"
 
+    @cached_property
+    def by_episode(self) -> "Experience":
+        """The same rows in the same order, as if each episode were a person."""
+        if self.changes is None:
+            # A cached reference to itself would keep the arrays in memory until the next garbage collection.
+            return replace(self)
+        at_risk = {key: replace(rows, person=self.changes.of_rows[key]) for key, rows in self.at_risk.items()}
+        return replace(self, people=self.changes.episodes.as_people(self.people), at_risk=at_risk, changes=None)
+
+    def of_episodes(self, by_person: np.ndarray) -> np.ndarray:
+        return by_person[self.changes.episodes.person] if self.changes else by_person
+
+    def summed_by_person(self, by_episode: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(by_episode, self.changes.episodes.firsts) if self.changes else by_episode
+
     def of_people(self, chosen: np.ndarray) -> "Experience":
         """The experience of the people where the mask holds."""
         position = np.cumsum(chosen, dtype=np.int32) - 1
@@ -159,10 +216,19 @@ class Experience:
             people=self.people[np.flatnonzero(chosen)],
             at_risk={transition: among(rows) for transition, rows in self.at_risk.items()},
             intervals=self.intervals and among(self.intervals),
+            changes=self.changes and self.changes.of_people(chosen, self.at_risk),
         )
 
     def with_covariates(self, covariates: Covariates) -> "Experience":
         return replace(self, people=People(self.people.frame, covariates))
+
+    def transformed(self, transform: Callable[[Covariates], Covariates]) -> "Experience":
+        """With a function of the covariates in their place, at entry and in every episode."""
+        changes = self.changes
+        if changes:
+            columns = transform(self.by_episode.people.covariates).columns
+            changes = replace(changes, episodes=Episodes(changes.episodes.person, columns))
+        return replace(self.with_covariates(transform(self.people.covariates)), changes=changes)
 
 
 def renumber(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

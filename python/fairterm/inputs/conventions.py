@@ -14,7 +14,7 @@ Kind = Literal["number", "category"]
 
 # The finding in which what a reader found travels with its rows.
 CONVENTIONS = "conventions"
-_OF_THE_FILE = ("decimal", "units", "missing_codes")
+_OF_THE_FILE = ("decimal", "units", "missing_codes", "kinds", "labels")
 
 
 @dataclass
@@ -41,8 +41,11 @@ class Conventions:
             for name in compared
             if kinds.get(name) == "category"
         }
-        of_file = {key: value for each in recorded for key, value in json.loads(each).items()}
-        return cls(kinds, labels=labels, groups=_distinct(rows, "protected_group"), **of_file)
+        return cls(kinds, labels=labels, groups=_distinct(rows, "protected_group")) | cls.as_recorded(recorded)
+
+    @classmethod
+    def as_recorded(cls, recorded: Iterable[str]) -> "Conventions":
+        return cls(**{key: value for each in recorded for key, value in json.loads(each).items()})
 
     def record(self) -> str | None:
         """What the rows themselves do not show."""

@@ -44,6 +44,12 @@ def given_factors(study: Study, name: str, tables: Tables, population: Populatio
     return [] if population == "policies" or study.bases[name].forecast else read_table(study, name, tables).factors
 
 
+def given_timed_states(study: Study, name: str, tables: Tables) -> list[str]:
+    if study.bases[name].file:
+        return [state for part in _from_file(study, name, tables).parts for state in part.timed_states]
+    return [] if study.bases[name].forecast else [each for each, _ in read_table(study, name, tables).timed_transitions]
+
+
 def read_given(
     study: Study, name: str, tables: Tables, populations: Sequence[People], life_tables: Mapping[str, LifeTable]
 ) -> Given:

@@ -8,7 +8,7 @@ from fairterm.core.errors import InputError
 from fairterm.core.labels import Population
 from fairterm.formula.expressions import Expression
 from fairterm.formula.factors import FactorSyntax
-from fairterm.inputs.given import given_factors
+from fairterm.inputs.given import given_factors, given_timed_states
 from fairterm.inputs.tables import Tables
 from fairterm.study.model import Study
 from fairterm.study.products import Product
@@ -43,9 +43,17 @@ def covariate_needs(study: Study, tables: Tables) -> Needs:
         [name for name in dict(of_claims) if name != study.attribute],
         [name for name in dict.fromkeys(others) if name not in for_rates],
         [name for name in dict(of_rates + of_claims) if (name, False) not in of_rates + of_claims],
-        study.timed_states(),
+        _timed_states(study, tables),
         bool(study.clocks.time_in_state) or any(map(_counts_time_in_claim, products)),
     )
+
+
+def _timed_states(study: Study, tables: Tables) -> list[str]:
+    timed = study.timed_states()
+    for name in study.given_bases if study.clocks.time_in_state else ():
+        with suppress(InputError):
+            timed += given_timed_states(study, name, tables)
+    return [state for state in study.states if state in timed]
 
 
 def _counts_time_in_claim(product: Product) -> bool:

@@ -5,6 +5,7 @@ An input that cannot be read is such a finding too, which lets one run report th
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import astuple, replace
 
 import duckdb
@@ -17,6 +18,7 @@ from fairterm.core.errors import InputError, Problem, listing
 from fairterm.core.spellings import label_keys
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.attributes import attribute_columns, read_groups
+from fairterm.inputs.changes import note_changes, note_changes_in_spells
 from fairterm.inputs.clock_columns import (
     ENTRY_COLUMNS,
     ISSUE_COLUMNS,
@@ -39,13 +41,12 @@ Types = dict[str, pl.DataType | type[pl.DataType]]
 
 _ROW: Types = {"source_row": pl.Int64, "origin": pl.Categorical, "file_row": pl.Int64, "person_id": pl.String}
 _FINDING: Types = dict.fromkeys(["finding_record", "finding", "finding_message", "finding_action"], pl.String)
-_PERSON: Types = {
-    "protected_group": pl.String,
-    "weight": pl.Float64,
+_COVARIATES: Types = {
     "missing_covariates": pl.String,
     "content_hash": pl.String,
     "covariates": pl.Struct({"_": pl.Boolean}),
 }
+_PERSON: Types = {"protected_group": pl.String, "weight": pl.Float64, **_COVARIATES}
 _PEOPLE: Types = _PERSON | {
     "birth_date": pl.Date,
     "death_date": pl.Date,
@@ -65,7 +66,7 @@ _APPLICANTS: Types = _PERSON | {
 }
 _POLICIES: Types = _PERSON | {"response": pl.Float64, "exposure": pl.Float64}
 _OBSERVATIONS: Types = {"id_key": pl.String, "state": pl.String, "age": pl.Float64, "observed_on": pl.Date}
-_SPELLS: Types = {
+_SPELLS: Types = _COVARIATES | {
     "id_key": pl.String,
     "from_state": pl.String,
     "to_state": pl.String,
@@ -85,7 +86,8 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
         assert source is not None
         is_adjusted = any(basis.rebalance or basis.method == "price_parity" for basis in study.bases.values())
         others = needs.for_conditions if is_adjusted or not study.inputs.applicants else []
-        required = ["person_id", *needs.for_rates, *others, *attribute_columns(study), *filter(None, [source.first_by])]
+        fixed = _fixed_covariates(study, needs)
+        required = ["person_id", *fixed, *others, *attribute_columns(study), *filter(None, [source.first_by])]
         if study.window.start_date or study.window.end_date or study.splits_by_year:
             required.append("birth_date")
         issue = ISSUE_COLUMNS if study.clocks.policy_year else []
@@ -97,12 +99,14 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
             **(issue_columns(reader) if issue else {}),
         }
         columns["protected_group"] = read_groups(reader, study, tables, ids, "person_id")
-        columns = _person_columns(reader, study, ids, needs, needs.for_rates, others, columns)
+        columns = _person_columns(reader, study, ids, needs, fixed, others, columns)
         columns["id_key"] = label_keys(ids)
         if source.first_by:
             columns["entry_order"] = reader.times(source.first_by)
             if source.waves:
                 columns = _without_empty_waves(reader, columns, columns["entry_order"].is_not_null())
+            covariates = columns["covariates"].struct.unnest().select(pl.nth(range(len(fixed + others))))
+            note_changes(reader, columns["person_id"], covariates, "the first value", bool(study.inputs.spells))
         return reader, columns
 
     return stage(study.inputs.people, _PEOPLE, read)
@@ -112,6 +116,18 @@ def staged_conventions(study: Study, staged: duckdb.DuckDBPyRelation) -> Convent
     """What another input of the same build takes over from this one. Each file has its own decimal mark."""
     recorded = staged.filter(f"finding = '{CONVENTIONS}'").select("finding_message").fetchall()
     return replace(Conventions.load(staged, (each for (each,) in recorded), study.compared_labels), decimal=None)
+
+
+def changing_conventions(study: Study, needs: Needs, tables: Tables) -> Conventions:
+    """What the applicants of a build take over from its spells, whose staged rows may lie on Spark."""
+    usual = Conventions()
+    if study.rates.changing and study.inputs.applicants and study.inputs.spells:
+        # The spells' own reader reports their faults.
+        with suppress(InputError):
+            reader = _open(tables, study.inputs.spells, study.rates.changing, [])
+            _changing_columns(reader, study, needs)
+            usual = replace(reader.found, decimal=None)
+    return usual
 
 
 def stage_applicants(study: Study, needs: Needs, tables: Tables, usual: Conventions) -> pa.Table:
@@ -178,16 +194,23 @@ def stage_observations(study: Study, tables: Tables) -> pa.Table:
     return stage(study.inputs.observations, _OBSERVATIONS, read)
 
 
-def stage_spells(study: Study, tables: Tables) -> pa.Table:
+def stage_spells(study: Study, tables: Tables, needs: Needs | None = None) -> pa.Table:
+    """Without `needs`, it reads no covariates."""
+
     def read() -> tuple[ColumnReader, Columns]:
         assert study.inputs.spells is not None
         ages, dates = ["start_age", "end_age"], ["start_date", "end_date"]
+        required = ["person_id", "from_state", "to_state", *study.rates.changing]
         entry = ENTRY_COLUMNS if study.clocks.time_in_state else []
-        reader = _open(tables, study.inputs.spells, ["person_id", "from_state", "to_state"], ages + dates + entry)
+        reader = _open(tables, study.inputs.spells, required, ages + dates + entry)
         columns = {name: reader.states(name, study.states) for name in ("from_state", "to_state")}
         columns |= _history_ids(reader) | _time_columns(reader, ages, dates) | (entry_columns(reader) if entry else {})
         if study.inputs.spells.waves:
             columns = _without_empty_waves(reader, columns, columns["from_state"].is_not_null())
+        if needs and study.rates.changing:
+            columns |= _changing_columns(reader, study, needs)
+        if needs and not study.inputs.share_a_table:
+            note_changes_in_spells(reader, tables, _fixed_covariates(study, needs))
         return reader, columns
 
     return stage(study.inputs.spells, _SPELLS, read)
@@ -239,20 +262,7 @@ def _person_columns(
     own: Columns,
 ) -> Columns:
     """What people, applicants and policies share, beside their `own` columns. Only `others` may be missing."""
-    names = essential + others
-    covariates = [
-        reader.covariate(
-            name,
-            only_as_category=name in needs.only_as_category,
-            compared=study.compared_labels.get(name, ()),
-            in_rates=name in essential,
-        )
-        for name in names
-    ]
-    # A record cannot be empty, so a study without covariates gets a placeholder.
-    frame = pl.DataFrame(covariates or [ids.is_null().alias("_")])
-    lacking = [pl.when(pl.nth(names.index(name)).is_null()).then(pl.lit(name)) for name in essential]
-    missing = frame.with_columns(pl.concat_str(lacking or [pl.lit("")], separator=", ", ignore_nulls=True).alias(" "))
+    frame, missing = _covariates(reader, study, needs, essential, others)
     weights = reader.numbers("weight")
     if reader.has("weight"):
         reader.note(
@@ -268,8 +278,44 @@ def _person_columns(
     return columns | {
         "person_id": ids,
         "content_hash": pl.DataFrame(columns).hash_rows().cast(pl.String),
-        "missing_covariates": missing[" "].replace("", None),
+        "missing_covariates": missing,
     }
+
+
+def _covariates(
+    reader: ColumnReader, study: Study, needs: Needs, essential: list[str], others: list[str]
+) -> tuple[pl.DataFrame, pl.Series]:
+    """With the names of the `essential` ones that each row lacks."""
+    names = essential + others
+    covariates = [
+        reader.covariate(
+            name,
+            only_as_category=name in needs.only_as_category,
+            compared=study.compared_labels.get(name, ()),
+            in_rates=name in essential,
+        )
+        for name in names
+    ]
+    # A record cannot be empty, so a study without covariates gets a placeholder.
+    frame = pl.DataFrame(covariates or [reader.nulls("_", pl.Boolean()).fill_null(False)])
+    lacking = [pl.when(pl.nth(names.index(name)).is_null()).then(pl.lit(name)) for name in essential]
+    missing = frame.with_columns(pl.concat_str(lacking or [pl.lit("")], separator=", ", ignore_nulls=True).alias(" "))
+    return frame, missing[" "].replace("", None)
+
+
+def _fixed_covariates(study: Study, needs: Needs) -> list[str]:
+    return [name for name in needs.for_rates if name not in study.rates.changing]
+
+
+def _changing_columns(reader: ColumnReader, study: Study, needs: Needs) -> Columns:
+    """The table of people does not show their kinds and labels, so the reader records them."""
+    frame, missing = _covariates(reader, study, needs, list(dict.fromkeys(study.rates.changing)), [])
+    for column in frame:
+        reader.found.kinds[column.name] = "number" if column.dtype.is_numeric() else "category"
+        if column.name in study.compared_labels and not column.dtype.is_numeric():
+            reader.found.labels[column.name] = column.drop_nulls().unique().sort().to_list()
+    hashes = frame.hash_rows().cast(pl.String)
+    return {"covariates": frame.to_struct(), "content_hash": hashes, "missing_covariates": missing}
 
 
 def _numbered(reader: ColumnReader, study: Study) -> pl.Series:

@@ -46,7 +46,7 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
     _check_copies(study, plans, priced, findings)
     for name in (name for name, settings in study.given_bases.items() if not settings.forecast):
         with findings.catching(name, "given_table"):
-            given = read_given(study, name, tables, [fitted, priced], {})
+            given = read_given(study, name, tables, [plans[0].experience.by_episode.people, priced], {})
             unfitted += given.parts
             findings.problems += given.notes
             adjusted |= {basis for basis, _ in given.adjustments}

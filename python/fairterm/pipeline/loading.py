@@ -1,7 +1,7 @@
 """The working tables of people and exposure, read as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import duckdb
 import numpy as np
@@ -11,7 +11,7 @@ from fairterm.core.clock import Clock, Grid
 from fairterm.core.covariates import Covariates, column_of
 from fairterm.core.databases import quote_identifier
 from fairterm.core.labels import Transition
-from fairterm.experience.data import AtRisk, Experience, Intervals, People
+from fairterm.experience.data import AtRisk, Changes, Episodes, Experience, Intervals, People
 from fairterm.study.clocks import Clocks
 from fairterm.study.graph import StateGraph
 
@@ -32,6 +32,13 @@ def read_people(relation: duckdb.DuckDBPyRelation, attribute: str | None, noun: 
         columns[name] = column_of(field)[order if keys.equals(frame[key]) else keys.arg_sort().to_numpy()]
     own = {name: column for name, column in people.covariates.columns.items() if name != "_"}
     return People(people.frame, Covariates(people.covariates.ids, columns | own, noun))
+
+
+def read_episodes(relation: duckdb.DuckDBPyRelation) -> Episodes:
+    """From `included_people`."""
+    person, listed = relation.select("person_index, episodes").pl().sort("person_index")
+    columns = {column.name: column_of(column) for column in listed.explode().struct.unnest()}
+    return Episodes(np.repeat(person.to_numpy(), listed.list.len().to_numpy()), columns)
 
 
 def rows_where(relation: duckdb.DuckDBPyRelation, columns: str, **labels: str) -> pl.DataFrame:
@@ -60,12 +67,23 @@ def grid_of(clock: Clock, rows: duckdb.DuckDBPyRelation, pieces: duckdb.DuckDBPy
 class Exposure:
     at_risk: dict[Transition, AtRisk]
     grid: Grid
+    changes: Changes | None = None
 
     @classmethod
-    def load(cls, graph: StateGraph, rows: duckdb.DuckDBPyRelation, grid: Grid) -> "Exposure":
+    def load(
+        cls, graph: StateGraph, rows: duckdb.DuckDBPyRelation, grid: Grid, episodes: Episodes | None = None
+    ) -> "Exposure":
         """From `fitting_rows`, which are by state, or `expected_rows`, which are by transition."""
         read = _by_state if "origin_index" in rows.columns else _by_transition
-        return cls(read(graph, rows, grid.position_sql()), grid)
+        if episodes is None:
+            return cls(read(graph, rows, grid.position_sql()), grid)
+        # Read as one more axis, the episode keeps a person's rows apart and in order.
+        cells, at_risk, of_rows = len(grid.cells()), {}, {}
+        for transition, own in read(graph, rows, f"{grid.position_sql()} + episode::bigint * {cells}").items():
+            episode, cell = np.divmod(own.cell, cells)
+            at_risk[transition] = replace(own, cell=cell.astype(np.int32))
+            of_rows[transition] = (episodes.firsts[own.person] + episode).astype(np.int32)
+        return cls(at_risk, grid, Changes(episodes, of_rows))
 
     def of(self, people: People, pieces: duckdb.DuckDBPyRelation | None, clocks: Clocks) -> Experience:
         intervals, cell = None, self.grid.position_sql()
@@ -74,7 +92,7 @@ class Exposure:
             in_order = pieces.order(f"person_index asc, visit_age asc, is_absorbing asc, {cell} asc")
             columns = f"person_index, {cell}, length, is_first, origin_index, target_index"
             intervals = Intervals(*_arrays(in_order, columns))
-        return Experience(people, self.at_risk, self.grid.cells(), intervals, clocks=clocks)
+        return Experience(people, self.at_risk, self.grid.cells(), intervals, clocks=clocks, changes=self.changes)
 
 
 def _by_transition(graph: StateGraph, rows: duckdb.DuckDBPyRelation, cell: str) -> dict[Transition, AtRisk]:

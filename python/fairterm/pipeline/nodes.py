@@ -21,12 +21,12 @@ from fairterm.core.errors import FairtermError
 from fairterm.core.families import Family
 from fairterm.core.labels import Population
 from fairterm.estimation.plan import FittingPlan
-from fairterm.experience.data import Experience, People
+from fairterm.experience.data import Episodes, Experience, People
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.tables import Tables
 from fairterm.pipeline.engines import engine_of
 from fairterm.pipeline.failures import hand_over
-from fairterm.pipeline.loading import Exposure, grid_of, read_people, rows_where
+from fairterm.pipeline.loading import Exposure, grid_of, read_episodes, read_people, rows_where
 from fairterm.pipeline.prices import read_prices
 from fairterm.study.model import Study
 from fairterm.valuation.premiums import Pricing, pair_with_bases
@@ -121,10 +121,18 @@ def load_people(study: Study, people: Relation, noun: str = "person") -> People:
     return _once_a_run((people.sql_query(), noun), lambda: read_people(people, study.attribute, noun))
 
 
+def load_episodes(study: Study, people: Relation) -> Episodes | None:
+    if not study.rates.changing or not len(load_people(study, people)):
+        return None
+    return _once_a_run((people.sql_query(), Episodes), lambda: read_episodes(people))
+
+
 def load_experience(study: Study, people: Relation, rows: Relation, pieces: Relation | None = None) -> Experience:
     pieces = pieces if study.is_panel else None
     grid = grid_of(study.rate_clock, rows, pieces)
-    exposure = _once_a_run((rows.sql_query(), grid), lambda: Exposure.load(study, rows, grid))
+    exposure = _once_a_run(
+        (rows.sql_query(), grid), lambda: Exposure.load(study, rows, grid, load_episodes(study, people))
+    )
     return exposure.of(load_people(study, people), pieces, study.clocks)
 
 

@@ -33,11 +33,7 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
     directory = Path(path).absolute().parent if path else Path.cwd()
     needs = covariate_needs(study, engine_of(study).tables(directory, session, relations))
     inputs, window, experience = study.inputs, study.window, study.experience
-    history = inputs.observations or inputs.spells
     full_credibility = (ndtri((1 + experience.credibility_probability) / 2) / experience.credibility_tolerance) ** 2
-    shares_file = (
-        inputs.people and history and (inputs.people.path, inputs.people.relation) == (history.path, history.relation)
-    )
     reference = study.protected.reference if study.protected else None
     best_estimates = sorted(name for name, basis in study.bases.items() if basis.method == "best_estimate")
     columns = {
@@ -56,7 +52,7 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
         "has_applicants": (pa.bool_(), inputs.applicants is not None),
         "people_repeat": (
             pa.bool_(),
-            bool(shares_file or (inputs.people and (inputs.people.first_by or inputs.people.waves))),
+            bool(inputs.share_a_table or (inputs.people and (inputs.people.first_by or inputs.people.waves))),
         ),
         "has_sampling_weights": (pa.bool_(), study.rates.weights == "sampling"),
         "window_start_date": (pa.date32(), window.start_date),

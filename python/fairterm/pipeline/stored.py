@@ -46,6 +46,8 @@ class Stored:
         people, applicants, policies = (
             _conventions(database, study, name) for name in ("people", "applicants", "policies")
         )
+        if study.rates.changing:
+            people = Conventions.as_recorded(_recorded(database, "spells")) | people
         return cls(
             study,
             Needs(**json.loads(resolved.select("needs").fetchall()[0][0])),
@@ -92,7 +94,11 @@ class Stored:
         return [name for name, kind in (self.kinds | self.policy_kinds).items() if kind == "category" and name != "_"]
 
 
-def _conventions(database: duckdb.DuckDBPyConnection, study: Study, name: str) -> Conventions:
+def _recorded(database: duckdb.DuckDBPyConnection, name: str) -> list[str]:
     findings = f"select message from {WORKING}.file_findings where input = ? and problem = ?"
-    recorded = [each for (each,) in database.execute(findings, [name, CONVENTIONS]).fetchall()]
-    return Conventions.load(database.table(f"{WORKING}.included_{name}"), recorded, study.compared_labels)
+    return [each for (each,) in database.execute(findings, [name, CONVENTIONS]).fetchall()]
+
+
+def _conventions(database: duckdb.DuckDBPyConnection, study: Study, name: str) -> Conventions:
+    rows = database.table(f"{WORKING}.included_{name}")
+    return Conventions.load(rows, _recorded(database, name), study.compared_labels)

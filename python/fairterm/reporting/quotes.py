@@ -25,6 +25,7 @@ from fairterm.inputs.staging import stage_applicants, stage_policies
 from fairterm.inputs.tables import Tables
 from fairterm.pipeline.stored import Stored
 from fairterm.study.base import as_names, unknown
+from fairterm.study.changing import source_to_price
 from fairterm.study.loading import describe_faults
 from fairterm.study.model import Study
 from fairterm.study.sources import WAVE, Inputs, Source
@@ -49,8 +50,8 @@ class _Applicants:
     population: Population = "people"
     noun, plural = "applicant", "applicants"
 
-    def own_source(self, inputs: Inputs) -> Source:
-        return inputs.applicants or inputs.people or Source(path="none")
+    def own_source(self, study: Study) -> Source:
+        return source_to_price(study) or Source(path="none")
 
     def conventions(self, stored: Stored) -> Conventions:
         return stored.conventions
@@ -76,8 +77,8 @@ class _Policies(_Applicants):
     population: Population = "policies"
     noun, plural = "policy", "policies"
 
-    def own_source(self, inputs: Inputs) -> Source:
-        return inputs.policies or Source(path="none")
+    def own_source(self, study: Study) -> Source:
+        return study.inputs.policies or Source(path="none")
 
     def conventions(self, stored: Stored) -> Conventions:
         return stored.policy_conventions
@@ -118,11 +119,11 @@ def quote(
             raise InputError(f"{warehouse} has no product to quote. Add `products` to its study.")
         long_term = [each for each in wanted if each in stored.study.products]
         buyers = _Applicants() if long_term else _Policies()
-        source, header = _source(buyers.own_source(stored.study.inputs), place, reading or {}, tables)
+        source, header = _source(buyers.own_source(stored.study), place, reading or {}, tables)
         if 0 < len(long_term) < len(wanted) and header_key(source.column_for("issue_age") or "") not in header:
             # Where the study has both kinds of product, rows without an issue age are policies.
             buyers = _Policies()
-            source, header = _source(buyers.own_source(stored.study.inputs), place, reading or {}, tables)
+            source, header = _source(buyers.own_source(stored.study), place, reading or {}, tables)
         terms = {name: product for name, product in stored.study.products.items() if name in wanted}
         inputs = Inputs.model_construct(applicants=source, policies=source)
         study = stored.study.model_copy(update={"inputs": inputs, "products": terms})
@@ -198,7 +199,7 @@ def _read(
     needs = replace(stored.needs, for_rates=used, for_claims=used, for_conditions=others_needed)
     if not any(each.uses_attribute(study.attribute) for each in bases):
         study = study.model_copy(update={"protected": None})
-    usual = replace(buyers.conventions(stored), stated_decimal=buyers.own_source(stored.study.inputs).decimal)
+    usual = replace(buyers.conventions(stored), stated_decimal=buyers.own_source(stored.study).decimal)
     frame = pl.DataFrame(buyers.stage(study, needs, tables, usual))
     if stops := frame.filter(finding_action="stopped")["finding_message"].to_list():
         raise InputError("\n".join(stops))

@@ -13,6 +13,7 @@ from fairterm.pipeline.connections import open_warehouse
 from fairterm.pipeline.stored import Stored
 from fairterm.reporting.sql.dialects import DIALECTS, dialect_of
 from fairterm.reporting.sql.rates import StudyInput, find_column, needed_columns, with_rates
+from fairterm.study.changing import source_to_price
 from fairterm.study.sources import Source
 
 
@@ -90,7 +91,7 @@ class Connection:
 
 def _reading(stored: Stored, basis: Basis) -> StudyInput:
     inputs = stored.study.inputs
-    own, kinds = inputs.applicants or inputs.people, stored.kinds
+    own, kinds = source_to_price(stored.study), stored.kinds
     if basis.population == "policies":
         own, kinds = inputs.policies, stored.policy_kinds
     source = own or Source(path="none")

@@ -11,6 +11,7 @@ from fairterm.core.labels import CLAIM, RESERVED_FOR_POLICIES, RESERVED_NAMES, l
 from fairterm.formula.expressions import Expression
 from fairterm.study.base import unknown
 from fairterm.study.bases import BasisSettings
+from fairterm.study.changing import changing_faults
 from fairterm.study.pools import pool_faults
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def study_faults(study: "Study") -> list[str]:
-    later = (_state_faults, _clock_faults, _basis_faults, _audit_faults, _column_faults, pool_faults)
+    later = (_state_faults, _clock_faults, _basis_faults, _audit_faults, _column_faults, changing_faults, pool_faults)
     return [*_input_faults(study), *_graph_faults(study)] or [fault for check in later for fault in check(study)]
 
 

@@ -115,6 +115,12 @@ class Inputs(Section):
     attributes: Source | None = None
     mortality: MortalitySource | None = None
 
+    @property
+    def share_a_table(self) -> bool:
+        """Whether the people and their histories are read from one."""
+        people, history = self.people, self.observations or self.spells
+        return bool(people and history and (people.path, people.relation) == (history.path, history.relation))
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.observations and self.spells:

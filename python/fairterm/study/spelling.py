@@ -34,7 +34,7 @@ _EXPRESSIONS = (
     "bases.*.interactions.*",
     "products.*.condition",
 )
-_COLUMNS = ("products.*.sum_insured", "audit.controls.*", "bases.*.keep.*")
+_COLUMNS = ("products.*.sum_insured", "audit.controls.*", "bases.*.keep.*", "rates.changing.*")
 # Text in quotes, a name between backticks, or a bare name that is no function and no option.
 _TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`([^`]*)`|(?<![\w.])([^\W\d]\w*+)(?![.]|\s*\(|\s*=[^=])""")
 _WORDS_OF_THE_LANGUAGE = ("and", "or", "not", "in", "True", "False")

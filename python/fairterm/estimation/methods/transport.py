@@ -19,10 +19,11 @@ class TransportMethod(Method):
     def model(self, plan: FittingPlan, settings: BasisSettings) -> RateModel:
         people, jobs = plan.experience.people, plan.jobs(settings)
         staying, formulas = [*settings.keep, *plan.experience.axes.names], [job.formula for job in jobs]
+        episodes = plan.experience.by_episode.people.covariates if plan.experience.changes else None
         transport = learn_transport(
-            formulas, staying, people.covariates, people.weights, plan.groups.attribute, plan.groups.labels
+            formulas, staying, people.covariates, people.weights, plan.groups.attribute, plan.groups.labels, episodes
         )
-        moved = replace(plan, experience=plan.experience.with_covariates(transport.apply(people.covariates)))
+        moved = replace(plan, experience=plan.experience.transformed(transport.apply))
         jobs = tuple(replace(job, formula=on_moved_columns(job.formula, transport, staying)) for job in jobs)
         return Transported(inner=moved.estimate(jobs, settings), transport=transport)
 

@@ -16,10 +16,13 @@ class Table:
 
     People have `inputs`, `weight`, `fold`, and by candidate group `codes` and `shares`. Rows have `person`, `head`,
     `curves`, `exposure`, `events`, and by candidate group the regression's predictor, `offsets`.
+
+    Where covariates change, people's `inputs` are those at entry, and each row has an `episode` in `episode_inputs`.
     """
 
     people: dict[str, np.ndarray]
     rows: dict[str, np.ndarray]
+    episode_inputs: np.ndarray | None = None
 
     def pooled(self) -> "Table":
         """Policies that a network cannot tell apart, as one policy: its totals give the same objective."""
@@ -52,6 +55,12 @@ class Table:
             columns = {name: column[people] for name, column in (self.people | share).items()}
             columns |= {name: column[rows] for name, column in self.rows.items()}
             columns["person"] = row_ranks[rows] - edges[part]
+            if self.episode_inputs is not None:
+                episodes, first, columns["episode"] = np.unique(
+                    columns["episode"], return_index=True, return_inverse=True
+                )
+                columns["episode_inputs"] = self.episode_inputs[episodes]
+                columns["episode_codes"] = columns["codes"][columns["person"][first]]
             batches.append({name: _tensor(column) for name, column in columns.items()})
         return batches
 

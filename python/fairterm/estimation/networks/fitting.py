@@ -98,10 +98,11 @@ class NetworkTask:
 
     def _row_predictors(self, model: RateModel) -> list[list[np.ndarray]]:
         """By group, transition and row."""
-        at_risk = self.experience.at_risk.values()
+        episodes = self.experience.by_episode
+        at_risk = episodes.at_risk.values()
         used = renumber(np.concatenate([rows.cell for rows in at_risk]))[0]
         rates, grouping = (model.inner, model.grouping) if isinstance(model, Mixture) else (model, EVERYONE)
-        predictors = rates.predictors(self.experience.people.covariates, self.experience.clock[used], grouping)
+        predictors = rates.predictors(episodes.people.covariates, episodes.clock[used], grouping)
         assert predictors is not None
         cells = [np.searchsorted(used, rows.cell) for rows in at_risk]
         return [
@@ -142,6 +143,10 @@ class NetworkTask:
             "events": events.astype(float),
             "offsets": offsets,
         }
+        if changes := self.experience.changes:
+            inputs = encode_people(network.features, self.experience.by_episode.people.covariates).astype(np.float32)
+            rows["episode"] = np.concatenate([changes.of_rows[each] for each in self.experience.at_risk])
+            return Table(by_person, rows, inputs)
         return Table(by_person, rows)
 
     def _adversary_columns(self) -> dict[str, np.ndarray]:

@@ -39,7 +39,9 @@ def lay_out(
         for formula in formulas
     ]
     texts = list(dict.fromkeys(text for each in seen for text in each))
-    features = [Feature.learn(text, experience.people.covariates, 0 if is_plain else _RAMPS) for text in texts]
+    features = [
+        Feature.learn(text, experience.by_episode.people.covariates, 0 if is_plain else _RAMPS) for text in texts
+    ]
     owners = np.repeat(["", *texts], [1, *(len(feature.is_ramp) for feature in features)])
     is_ramp = np.array([False, *(flag for feature in features for flag in feature.is_ramp)])
     curves = [Curves.learn(name, experience.clock, _exposure(name, formulas, experience)) for name in sorted(on_clock)]

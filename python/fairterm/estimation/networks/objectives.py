@@ -51,15 +51,19 @@ class Objective:
 
     def _predictors(self, network: Network, hidden: list[torch.Tensor], batch: Batch) -> torch.Tensor:
         """By row, member and candidate group."""
+        codes, owner = batch["codes"], batch["person"]
+        if "episode" in batch:
+            hidden = [tower.representation(batch["episode_inputs"], torch) for tower in network.towers]
+            codes, owner = batch["episode_codes"], batch["episode"]
         outputs = [tower.read_out(each) for tower, each in zip(network.towers, hidden, strict=True)]
         by_head = torch.broadcast_tensors(
             *(head.slopes(outputs[head.tower], network.bound, torch) for head in network.heads)
         )
         slopes = torch.stack(by_head).permute(3, 0, 1, 2, 4)
         people, heads, _, groups, _ = slopes.shape
-        if groups > batch["codes"].shape[1]:
-            slopes = slopes[torch.arange(people), :, :, batch["codes"][:, 0], None]
-        of_rows = slopes.flatten(0, 1).index_select(0, batch["person"] * heads + batch["head"])
+        if groups > codes.shape[1]:
+            slopes = slopes[torch.arange(people), :, :, codes[:, 0], None]
+        of_rows = slopes.flatten(0, 1).index_select(0, owner * heads + batch["head"])
         corrections = (of_rows.flatten(1, 2) @ batch["curves"][:, :, None]).view(of_rows.shape[:3])
         return batch["offsets"][:, None] + network.unit * corrections
 

@@ -1,6 +1,6 @@
 """Inputs that are tables on Spark. Histories are read there, a batch at a time; the others come to this machine."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from fairterm.pipeline.spark.session import current_run
 from fairterm.study.model import Study
 from fairterm.study.sources import ObservationsSource, Source
 
-_STAGES = {"observations": stage_observations, "spells": stage_spells}
+_STAGES: dict[str, Callable[[Study, Tables], pa.Table]] = {"observations": stage_observations, "spells": stage_spells}
 _ROWS_A_PARTITION = 2**36
 _MOST_FINDINGS = 50
 
@@ -30,7 +30,12 @@ def is_on_spark(source: Source | None) -> bool:
 
 
 def readers_on_spark(study: Study) -> dict[str, str]:
-    """The models that would read a history that lies on Spark, each with the name of its input."""
+    """The models that would read a history that lies on Spark, each with the name of its input.
+
+    A covariate's kind and spellings follow from its whole column, so spells that hold some are not read in batches.
+    """
+    if study.rates.changing:
+        return {}
     return {f"read_{name}": name for name in _STAGES if is_on_spark(getattr(study.inputs, name))}
 
 
