@@ -49,9 +49,17 @@
     {%- set roughly, margin = origin ~ ' + item / ' ~ units, '15e-3' -%}
     {%- set is_passed = roughly ~ ' < start_age - ' ~ margin -%}
     {%- set in_days -%}
-        coalesce(item * {{ days }}, {{ fairterm.days_in_months('origin_date', '(item * 12 / ' ~ units ~ ')') }})
+        {{ fairterm.days_between('birthday', 'origin_date') }}
+        + coalesce(item * {{ days }}, {{ fairterm.days_in_months('origin_date', '(item * 12 / ' ~ units ~ ')') }})
     {%- endset -%}
-    {%- set by_date = fairterm.age_at('birth_date', '(origin_date + cast(floor(item) as integer))', '(item - floor(item))') -%}
+    {#- Most edges lie in the year of age in which the stay starts, and those need no calendar. #}
+    {%- set by_date -%}
+        case
+            when item between 0 and days_of_age then floor(start_age) + item / days_of_age
+            else {{ fairterm.age_at('birth_date', '(birthday + cast(floor(item) as integer))', '(item - floor(item))') }}
+        end
+    {%- endset -%}
+    {%- set next_birthday = fairterm.add_years('birth_date', 'floor(start_age) + 1') -%}
     {%- set edges -%}
         case
             when is_dated then {{ fairterm.over_items('transform', fairterm.over_items('transform', 'near_bands', in_days), by_date) }}
@@ -75,6 +83,8 @@
                 'filter', bands, 'not (' ~ is_passed ~ ') and ' ~ roughly ~ ' <= end_age + ' ~ margin
             ),
             'origin_date': 'case when is_dated then ' ~ fairterm.date_at('birth_date', origin) ~ ' end',
+            'birthday': 'case when is_dated then ' ~ fairterm.add_years('birth_date', 'floor(start_age)') ~ ' end',
+            'days_of_age': 'case when is_dated then ' ~ fairterm.days_between('birthday', next_birthday) ~ ' end',
             'edges': fairterm.over_items('transform', edges, at_an_end),
         },
         'first': '0',

@@ -42,7 +42,9 @@ def lives():
             smoker = str(random.choice(["no", "yes", "former"][: 2 + (end > 52)]))
             bmi = round(random.normal(race, 1), 1)
             while age < end:
-                rate = frailty * 0.2 * np.exp(0.9 * (smoker == "yes") + 0.2 * bmi + 0.5 * race) if state == "well" else 2
+                rate = (
+                    frailty * 0.2 * np.exp(0.9 * (smoker == "yes") + 0.2 * bmi + 0.5 * race) if state == "well" else 2
+                )
                 until, other = min(age + random.exponential(1 / rate), end), SICK[state == "well"]
                 spells.append((f"{person:04}", state, other if until < end else None, age, until, smoker, bmi))
                 age, state = until, other if until < end else state
@@ -223,7 +225,9 @@ twice,well,,51,52,no,1
 """
     settings = SETTINGS | {"inputs": HISTORIES, "rates": RATES, "window": {"start_age": 50}}
     models = Models(tmp_path, settings, people="person_id,race\na,a\nblank,a\ntwice,b\n", spells=spells)
-    assert models["included_people"]["episodes"].to_list() == [[{"smoker": "yes", "bmi": 2}, {"smoker": "no", "bmi": 3}]]
+    assert models["included_people"]["episodes"].to_list() == [
+        [{"smoker": "yes", "bmi": 2}, {"smoker": "no", "bmi": 3}]
+    ]
     problems = models["record_problems"].filter(action="person_excluded").sort("file_row")
     assert problems["problem"].to_list() == ["missing_covariate", "two_states_at_once", "overlap"]
     assert (problems["place"] + problems["explanation"])[0].startswith("spells.csv row 5 (no bmi)")

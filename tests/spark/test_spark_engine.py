@@ -46,7 +46,11 @@ def dated(tmp_path_factory):
             "time_in_state": {"unit": "months", "bands": [1.5, 12, 36]},
         },
         "protected": {"attribute": "race"},
-        "rates": {"formula": "bmi", "overrides": {"healthy": {"disabled": "age + cut(year, [2008])"}}},
+        "rates": {
+            "formula": "bmi + smoker",
+            "changing": ["smoker"],
+            "overrides": {"healthy": {"disabled": "age + cut(year, [2008])"}, "disabled": {"healthy": "time_in_state"}},
+        },
         "bases": {
             "best": {"method": "best_estimate", "attribute_fit": "complete_cases"},
             "fair": {"method": "discrimination_free", "attribute_fit": "complete_cases", "rebalance": True},
@@ -60,7 +64,10 @@ def dated(tmp_path_factory):
         for line in files["people"].splitlines(keepends=True)
     )
     spells = pl.read_csv(files["spells"].encode(), infer_schema=False)
-    files["spells"] = spells.with_columns(entered_date=pl.when(from_state="disabled").then(pl.lit("1994-01-31")))
+    files["spells"] = spells.with_columns(
+        entered_date=pl.when(from_state="disabled").then(pl.lit("1994-01-31")),
+        smoker=random.choice(["yes", "no"], len(spells)),
+    )
     local = build(folder, settings, **files)
     done = run("build", folder / "study.yml", "--warehouse", folder / "spark.duckdb", "--engine", "spark")
     assert done.returncode == 0, done.stderr
