@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from tests.support.builds import CARE_GRAPH, HISTORIES, study_of, write_study
+from tests.support.builds import CARE_GRAPH, GIVEN, HISTORIES, constant_rates, study_of, write_study
 from tests.support.models import Models
 from tests.support.staging import stage
 
@@ -172,3 +172,11 @@ def test_what_applicants_leave_unsaid_or_say_in_another_unit_is_named(tmp_path):
 def test_only_an_issue_age_with_a_fraction_is_converted(tmp_path, counting, ages):
     staged = applicants(tmp_path, "issue_age\n45\n45.2\n45.5\n-0.2", clocks={"age": {"birthday": counting}})
     assert staged["issue_age"] == [*ages, -0.2]
+
+
+def test_an_unknown_entry_matters_where_a_given_basis_reads_time_in_state(tmp_path):
+    settings = {"inputs": HISTORIES, "transitions": CARE_GRAPH, "clocks": {"time_in_state": IN_DAYS}, "bases": GIVEN}
+    spells = "person_id,from_state,to_state,start_age,end_age,entered_age\na,healthy,,50,51,\nb,disabled,,50,51,\n"
+    coefficients = constant_rates(CARE_GRAPH).write_csv() + "disabled,dead,time_in_state,-0.01\n"
+    models = Models(tmp_path, settings, people=spells, spells=spells, coefficients=coefficients)
+    assert problems(models) == {"b": "unknown_entry"}

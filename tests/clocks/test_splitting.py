@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.support.builds import CARE_GRAPH, HISTORIES
+from tests.support.builds import CARE_GRAPH, GIVEN, HISTORIES, constant_rates
 from tests.support.dated import birthday
 from tests.support.models import Models
 
@@ -154,3 +154,24 @@ def test_age_next_birthday_counts_for_entry_and_ends_at_the_last_age(tmp_path):
     assert models["exposures"].select("age", "events").rows() == [(65, 1), (120, 1)]
     assert models["included_people"].filter(person_id="a")["issue_age"].item() == 65
     assert models["cohorts"]["entry_cohort"][0] == "65-69"
+
+
+def test_what_a_panel_fit_expects_can_be_read_by_policy_year(tmp_path):
+    random = np.random.default_rng(1)
+    ages = random.uniform(60, 61, 300)
+    visits = pl.DataFrame({"person_id": np.tile(np.arange(300), 2), "age": np.append(ages, ages + 1.5)})
+    visits = visits.with_columns(state=np.append(["well"] * 300, random.choice(["well", "ill"], 300)))
+    settings = {
+        "inputs": {"people": {"path": "visits.csv"}, "observations": {"path": "visits.csv"}},
+        "transitions": {"well": ["ill"], "ill": ["dead"]},
+        "clocks": {"policy_year": {"last": 2}},
+        "rates": {"likelihood": "panel"},
+        "bases": GIVEN,
+    }
+    models = Models(tmp_path, settings, visits=visits, coefficients=constant_rates(settings["transitions"]))
+    years = models["expected_periods"].group_by("policy_year").agg(pl.sum("exposure")).sort("policy_year")
+    assert years.rows() == [(1, pytest.approx(300)), (2, pytest.approx(150))]
+    assert models["actual_vs_expected"].filter(dimension="policy_year", from_state="well")["level"].to_list() == [
+        "1",
+        "2",
+    ]
