@@ -1,5 +1,6 @@
 """Synthetic studies that complete the manual's YAML, and the files that its examples name."""
 
+import runpy
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -9,9 +10,10 @@ import numpy as np
 import polars as pl
 import pyreadstat
 from fairterm.simulation.histories import interview
+from fairterm.study.loading import parse_settings
 
 from tests.manual.blocks import merged, settings_in
-from tests.support.builds import CARE_GRAPH, HISTORIES, constant_rates, write_study
+from tests.support.builds import CARE_GRAPH, HISTORIES, ROOT, constant_rates, write_study
 from tests.support.portfolios import OBSERVED, Portfolio
 
 CARE = {"products": {"care": {"benefits": {"disabled": "36000"}, "interest": "0.03"}}}
@@ -116,6 +118,13 @@ def _waves(folder):
     return settings | CARE | QUICK, {"people": people}
 
 
+def _sickness(folder):
+    """The page shows a part of the example, which must therefore agree with it."""
+    example = ROOT / "examples/sickness"
+    runpy.run_path(example / "prepare.py")["write_files"](folder)
+    return parse_settings((example / "study.yml").read_text(), "study.yml") | {"audit": QUICK["audit"]}, {}
+
+
 @dataclass(frozen=True)
 class Example:
     """`fragments` name YAML blocks by page and some words. `rest` gives the other settings, and the tables."""
@@ -146,6 +155,7 @@ EXAMPLES = {
         [("study.md", "name:"), ("scale.md", "contributions"), ("audit.md", "limits:"), ("fairness.md", "bases:")],
         _first,
     ),
+    "sickness": Example([("clocks.md", "time_in_state:")], _sickness),
     "panel": Example([("panel.md", "likelihood")], _panel),
     "trend": Example([("trend.md", "frailty")], _trend),
     "given": Example([("pools.md", "pools:"), ("rates.md", "method: given")], _given),

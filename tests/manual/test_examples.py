@@ -38,6 +38,7 @@ COOKBOOK = "cookbook.md"
 # The study on which a page's commands, queries and Python run, if it is not `prices`.
 STUDY_OF_PAGE = {
     "bi.md": "motor",
+    "clocks.md": "sickness",
     "mortality.md": "mortality",
     "operations.md": "first",
     "panel.md": "panel",
@@ -149,6 +150,14 @@ def test_yaml_prices_every_product_on_every_basis(name, folder_of):
     ]
     for table in [*tables, *(["limit_checks"] if study.audit.limits else [])]:
         assert warehouse.value(f"select count(*) from {table}"), table
+
+
+def test_the_sickness_example_gives_the_figures_on_its_page(folder_of):
+    warehouse = Warehouse(folder_of("sickness") / "prices.duckdb")
+    shown = re.findall(r"^\| (?:At|Off) work.* \| ([\d,]+) \| ([\d,]+) \|$", PAGES["clocks.md"], re.MULTILINE)
+    for column, basis in enumerate(["by_age_alone", "with_clock"]):
+        found = warehouse.rows("select single_premium from premiums where basis = ? order by 1", basis)
+        assert [each for (each,) in found] == pytest.approx([int(row[column].replace(",", "")) for row in shown], abs=1)
 
 
 def assert_prices(settings, people, spells):
