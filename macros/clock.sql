@@ -59,13 +59,8 @@
             else {{ fairterm.age_at('birth_date', '(birthday + cast(floor(item) as integer))', '(item - floor(item))') }}
         end
     {%- endset -%}
+    {%- set by_age = 'round(' ~ roughly ~ ', 11)' -%}
     {%- set next_birthday = fairterm.add_years('birth_date', 'floor(start_age) + 1') -%}
-    {%- set edges -%}
-        case
-            when is_dated then {{ fairterm.over_items('transform', fairterm.over_items('transform', 'near_bands', in_days), by_date) }}
-            else {{ fairterm.over_items('transform', 'near_bands', 'round(' ~ roughly ~ ', 11)') }}
-        end
-    {%- endset -%}
     {%- set at_an_end -%}
         case
             when abs(item - end_age) <= {{ fairterm.edge_tolerance() }} then end_age
@@ -85,7 +80,10 @@
             'origin_date': 'case when is_dated then ' ~ fairterm.date_at('birth_date', origin) ~ ' end',
             'birthday': 'case when is_dated then ' ~ fairterm.add_years('birth_date', 'floor(start_age)') ~ ' end',
             'days_of_age': 'case when is_dated then ' ~ fairterm.days_between('birthday', next_birthday) ~ ' end',
-            'edges': fairterm.over_items('transform', edges, at_an_end),
+            'edge_days': 'case when is_dated then ' ~ fairterm.over_items('transform', 'near_bands', in_days) ~ ' end',
+            'dated_edges': fairterm.over_items('transform', 'edge_days', by_date),
+            'exact_edges': 'coalesce(dated_edges, ' ~ fairterm.over_items('transform', 'near_bands', by_age) ~ ')',
+            'edges': fairterm.over_items('transform', 'exact_edges', at_an_end),
         },
         'first': '0',
         'last': fairterm.item_count('edges'),

@@ -100,8 +100,9 @@ def test_each_stage_has_the_tables_that_it_reads_and_each_test_runs_once(graph, 
 def test_rows_from_spark_must_meet_the_contract(graph):
     database, spells = duckdb.connect(), graph.models["spells"]
     rows = "select 'a' as person_id, 'ill' as to_state, 'well' as from_state, 60::double as start_age, {} as end_age"
+    rows += ", 59::double as entered_age"
     store(database, spells, database.sql(rows.format("61::double")))
-    assert database.table("spells").fetchall() == [("a", "well", "ill", 60, 61)]
+    assert database.table("spells").fetchall() == [("a", "well", "ill", 60, 61, 59)]
     with pytest.raises(FairtermError, match="contract promises"):
         store(database, spells, database.sql(rows.format("61::float")))
 

@@ -18,7 +18,8 @@ with_ages as (
         least({{ age_at('people.birth_date', 'settings.window_end_date') }}, settings.window_end_age)
             as window_end_age,
         settings.splitting_clock_has_year
-        or coalesce(people.death_date, people.issue_date, settings.window_start_date, settings.window_end_date) is not null
+        or people.issue_date is not null
+        or coalesce(people.death_date, settings.window_start_date, settings.window_end_date) is not null
             as needs_birth_date,
         row_number() over by_entry = 1 as is_first,
         coalesce(people.entry_order, 1e300) > first_value(coalesce(people.entry_order, 1e300)) over by_entry
