@@ -20,7 +20,7 @@ models:
       - &issue_age
         name: issue_age
         data_type: integer
-        description: Age last birthday when cover starts.
+        description: The age when cover starts, by last birthday or as `clocks.age.birthday` counts it.
       - &issue_state
         name: issue_state
         data_type: string
@@ -79,7 +79,7 @@ models:
       - &age
         name: age
         data_type: integer
-        description: Age last birthday.
+        description: Age last birthday, or as `clocks.age.birthday` counts it.
       - &state
         name: state
         data_type: string

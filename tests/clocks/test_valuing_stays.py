@@ -148,6 +148,15 @@ def test_a_later_policy_year_has_the_ultimate_rates():
     assert new < 0.95 * in_force[0]
 
 
+def test_a_running_claim_has_served_its_elimination_period_in_a_study_without_the_clock():
+    markov, clocks = {move: (law[0] / 4, *law[1:2], 0, 1) for move, law in LONG_CLAIMS.items()}, CLOCKS.copy()
+    people = applicants([50] * 2, "disabled", [0, 200])
+    with_clock = priced(markov, PERIODS, people, clocks=clocks).premiums["single_premium"]
+    del clocks["time_in_state"]
+    new, running = priced(markov, PERIODS, people, clocks=clocks).premiums["single_premium"]
+    assert running == pytest.approx(with_clock[1]) and running != pytest.approx(new, rel=0.05)
+
+
 def test_a_shock_scales_every_band():
     doubled = {origin: {to: 2 for each, to in LONG_CLAIMS if each == origin} for origin, _ in LONG_CLAIMS}
     study, basis = known_stays(LONG_CLAIMS, products={"p": PLAIN | PERIODS}, sensitivities={"up": {"rates": doubled}})

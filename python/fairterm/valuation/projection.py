@@ -49,10 +49,24 @@ def issue_state_codes(contract: Contract, people: Covariates) -> np.ndarray:
 
 def project(contract: Contract, basis: Basis, people: Covariates, tilts: np.ndarray | None = None) -> Iterator[Flows]:
     """The people in chunks. `tilts` multiply their rates, by transition and person."""
+    by_age = np.argsort(people.numbers("issue_age").astype(int), kind="stable")
+    is_timed = needs_stays(contract, basis, people)[by_age]
+    yield from _project(contract, basis, people, by_age[~is_timed], tilts, None)
+    if is_timed.any():
+        yield from _project(contract, basis, people, by_age[is_timed], tilts, StayProjection(contract, basis))
+
+
+def _project(
+    contract: Contract,
+    basis: Basis,
+    people: Covariates,
+    by_age: np.ndarray,
+    tilts: np.ndarray | None,
+    stays: StayProjection | None,
+) -> Iterator[Flows]:
     issue_ages, states = people.numbers("issue_age").astype(int), issue_state_codes(contract, people)
-    stays = StayProjection(contract, basis) if needs_stays(contract, basis) else None
-    by_age, elapsed = np.argsort(issue_ages, kind="stable"), months_in_state(people)
-    for start in range(0, len(people), BLOCK_PEOPLE):
+    elapsed = months_in_state(people)
+    for start in range(0, len(by_age), BLOCK_PEOPLE):
         block = by_age[start : start + BLOCK_PEOPLE]
         rates, rated_years = rates_for(contract, basis, people[block])
         for first, end in _chunks(issue_ages[block], _chunk_size(contract, stays)):

@@ -40,7 +40,7 @@ def reserve_tables(
             for basis in filter(offer.takes, bases):
                 names = {"basis": basis.name, "product": offer.name, "kind": kind, "model_point": policy.ids[0]}
                 named = {key: pl.lit(value) for key, value in names.items()}
-                if needs_stays(offer.contract, basis):
+                if needs_stays(offer.contract, basis, policy).all():
                     held, chances = stay_reserves(offer.contract, basis, policy, amount)
                 else:
                     held, chances = Chain(offer.contract).reserves(basis, policy, amount)

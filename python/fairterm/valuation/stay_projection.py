@@ -13,11 +13,14 @@ from fairterm.valuation.stays.claims import PAID, PHASES, WAITING, ClaimRules
 from fairterm.valuation.stays.process import Process, Year
 
 
-def needs_stays(contract: Contract, basis: Basis) -> bool:
-    """Otherwise the rates are Markov, and counting payment dates is exact."""
+def needs_stays(contract: Contract, basis: Basis, people: Covariates) -> np.ndarray:
+    """By person. For the others the rates are Markov, and counting payment dates from issue is exact."""
     product = contract.product
-    is_timed_claim = product.has_claim_periods and contract.study.clocks.time_in_state is not None
-    return bool(basis.timed_states) or product.is_exactly_timed or is_timed_claim
+    if basis.timed_states or product.is_exactly_timed:
+        return np.full(len(people), True)
+    # In a study with the clock, all bases time claims alike.
+    is_timed = (months_in_state(people) > 0) | (contract.study.clocks.time_in_state is not None)
+    return is_timed & product.has_claim_periods
 
 
 def band_edges(graph: StateGraph, basis: Basis) -> dict[int, np.ndarray]:
