@@ -9,6 +9,7 @@ from fairterm.basis.correction import Corrected
 from fairterm.core.errors import InputError
 from fairterm.core.findings import Findings
 from fairterm.estimation.checks import unfitted_bases
+from fairterm.estimation.interfaces import FitTask
 from fairterm.inputs.selection import select_columns
 from fairterm.inputs.tables import Tables
 from fairterm.study.sources import Source
@@ -145,3 +146,11 @@ def test_a_missing_column_with_the_name_of_a_clock_points_to_the_clock(tmp_path)
     (tmp_path / "people.csv").write_text("person_id,x\n1,2\n")
     with pytest.raises(InputError, match=r"clocks: \{policy_year: \{last: "):
         select_columns(Tables(tmp_path), Source(path="people.csv"), ["person_id", "policy_year"])
+
+
+@pytest.mark.parametrize(("clocks", "covariates"), [(CLOCKS, ["x"]), ({}, ["policy_year", "x"])])
+def test_an_outside_estimator_is_told_which_names_are_covariates(clocks, covariates):
+    study = timed_study(clocks=clocks, rates={"formula": "age + policy_year + x"})
+    plan = plan_of(study, timed_experience(study))
+    settings = study.bases["unaware"]
+    assert FitTask(plan, plan.jobs(settings), settings).formulas["healthy", "ill"].covariates == covariates

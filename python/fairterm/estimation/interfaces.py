@@ -1,7 +1,7 @@
 """What an estimator and a fairness method are, and how one is added."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from fairterm.basis.mixture import Averaging
@@ -36,7 +36,8 @@ class FitTask:
 
     @property
     def formulas(self) -> dict[Transition, Formula]:
-        return {job.transition: job.formula for job in self.jobs}
+        names = self.plan.experience.clocks.names
+        return {job.transition: replace(job.formula, clock_names=names) for job in self.jobs}
 
     @property
     def attribute_fit(self) -> AttributeFit | None:

@@ -12,6 +12,7 @@ from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 
 from fairterm.core import limits
+from fairterm.core.clock import CLOCK
 from fairterm.core.errors import InputError, shorten
 from fairterm.formula.expressions import quote_name, with_plain_powers
 from fairterm.formula.factors import FactorSyntax, parse_factor
@@ -25,6 +26,7 @@ class Formula:
 
     text: str
     terms: tuple[tuple[str, ...], ...]
+    clock_names: tuple[str, ...] = CLOCK
 
     @property
     def factors(self) -> list[FactorSyntax]:
@@ -33,6 +35,10 @@ class Formula:
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.argument.variables))
+
+    @property
+    def covariates(self) -> list[str]:
+        return [name for name in self.variables if name not in self.clock_names]
 
     def with_attribute(self, attribute: str, reference: str, crossed_with: "Formula | None") -> "Formula":
         """Add the protected attribute as a main effect, and crossed with each term of `crossed_with`."""

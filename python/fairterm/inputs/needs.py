@@ -11,7 +11,6 @@ from fairterm.formula.factors import FactorSyntax
 from fairterm.inputs.given import given_factors, given_timed_states
 from fairterm.inputs.tables import Tables
 from fairterm.study.model import Study
-from fairterm.study.products import Product
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def covariate_needs(study: Study, tables: Tables) -> Needs:
         [name for name in dict.fromkeys(others) if name not in for_rates],
         [name for name in dict(of_rates + of_claims) if (name, False) not in of_rates + of_claims],
         _timed_states(study, tables),
-        bool(study.clocks.time_in_state) or any(map(_counts_time_in_claim, products)),
+        bool(study.clocks.time_in_state) or any(product.is_exactly_timed for product in products),
     )
 
 
@@ -54,10 +53,6 @@ def _timed_states(study: Study, tables: Tables) -> list[str]:
         with suppress(InputError):
             timed += given_timed_states(study, name, tables)
     return [state for state in study.states if state in timed]
-
-
-def _counts_time_in_claim(product: Product) -> bool:
-    return bool(product.elimination_days or product.max_benefit_days or product.linking_years or product.is_continuous)
 
 
 def _uses(study: Study, tables: Tables, population: Population) -> list[tuple[str, bool]]:
