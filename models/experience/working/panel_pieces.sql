@@ -74,10 +74,12 @@ intervals as (
     where
         between_visits.start_age between windows.opens and windows.closes
         and (between_visits.end_age > between_visits.start_age or between_visits.is_absorbing)
-)
+),
 
-select * from (
+pieces as (
     {{ cut_by_clock(
         'intervals', 'rate', ['person_index', 'visit_age', 'is_absorbing', 'origin_index', 'target_index']
     ) }}
-) as pieces
+)
+
+select * from pieces
