@@ -157,6 +157,20 @@ def test_a_running_claim_has_served_its_elimination_period_in_a_study_without_th
     assert running == pytest.approx(with_clock[1]) and running != pytest.approx(new, rel=0.05)
 
 
+@pytest.mark.parametrize("limit", [30, 91])
+@pytest.mark.parametrize("way", ["second claim state", "linking"])
+def test_a_claim_that_goes_on_is_paid_its_whole_benefit_period(way, limit):
+    laws = {("healthy", "disabled"): (12, 0, 0, 1), ("disabled", "healthy"): (50, 0, -1e-9, 1)}
+    terms = {"benefits": {"disabled": 365.25}, "linking_days": 730}
+    if way == "second claim state":
+        laws = {("healthy", "disabled"): (3, 0, 0, 1), ("disabled", "facility"): (50, 0, -1e-9, 1)}
+        terms = {"benefits": {"disabled": 365.25, "facility": 365.25}}
+    terms |= {"frequency": "continuous", "max_benefit_days": limit, "interest": 0}
+    people = applicants([50] * 4, ["healthy", "disabled", "disabled", "disabled"], [0, 0, 5, 15])
+    days = priced(laws, terms, people).premiums["single_premium"].to_list()
+    assert days == pytest.approx([limit, limit, limit - 5, limit - 15], abs=0.25)
+
+
 def test_a_shock_scales_every_band():
     doubled = {origin: {to: 2 for each, to in LONG_CLAIMS if each == origin} for origin, _ in LONG_CLAIMS}
     study, basis = known_stays(LONG_CLAIMS, products={"p": PLAIN | PERIODS}, sensitivities={"up": {"rates": doubled}})

@@ -31,6 +31,13 @@ CARE = LONG_CLAIMS | {
     ("facility", "disabled"): (2, 0, -0.5, 1),
     ("facility", "dead"): (0.9, 0.05, -0.3, 1),
 }
+# A week in hospital, then convalescence.
+HOSPITAL = {
+    ("healthy", "disabled"): (0.9, 0, 0, 1),
+    ("healthy", "dead"): (0.01, 0, 0, 1),
+    ("disabled", "facility"): (50, 0, 0, 1),
+    ("facility", "healthy"): (16, 0, -0.5, 1),
+}
 PLAIN = {
     "benefits": {"disabled": 12},
     "frequency": "monthly",
@@ -61,6 +68,9 @@ CASES = {
     "two claim states": (CARE, BOTH | PERIODS | EXTRAS, "healthy", 0),
     "two claim states, linked": (CARE, BOTH | IN_DAYS | {"linking_days": 180}, "disabled", 5),
     "annual, from a claim": (CARE, BOTH | {"frequency": "annual", "elimination_months": 12}, "disabled", 0),
+    "short stay first": (HOSPITAL, BOTH | IN_DAYS, "healthy", 0),
+    "short stay first, in claim": (HOSPITAL, BOTH | IN_DAYS | {"term": 1}, "disabled", 3),
+    "after a short stay, monthly": (HOSPITAL, {"benefits": {"facility": 30}, "term": 1}, "disabled", 0),
     "pension after death": (LONG_CLAIMS, {"benefits": {"dead": 5}, "claim_states": ["dead"]} | IN_DAYS, "healthy", 0),
 }
 

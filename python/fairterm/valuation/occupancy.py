@@ -15,6 +15,7 @@ from fairterm.valuation.cohort_rates import CohortRates
 from fairterm.valuation.profiles import profile_covariates
 from fairterm.valuation.stay_projection import band_edges, months_in_state
 from fairterm.valuation.stays.claims import ClaimRules
+from fairterm.valuation.stays.first_year import FirstYear
 from fairterm.valuation.stays.process import Process
 
 _Projection = Iterator[tuple[int, np.ndarray, np.ndarray]]
@@ -72,9 +73,12 @@ def _on_markov_rates(graph: Graph, start: int, rates: dict[int, list[np.ndarray]
 def _by_time_in_state(
     process: Process, start: int, elapsed: np.ndarray, rates: dict[int, list[np.ndarray]]
 ) -> _Projection:
-    chances = process.at_issue(np.array([start]))
+    states = np.array([start])
+    chances = process.at_issue(states)
     for index, (age, of_age) in enumerate(rates.items()):
         year = process.live_a_year(chances, of_age, elapsed + 12 * index)
+        if index == 0:
+            FirstYear(process).redo(year, chances, states, of_age, elapsed)
         # Taking entries as even over each month leaves the total an hour or two off a year.
         times = year.time.sum(axis=(0, 2, 3))
         yield age, year.present[0].sum(axis=(1, 2)), times / times.sum()

@@ -10,6 +10,7 @@ from fairterm.core.covariates import Covariates
 from fairterm.study.graph import StateGraph
 from fairterm.valuation.contract import Contract
 from fairterm.valuation.stays.claims import PAID, PHASES, WAITING, ClaimRules
+from fairterm.valuation.stays.first_year import FirstYear
 from fairterm.valuation.stays.process import Process, Year
 
 
@@ -46,7 +47,7 @@ class StayProjection:
         periods = product.elimination_years, product.max_benefit_years or 0, product.linking_years
         rules = ClaimRules(contract.graph, claims, *(12 * years for years in periods))
         self.process = Process(rules, band_edges(contract.study, basis), product.is_continuous)
-        phases = np.array(PHASES)
+        self._first_year, phases = FirstYear(self.process), np.array(PHASES)
         pays_premium = contract.owes_premium[:, None] & (~contract.is_waived[:, None] | (phases == WAITING))
         in_force = np.repeat(contract.is_covered[:, None], len(phases), axis=1)
         # By figure, state and phase.
@@ -71,20 +72,30 @@ class StayProjection:
     def live_a_year(
         self, chances: np.ndarray, rates: list[np.ndarray], elapsed: np.ndarray, year: int, issue_ages: np.ndarray
     ) -> np.ndarray:
-        """The year's flows. It moves `chances` on in place, to just after the lapses."""
+        """The year's flows. It moves `chances` on in place, to just after the lapses.
+
+        In year 0, everyone must be in a first stay.
+        """
         contract, is_final = self._contract, issue_ages + year == self._contract.product.max_age
+        states = chances.argmax(axis=0) if year == 0 else None
         if is_final.any():
-            flows = self._final_year(chances, rates, elapsed, is_final)
+            figures, on_final_death = self._final_year(chances, rates, elapsed, is_final)
         else:
-            flows = self._flows(self.process.live_a_year(chances, rates, elapsed))
+            figures, on_final_death = self.process.live_a_year(chances, rates, elapsed), np.zeros(1)
+        if states is not None:
+            self._first_year.redo(figures, chances, states, rates, elapsed)
+        self.process.settle_first_stays(chances, elapsed + 12)
         if any(contract.product.lapses):
             chances *= contract.staying(year)[self.process.state_of_place, None]
-        return flows
+        return self._flows(figures, on_final_death)
 
     def _final_year(
         self, chances: np.ndarray, rates: list[np.ndarray], elapsed: np.ndarray, is_final: np.ndarray
-    ) -> np.ndarray:
-        """In the year of age `max_age` there are no rates: everyone dies, evenly over it. Those people come last."""
+    ) -> tuple[Year, np.ndarray]:
+        """In the year of age `max_age` there are no rates: everyone dies, evenly over it. Those people come last.
+
+        Gives the year's figures, and each month's lump sums for those deaths.
+        """
         contract = self._contract
         rates = [np.pad(each, ((0, 0), (0, int(is_final.sum())))) for each in rates]
         in_state = np.eye(contract.graph.states)[:, self.process.state_of_place] @ chances
@@ -97,9 +108,9 @@ class StayProjection:
         if self.process.is_continuous:
             year.time[:] *= 1 - share * (months + 1 / 2)
             year.late_time[:] *= 1 - share * (months + 2 / 3)
-        return self._flows(year, (contract.lump_sums @ contract.is_dead) @ dying)
+        return year, (contract.lump_sums @ contract.is_dead) @ dying
 
-    def _flows(self, year: Year, on_final_death: np.ndarray | float = 0.0) -> np.ndarray:
+    def _flows(self, year: Year, on_final_death: np.ndarray) -> np.ndarray:
         steps, lump_sums = self._contract.steps, self._lump_sums @ year.moves + on_final_death
         at_start = np.tensordot(self._amounts, year.present[:: 12 // steps], ([1, 2], [1, 2]))
         if not self.process.is_continuous:

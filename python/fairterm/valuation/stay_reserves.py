@@ -29,7 +29,9 @@ def stay_reserves(
     time, start = Timeline.of(contract, years * steps), int(issue_state_codes(contract, policy)[0])
     reserve, rows, moves = np.zeros(process.places), [], []
     for year in reversed(range(years)):
-        own, chances = slice(year * steps, (year + 1) * steps), np.eye(process.places)
+        own = slice(year * steps, (year + 1) * steps)
+        # At issue there is one place, and so one column.
+        chances = np.eye(process.places) if year else process.at_issue(np.array([start]))
         income, payers, _, lump_sums = projection.live_a_year(chances, by_year[year], elapsed + 12 * year, year, ages)
         to_year, to_next_year = time.to_start[own][0], time.to_end[own][-1]
         paid = (time.benefits * time.to_start)[own] @ income + (time.benefits * time.to_end)[own] @ lump_sums
@@ -40,10 +42,11 @@ def stay_reserves(
         reserve = paid - due + to_next_year / to_year * (reserve @ chances)
         shown = _shown(contract, process, start, float(elapsed[0]), year)
         places = shown["place"].to_numpy()
-        figures = {"premiums": due[places], "benefits": paid[places], "reserve": reserve[places]}
+        columns = places if year else np.zeros(1, int)
+        figures = {"premiums": due[columns], "benefits": paid[columns], "reserve": reserve[columns]}
         rows.append(shown.with_columns(duration=year, age=ages[0] + year, discount=to_next_year / to_year, **figures))
-        targets, origins = np.nonzero(chances[:, places])
-        found = {"place": places[origins], "next_place": targets, "probability": chances[targets, places[origins]]}
+        targets, origins = np.nonzero(chances[:, columns])
+        found = {"place": places[origins], "next_place": targets, "probability": chances[targets, columns[origins]]}
         moves.append(pl.DataFrame(found).with_columns(duration=year))
     # Stays that carry time in claim over are not shown, and without them the moves would not add up.
     is_complete = all(len(layout.carried) == 1 for layout in process.layouts)
@@ -69,7 +72,7 @@ def _shown(contract: Contract, process: Process, start: int, elapsed: float, yea
             place,
             contract.study.states[state],
             month if state in process.rules.claims else None,
-            month if process.layouts[state].months > 1 else None,
+            month if process.layouts[state].steps > 1 else None,
         )
         for place, state, month in rows
     ]

@@ -20,9 +20,9 @@ _OF_ELIMINATION = np.arange(6) / 6
 _OF_BENEFITS = 1 - np.linspace(1, 0, 13) ** 1.5
 
 
-def rounded(months: np.ndarray | float) -> np.ndarray:
+def rounded(times: np.ndarray | float) -> np.ndarray:
     """So that three months and a quarter of a year are one time."""
-    return np.round(months, 9)
+    return np.round(times, 9)
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,16 @@ class ClaimRules:
     elimination: float = 0.0
     limit: float = 0.0
     linking: float = 0.0
+
+    def in_parts(self, parts: int) -> "ClaimRules":
+        """For steps that are so many times shorter."""
+        periods = (parts * each for each in (self.elimination, self.limit, self.linking))
+        return ClaimRules(self.graph, self.claims, *periods)
+
+    def passes_time_on(self, state: int) -> bool:
+        """Whether the length of a stay in the state can matter to the next stay."""
+        targets = (target for origin, target in self.graph.moves if origin == state)
+        return state in self.claims and any(len(self.carried_times(target)) > 1 for target in targets)
 
     @property
     def phase_changes(self) -> np.ndarray:
@@ -84,7 +94,7 @@ class ClaimRules:
 
 @dataclass(frozen=True)
 class FirstClaim:
-    """One month of the claim that was under way at issue. By person, it has lasted `time` as the month starts."""
+    """One step of the claim that was under way at issue. By person, it has lasted `time` as the step starts."""
 
     rules: ClaimRules
     time: np.ndarray
@@ -95,12 +105,12 @@ class FirstClaim:
 
     @cached_property
     def phase_shares(self) -> np.ndarray:
-        """By phase and person, the share of the month."""
+        """By phase and person, the share of the step."""
         return np.diff(self._phase_changes, axis=0)
 
     @property
     def entrants_phase_shares(self) -> np.ndarray:
-        """The same of the time of those who enter a state during the month, whose number grows through it."""
+        """The same of the time of those who enter a state during the step, whose number grows through it."""
         return np.diff(self._phase_changes**2, axis=0)
 
     @cached_property

@@ -11,8 +11,8 @@ from fairterm.valuation.stays.layout import Layout
 
 @dataclass(frozen=True)
 class FirstStay:
-    """`present` is by start of month, with the year's end as a thirteenth. `time` is by month and phase, and the moves
-    are by month and exit. What is `late` is weighted by the share of the month gone. People are the last axis."""
+    """`present` is by start of step, and then at the year's end. `time` is by step and phase, and the moves
+    are by step and exit. What is `late` is weighted by the share of the step gone. People are the last axis."""
 
     present: np.ndarray
     time: np.ndarray
@@ -22,12 +22,14 @@ class FirstStay:
     moves_while_waiting: np.ndarray
 
     @classmethod
-    def of(cls, layout: Layout, rates: list[np.ndarray], present: np.ndarray, elapsed: np.ndarray) -> "FirstStay":
+    def of(
+        cls, layout: Layout, rates: list[np.ndarray], present: np.ndarray, elapsed: np.ndarray, steps: int
+    ) -> "FirstStay":
         """Those `present` at the year's start have been in the state for `elapsed`."""
         starts = np.unique([0, *layout.band_edges, *layout.rules.phase_changes])
         bands, phases = np.searchsorted(layout.band_edges, starts, "right"), layout.rules.phase(layout.state, starts)
-        # By month, piece and person: where within the month each piece begins, and the last ends.
-        cuts = np.clip(np.append(starts, np.inf)[:, None] - (elapsed + np.arange(12)[:, None, None]), 0, 1)
+        # By step, piece and person: where within the step each piece begins, and the last ends.
+        cuts = np.clip(np.append(starts, np.inf)[:, None] - (elapsed + np.arange(steps)[:, None, None]), 0, 1)
         lengths = np.diff(cuts, axis=1)
         by_exit = np.array([each[bands] for each in rates])
         hazards = lengths * by_exit.sum(axis=0)

@@ -1,6 +1,6 @@
 """What is the same for everyone in a state, in every year.
 
-Stays are counted by the time in claim that they carried over and by their completed months. The last month stands for
+Stays are counted by the time in claim that they carried over and by their completed steps. The last step stands for
 all later ones, as by then nothing depends on the time in state.
 """
 
@@ -11,6 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from fairterm.valuation.stays.claims import FIRST_CLAIM, PHASES, ClaimRules, rounded
+
+# A move carries over the time at the middle of its piece. So that this is near the mean however short the stays are,
+# no piece is longer than a sixth of the time before it.
+_SHORT_PIECES = rounded(np.append(np.arange(1, 6) / 32, 6 / 32 * (7 / 6) ** np.arange(23)))
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Exit:
 
 @dataclass(frozen=True)
 class Passages:
-    """A piece is met at two lags: early in it by those who reach its month, and late by those already there."""
+    """A piece is met at two lags: early in it by those who reach its step, and late by those already there."""
 
     pieces: np.ndarray
     lags: np.ndarray
@@ -42,42 +46,44 @@ class Passages:
 
 
 class Layout:
-    """Time in state is cut into pieces, each within one month, one band of the rates and one phase of the claim.
+    """Time in state is cut into pieces, each within one step, one band of the rates and one phase of the claim.
 
-    `band_edges` are the times at which the second and each later band begin.
+    `band_edges` are the times at which the second and each later band begin. No stay lasts beyond `longest`.
     """
 
-    def __init__(self, rules: ClaimRules, state: int, band_edges: np.ndarray) -> None:
+    def __init__(self, rules: ClaimRules, state: int, band_edges: np.ndarray, longest: float) -> None:
         self.rules, self.state, self.band_edges = rules, state, rounded(band_edges)
         self.carried = rules.carried_times(state)
         changes = np.concatenate([self.band_edges, rules.turning_points(state)])
-        self.months = int(np.ceil(changes.max(initial=0))) + 1
-        cuts = np.unique([*range(self.months + 1), *changes])
+        self.steps = int(min(np.ceil(changes.max(initial=0)), longest)) + 1
+        if rules.passes_time_on(state):
+            changes = np.append(changes, _SHORT_PIECES)
+        cuts = np.unique([*range(self.steps + 1), *changes[changes < self.steps]])
         self._middles = (cuts[:-1] + cuts[1:]) / 2
-        self._month, bands = self._middles.astype(int), np.searchsorted(self.band_edges, self._middles)
-        # The whole months of one band are alike, so one piece is worked out for all of them.
+        self._step, bands = self._middles.astype(int), np.searchsorted(self.band_edges, self._middles)
+        # The whole steps of one band are alike, so one piece is worked out for all of them.
         alike = np.where(np.diff(cuts) == 1, -1 - bands, np.arange(len(bands)))
         _, self._distinct, self.columns = np.unique(alike, return_index=True, return_inverse=True)
         self.lengths, self.bands = np.diff(cuts)[self._distinct], bands[self._distinct]
-        self.starts_in_month = (cuts[:-1] - self._month)[self._distinct]
+        self.starts_in_step = (cuts[:-1] - self._step)[self._distinct]
         self._is_first_claim = self.carried[:, None] == FIRST_CLAIM
         # If so, it is the last of the carried times.
         self.has_first_claim = FIRST_CLAIM in self.carried
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.carried), self.months
+        return len(self.carried), self.steps
 
     @cached_property
-    def by_month(self) -> sparse.csr_array:
-        """Adds up each month's pieces."""
-        return self._sums(np.ones((1, len(self._month)), bool))
+    def by_step(self) -> sparse.csr_array:
+        """Adds up each step's pieces."""
+        return self._sums(np.ones((1, len(self._step)), bool))
 
     @cached_property
-    def earlier_in_month(self) -> sparse.csr_array:
-        """For each piece, adds up those before it in its month."""
-        month = self._month[self._distinct]
-        return sparse.csr_array((month[:, None] == month) & (self._distinct[:, None] > self._distinct), dtype=float)
+    def earlier_in_step(self) -> sparse.csr_array:
+        """For each piece, adds up those before it in its step."""
+        step = self._step[self._distinct]
+        return sparse.csr_array((step[:, None] == step) & (self._distinct[:, None] > self._distinct), dtype=float)
 
     @cached_property
     def by_phase(self) -> dict[int, sparse.csr_array]:
@@ -87,10 +93,10 @@ class Layout:
         return {phase: each for phase, each in sums.items() if each.nnz}
 
     @cached_property
-    def months_of_phase(self) -> dict[int, slice]:
+    def steps_of_phase(self) -> dict[int, slice]:
         """Those in which some stay is in the phase."""
-        months = {phase: each.nonzero()[0] % self.months for phase, each in self.by_phase.items()}
-        return {phase: slice(each.min(), each.max() + 1) for phase, each in months.items()}
+        steps = {phase: each.nonzero()[0] % self.steps for phase, each in self.by_phase.items()}
+        return {phase: slice(each.min(), each.max() + 1) for phase, each in steps.items()}
 
     @cached_property
     def exits(self) -> list[Exit]:
@@ -99,9 +105,10 @@ class Layout:
 
     @cached_property
     def passages(self) -> Passages:
-        # Those in the last month reach it again.
-        pieces = np.arange(len(self._month))
-        early, lags = np.append(pieces, pieces[-1]), np.concatenate([self._month, [self.months], self._month + 1])
+        # Those in the last step reach it again.
+        pieces = np.arange(len(self._step))
+        last = pieces[self._step == self.steps - 1]
+        early, lags = np.append(pieces, last), np.concatenate([self._step, self._step[last] + 1, self._step + 1])
         order = np.argsort(lags, kind="stable")
         return Passages(np.append(early, pieces)[order], lags[order], order >= len(early))
 
@@ -114,7 +121,7 @@ class Layout:
         return Exit(transition, target, self._sums(~continues & ~self._is_first_claim), landing)
 
     def _sums(self, chosen: np.ndarray) -> sparse.csr_array:
-        """From pieces that are chosen by carried time, to a row for each carried time and month."""
+        """From pieces that are chosen by carried time, to a row for each carried time and step."""
         carried, pieces = np.nonzero(chosen)
-        places = carried * self.months + self._month[pieces], self.columns[pieces]
-        return sparse.csr_array((np.ones(len(pieces)), places), (len(chosen) * self.months, len(self.lengths)))
+        places = carried * self.steps + self._step[pieces], self.columns[pieces]
+        return sparse.csr_array((np.ones(len(pieces)), places), (len(chosen) * self.steps, len(self.lengths)))

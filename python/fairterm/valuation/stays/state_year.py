@@ -10,13 +10,13 @@ from fairterm.valuation.stays.layout import Exit, Layout
 class StateYear:
     """It holds entrants by carried time and lag, and those `arriving` who have yet to be admitted.
 
-    `chances` are by carried time and completed month, and `rates` are a month's, for each exit.
+    `chances` are by carried time and completed step, and `rates` are a step's, for each exit.
     """
 
     def __init__(self, layout: Layout, chances: np.ndarray, rates: list[np.ndarray], is_continuous: bool) -> None:
         self.layout, self._is_continuous = layout, is_continuous
         self._kernels = kernels = Kernels(layout, rates)
-        self._entrants = np.zeros((len(chances), layout.months + 1, chances.shape[-1]))
+        self._entrants = np.zeros((len(chances), layout.steps + 1, chances.shape[-1]))
         np.divide(chances, kernels.present, out=self._entrants[:, 1:])
         self._next_entrants, self.arriving = np.zeros_like(self._entrants), np.zeros_like(self._entrants[:, 0])
         self._at_start = {phase: kernels.at_start(pieces) for phase, pieces in layout.by_phase.items()}
@@ -27,35 +27,35 @@ class StateYear:
         self._ending = {index: kernels.moves(move.ending, index) for index, move in exits if move.ending.nnz}
         self._continuing = {index: kernels.moves_by_passage(index) for index, move in exits if move.landing is not None}
         if layout.has_first_claim:
-            self._first_time = kernels.time_spent(layout.by_month)[0]
-            self._first_moves = [kernels.moves(layout.by_month, index)[0] for index, _ in exits]
+            self._first_time = kernels.time_spent(layout.by_step)[0]
+            self._first_moves = [kernels.moves(layout.by_step, index)[0] for index, _ in exits]
 
     def chances(self) -> np.ndarray:
         return self._entrants[:, 1:] * self._kernels.present
 
     def count_present(self, by_phase: np.ndarray, first_claim: FirstClaim) -> None:
         for phase, kernel in self._at_start.items():
-            months = self.layout.months_of_phase[phase]
-            np.einsum("cmn,cmn->n", self._entrants[:, 1:][:, months], kernel[:, months], out=by_phase[phase])
+            steps = self.layout.steps_of_phase[phase]
+            np.einsum("cmn,cmn->n", self._entrants[:, 1:][:, steps], kernel[:, steps], out=by_phase[phase])
         if self.layout.has_first_claim:
             present = np.einsum("ln,ln->n", self._entrants[-1, 1:], self._kernels.present)
             by_phase += first_claim.phase_at_start(self.layout.state) * present
 
     def move_earlier_entrants(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
         """To the living states, which may pass them on."""
-        self._move(self._entrants[:, 1:], slice(1, self.layout.months + 1), self._to_living, states, moves, first_claim)
+        self._move(self._entrants[:, 1:], slice(1, self.layout.steps + 1), self._to_living, states, moves, first_claim)
 
     def admit(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
-        """Takes in those arriving, some of whom move on to a living state within the month."""
+        """Takes in those arriving, some of whom move on to a living state within the step."""
         self._entrants[:, 0] += self.arriving
         self._move(self.arriving[:, None], slice(0, 1), self._to_living, states, moves, first_claim)
         self.arriving[:] = 0
 
     def absorb(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
-        """The moves to states that cannot be left, once all of the month's entrants are in."""
-        self._move(self._entrants, slice(0, self.layout.months + 1), self._to_absorbing, states, moves, first_claim)
+        """The moves to states that cannot be left, once all of the step's entrants are in."""
+        self._move(self._entrants, slice(0, self.layout.steps + 1), self._to_absorbing, states, moves, first_claim)
 
-    def end_month(self, time_by_phase: np.ndarray, first_claim: FirstClaim) -> None:
+    def end_step(self, time_by_phase: np.ndarray, first_claim: FirstClaim) -> None:
         now, staying, after = self._entrants, self._kernels.staying, self._next_entrants
         now[:, 0] += self.arriving
         self.arriving[:] = 0
