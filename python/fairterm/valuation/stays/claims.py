@@ -16,8 +16,8 @@ NO_CLAIM, FIRST_CLAIM = -np.inf, np.inf
 
 # Any other carried time is shared between its two neighbours among these shares of the elimination and benefit periods.
 # They crowd toward the end of benefits, where a claim's value falls fastest.
-_OF_ELIMINATION = np.arange(6) / 6
-_OF_BENEFITS = 1 - np.linspace(1, 0, 13) ** 1.5
+_OF_ELIMINATION = np.arange(5) / 5
+_OF_BENEFITS = 1 - np.linspace(1, 0, 11) ** 1.5
 
 
 def rounded(times: np.ndarray | float) -> np.ndarray:

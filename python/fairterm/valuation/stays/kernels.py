@@ -52,12 +52,11 @@ class Kernels:
         rates = self._rates[exit_index]
         return self._accrued(pieces, rates * self._whole, rates * self._late)
 
-    def moves_by_passage(self, exit_index: int) -> np.ndarray:
-        passages = self._layout.passages
-        columns = self._layout.columns[passages.pieces]
-        reaching = np.vstack([np.ones_like(self.staying[:1]), self.staying])[passages.lags]
-        times = np.where(passages.is_late[:, None], self._late[columns], reaching * (self._whole - self._late)[columns])
-        return self._rates[exit_index][columns] * times
+    def first_moves(self, by_piece: np.ndarray, exit_index: int) -> np.ndarray:
+        """Those in a stay's first step, which fall at lag 0 or 1: by lag, the first axes of `by_piece`, and person."""
+        pieces = self._layout.first_pieces
+        rates, late = self._rates[exit_index][pieces], self._late[pieces]
+        return np.array([np.tensordot(by_piece, rates * times, 1) for times in (self._whole[pieces] - late, late)])
 
     def _accrued(self, pieces: sparse.csr_array, whole: np.ndarray, late: np.ndarray) -> np.ndarray:
         early, late = self._add_up(pieces, whole - late), self._add_up(pieces, late)

@@ -12,37 +12,32 @@ from scipy import sparse
 
 from fairterm.valuation.stays.claims import FIRST_CLAIM, PHASES, ClaimRules, rounded
 
-# A move carries over the time at the middle of its piece. So that this is near the mean however short the stays are,
-# no piece is longer than a sixth of the time before it.
-_SHORT_PIECES = rounded(np.append(np.arange(1, 6) / 32, 6 / 32 * (7 / 6) ** np.arange(23)))
+# A move in a stay's first step carries over the time at the middle of its piece. So that this is near the mean however
+# short the stays are, a piece is short beside the time before it.
+_SHORT_PIECES = rounded(np.append(np.arange(1, 5) / 32, 5 / 32 * 1.2 ** np.arange(11)))
+
+
+@dataclass(frozen=True)
+class Carrying:
+    """How those who move and continue their claim are shared among the target's carried times.
+
+    `by_piece` is for moves in a stay's first step: by the target's time, their own, and piece. The `later` pieces are
+    added up, and are shared by `by_lag`, whose columns run over their own carried time and lag.
+    """
+
+    by_piece: np.ndarray
+    later: sparse.csr_array
+    by_lag: sparse.csr_array
 
 
 @dataclass(frozen=True)
 class Exit:
-    """One transition out of a state. `ending` adds up the pieces in which it ends the claim.
-
-    Where it can continue the claim, `landing` shares those who move among the target's carried times. It is by that
-    time, their own, and the passage in which they move.
-    """
+    """One transition out of a state. `ending` adds up the pieces in which it ends the claim."""
 
     transition: int
     target: int
     ending: sparse.csr_array
-    landing: np.ndarray | None
-
-
-@dataclass(frozen=True)
-class Passages:
-    """A piece is met at two lags: early in it by those who reach its step, and late by those already there."""
-
-    pieces: np.ndarray
-    lags: np.ndarray
-    is_late: np.ndarray
-
-    def among(self, lags: slice) -> tuple[slice, np.ndarray]:
-        """Those at a range of lags, as they are in order of lag; and each one's position within that range."""
-        passages = slice(*self.lags.searchsorted([lags.start, lags.stop]))
-        return passages, self.lags[passages] - lags.start
+    carrying: Carrying | None
 
 
 class Layout:
@@ -63,7 +58,7 @@ class Layout:
         self._step, bands = self._middles.astype(int), np.searchsorted(self.band_edges, self._middles)
         # The whole steps of one band are alike, so one piece is worked out for all of them.
         alike = np.where(np.diff(cuts) == 1, -1 - bands, np.arange(len(bands)))
-        _, self._distinct, self.columns = np.unique(alike, return_index=True, return_inverse=True)
+        _, self._distinct, self._columns = np.unique(alike, return_index=True, return_inverse=True)
         self.lengths, self.bands = np.diff(cuts)[self._distinct], bands[self._distinct]
         self.starts_in_step = (cuts[:-1] - self._step)[self._distinct]
         self._is_first_claim = self.carried[:, None] == FIRST_CLAIM
@@ -103,25 +98,25 @@ class Layout:
         moves = enumerate(self.rules.graph.moves)
         return [self._exit(transition, target) for transition, (origin, target) in moves if origin == self.state]
 
-    @cached_property
-    def passages(self) -> Passages:
-        # Those in the last step reach it again.
-        pieces = np.arange(len(self._step))
-        last = pieces[self._step == self.steps - 1]
-        early, lags = np.append(pieces, last), np.concatenate([self._step, self._step[last] + 1, self._step + 1])
-        order = np.argsort(lags, kind="stable")
-        return Passages(np.append(early, pieces)[order], lags[order], order >= len(early))
+    @property
+    def first_pieces(self) -> np.ndarray:
+        """Those of the first step."""
+        return self._columns[self._step == 0]
 
     def _exit(self, transition: int, target: int) -> Exit:
-        carried, landing = self.carried[:, None], None
+        carried, carrying = self.carried[:, None], None
         continues = self.rules.carries_over(self.state, target, carried, self._middles) & ~self._is_first_claim
         if continues.any():
-            added = self._middles if self.state in self.rules.claims else np.zeros_like(self._middles)
-            landing = (self.rules.shares(target, carried + added) * continues)[..., self.passages.pieces]
-        return Exit(transition, target, self._sums(~continues & ~self._is_first_claim), landing)
+            # Time in claim stands still in other states. On average, a stay has lasted as many steps as its lag.
+            speed, is_first = 1.0 if self.state in self.rules.claims else 0.0, self._step == 0
+            by_piece = (self.rules.shares(target, carried + speed * self._middles) * continues)[..., is_first]
+            by_lag = self.rules.shares(target, carried + speed * np.arange(self.steps + 1))
+            later = self._sums(continues & ~is_first)
+            carrying = Carrying(by_piece, later, sparse.csr_array(by_lag.reshape(len(by_lag), -1)))
+        return Exit(transition, target, self._sums(~continues & ~self._is_first_claim), carrying)
 
     def _sums(self, chosen: np.ndarray) -> sparse.csr_array:
         """From pieces that are chosen by carried time, to a row for each carried time and step."""
         carried, pieces = np.nonzero(chosen)
-        places = carried * self.steps + self._step[pieces], self.columns[pieces]
+        places = carried * self.steps + self._step[pieces], self._columns[pieces]
         return sparse.csr_array((np.ones(len(pieces)), places), (len(chosen) * self.steps, len(self.lengths)))

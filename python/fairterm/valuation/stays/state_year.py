@@ -4,7 +4,7 @@ import numpy as np
 
 from fairterm.valuation.stays.claims import WAITING, FirstClaim
 from fairterm.valuation.stays.kernels import Kernels
-from fairterm.valuation.stays.layout import Exit, Layout
+from fairterm.valuation.stays.layout import Carrying, Exit, Layout
 
 
 class StateYear:
@@ -25,7 +25,11 @@ class StateYear:
         self._to_living = [(index, move) for index, move in exits if move.target < layout.rules.graph.living]
         self._to_absorbing = [(index, move) for index, move in exits if move.target >= layout.rules.graph.living]
         self._ending = {index: kernels.moves(move.ending, index) for index, move in exits if move.ending.nnz}
-        self._continuing = {index: kernels.moves_by_passage(index) for index, move in exits if move.landing is not None}
+        self._carrying = {
+            index: (kernels.first_moves(move.carrying.by_piece, index), kernels.moves(move.carrying.later, index))
+            for index, move in exits
+            if move.carrying
+        }
         if layout.has_first_claim:
             self._first_time = kernels.time_spent(layout.by_step)[0]
             self._first_moves = [kernels.moves(layout.by_step, index)[0] for index, _ in exits]
@@ -43,17 +47,17 @@ class StateYear:
 
     def move_earlier_entrants(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
         """To the living states, which may pass them on."""
-        self._move(self._entrants[:, 1:], slice(1, self.layout.steps + 1), self._to_living, states, moves, first_claim)
+        self._move(self._entrants[:, 1:], slice(1, None), self._to_living, states, moves, first_claim)
 
     def admit(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
         """Takes in those arriving, some of whom move on to a living state within the step."""
         self._entrants[:, 0] += self.arriving
-        self._move(self.arriving[:, None], slice(0, 1), self._to_living, states, moves, first_claim)
+        self._move(self.arriving[:, None], slice(1), self._to_living, states, moves, first_claim)
         self.arriving[:] = 0
 
     def absorb(self, states: list["StateYear"], moves: np.ndarray, first_claim: FirstClaim) -> None:
         """The moves to states that cannot be left, once all of the step's entrants are in."""
-        self._move(self._entrants, slice(0, self.layout.steps + 1), self._to_absorbing, states, moves, first_claim)
+        self._move(self._entrants, slice(None), self._to_absorbing, states, moves, first_claim)
 
     def end_step(self, time_by_phase: np.ndarray, first_claim: FirstClaim) -> None:
         now, staying, after = self._entrants, self._kernels.staying, self._next_entrants
@@ -85,10 +89,8 @@ class StateYear:
                 moving = np.einsum("cln,cln->n", entrants, self._ending[index][:, lags])
                 arriving[0] += moving
                 moves[move.transition] += moving
-            if move.landing is not None:
-                passages, passage_lags = self.layout.passages.among(lags)
-                moving = entrants[:, passage_lags] * self._continuing[index][passages]
-                landed = np.tensordot(move.landing[:, :, passages], moving, 2)
+            if move.carrying:
+                landed = self._carried_over(entrants, lags, move.carrying, *self._carrying[index])
                 arriving += landed
                 moves[move.transition] += landed.sum(axis=0)
             if self.layout.has_first_claim:
@@ -96,3 +98,14 @@ class StateYear:
                 waiting = moving * first_claim.phase_shares[WAITING]
                 first_claim.land(self.layout.state, move.target, arriving, moving, waiting)
                 moves[move.transition] += moving
+
+    def _carried_over(
+        self, entrants: np.ndarray, lags: slice, carrying: Carrying, first: np.ndarray, later: np.ndarray
+    ) -> np.ndarray:
+        """By the target's carried time. `first` and `later` are the kernels of a stay's first step and of the rest."""
+        first = first[lags]
+        landed = np.einsum("ltcn,cln->tn", first, entrants[:, : len(first)])
+        # Those who leave in the step of their entry are all in their stay's first step.
+        if lags.stop is None:
+            landed += carrying.by_lag @ (self._entrants * later).reshape(-1, entrants.shape[-1])
+        return landed
