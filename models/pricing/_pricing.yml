@@ -170,7 +170,7 @@ models:
         description: The present value of the benefits of the coming year.
       - name: months_in_state
         data_type: integer
-        description: Completed months in the state, where the rates or the product depend on it and stays are timed exactly. The highest value stands for that or more.
+        description: Completed months in the state, where the rates or the product depend on it and claims are timed by the day. The highest value stands for that or more.
 
   - name: rate_cards
     config: {tags: [needs_products, needs_profiles]}

@@ -158,6 +158,15 @@ def test_applicants_clocks_are_read_only_where_the_study_calls_for_them(tmp_path
         )
 
 
+def test_a_claimant_who_would_pass_for_a_new_one_gets_a_note(tmp_path):
+    products = {"care": {"benefits": {"disabled": 1}, "interest": 0, "elimination_months": 12}}
+    text = "issue_age,issue_state,time_in_state,entered_age\n45,disabled,365,44"
+    unread = applicants(tmp_path, text, clocks={}, products=products)
+    assert unread.notes_with("'time_in_state', 'entered_age' is not read")
+    assert not applicants(tmp_path, text, products=products).notes_with("is not read")
+    assert applicants(tmp_path, "issue_age,time_in_state\n45,20").notes_with("no issue_state")
+
+
 def test_what_applicants_leave_unsaid_or_say_in_another_unit_is_named(tmp_path):
     assert applicants(tmp_path, "issue_age,issue_state\n45,disabled\n45,healthy").notes_with(
         "1 applicant(s) are priced"

@@ -171,6 +171,11 @@ def test_a_claim_that_goes_on_is_paid_its_whole_benefit_period(way, limit):
     assert days == pytest.approx([limit, limit, limit - 5, limit - 15], abs=0.25)
 
 
+def test_a_state_that_only_a_linking_period_times_has_one_reserve():
+    reserves, _ = reserves_of(SHORT_CLAIMS, PERIODS | {"linking_months": 18, "term": 3}, applicants(50))
+    assert reserves.filter(state="healthy")["duration"].sort().to_list() == [0, 1, 2]
+
+
 def test_a_shock_scales_every_band():
     doubled = {origin: {to: 2 for each, to in LONG_CLAIMS if each == origin} for origin, _ in LONG_CLAIMS}
     study, basis = known_stays(LONG_CLAIMS, products={"p": PLAIN | PERIODS}, sensitivities={"up": {"rates": doubled}})

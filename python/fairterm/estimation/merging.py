@@ -26,7 +26,9 @@ def merging_remedy(factor: Factor, axes: Sequence[Axis], has_data: np.ndarray) -
     in_formula = f"write cut({axis.name}, [{', '.join(map(number_label, kept))}]) for {factor.text}"
     if encoding.breaks is None and axis.name == TIME_IN_STATE.name:
         dropped = ", ".join(number_label(edge) for edge in edges if edge not in kept)
-        return f"Take {dropped} out of `clocks.time_in_state.bands`, or {in_formula}"
+        # The commonest reason why most bands are empty.
+        of_unit = "Check `clocks.time_in_state.unit`. " if 2 * len(kept) < len(edges) else ""
+        return f"{of_unit}Take {dropped} out of `clocks.time_in_state.bands`, or {in_formula}"
     if encoding.breaks is None and axis.name == POLICY_YEAR.name and kept == edges[: len(kept)]:
         return f"Set `clocks.policy_year.last` to {number_label(kept[-1])}, or {in_formula}"
     return f"To merge them, {in_formula}"

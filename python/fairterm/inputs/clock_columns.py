@@ -4,8 +4,9 @@ from itertools import combinations
 
 import polars as pl
 
-from fairterm.core.clock import DAYS_A_YEAR, POLICY_YEAR, TIME_IN_STATE
-from fairterm.core.errors import InputError
+from fairterm.core.clock import DAYS_A_YEAR, DECLARATIONS, POLICY_YEAR, TIME_IN_STATE
+from fairterm.core.errors import InputError, listing
+from fairterm.core.labels import header_key
 from fairterm.core.limits import PRICING_AGE
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.reader import ColumnReader
@@ -65,6 +66,12 @@ def applicant_clocks(
                 f"{count:,} applicant(s) are priced as if their state began at issue. If it did not, give {remedy}."
             )
             reader.note(TIME_IN_STATE.name, "entry_assumed", message)
+        if not reader.has("issue_state") and first_state not in needs.timed_states and (count := (years > 0).sum()):
+            message = (
+                f"{count:,} applicant(s) have a time in state but no issue_state, and are priced in {first_state!r}. "
+                "If they are claimants, add issue_state."
+            )
+            reader.note("issue_state", "state_assumed", message)
         rows = rows.with_columns(years_in_state=years.fill_null(0.0))
     if clocks.policy_year:
         years, faults["bad_policy_year"] = _policy_year(reader)
@@ -78,6 +85,19 @@ def applicant_clocks(
         issue_age=_counted_age(pl.col("issue_age"), clocks.age_shift),
     )
     return rows.drop("state").to_dict()
+
+
+def note_unread_times(reader: ColumnReader, needs: Needs) -> None:
+    """For a study whose products count time in claim, where a claimant would pass for a new one."""
+    offered = [TIME_IN_STATE.name, *([] if needs.prices_time_in_state else ENTRY_COLUMNS)]
+    header = set(map(header_key, reader.table.header))
+    columns = ((name, reader.source.column_for(name)) for name in offered if not reader.has(name))
+    if unread := [name for name, theirs in columns if theirs and header_key(theirs) in header]:
+        message = (
+            f"{listing(unread)} is not read, so it does not count as time in claim. To have it count, declare its "
+            f"unit with {DECLARATIONS[TIME_IN_STATE.name]}."
+        )
+        reader.note(unread[0], "time_in_state_not_read", message)
 
 
 def _counted_age(age: pl.Expr, shift: float) -> pl.Expr:

@@ -26,6 +26,7 @@ from fairterm.inputs.clock_columns import (
     applicant_clocks,
     entry_columns,
     issue_columns,
+    note_unread_times,
 )
 from fairterm.inputs.conventions import CONVENTIONS, Conventions
 from fairterm.inputs.identifiers import in_one_spelling
@@ -140,6 +141,8 @@ def stage_applicants(study: Study, needs: Needs, tables: Tables, usual: Conventi
         reader = _open(tables, study.inputs.applicants, required, optional, usual)
         ids, states = _listed_ids(reader, "person_id"), reader.states("issue_state", study.states)
         states = states if reader.has("issue_state") else states.fill_null(study.states[0])
+        if any(product.has_claim_periods for product in study.products.values()):
+            note_unread_times(reader, needs)
         columns = {
             "protected_group": read_groups(reader, study, tables, ids, "person_id", must_match=False),
             "issue_state": states,

@@ -41,7 +41,7 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
     for people in (fitted if len(fitted) else priced, policies):
         _check_reference(study, people, plans[0].reference_group, findings)
     for plan in (plan for plan in plans if len(plan.experience.people)):
-        unfitted += unfitted_bases(plan, max((each.max_age for each in study.products.values()), default=0), findings)
+        unfitted += unfitted_bases(plan, _last_priced_age(study, priced), findings)
     _check_issue_year(study, unfitted, findings)
     _check_copies(study, plans, priced, findings)
     for name in (name for name, settings in study.given_bases.items() if not settings.forecast):
@@ -79,6 +79,17 @@ def _check_reference(study: Study, people: People, chosen: str, findings: Findin
     if reference is not None and (label_key(reference) != label_key(chosen) or chosen not in groups):
         message = f"protected.reference: {reference!r} is not one of the groups in {attribute!r}: {listing(groups)}."
         findings.problems.append(Problem(attribute, "unknown_reference", message))
+
+
+def _last_priced_age(study: Study, priced: People) -> int:
+    issue_ages = [*study.valuation.rate_card_ages, *(each.issue_age for each in study.profiles.values())]
+    issue_ages += [pool.age for pool in study.pools.values()]
+    oldest = int(priced.frame["issue_age"].to_numpy().max(initial=max(issue_ages, default=0)))
+    ends = (
+        min(each.max_age, min(oldest, each.oldest_issue_age) + each.term - 1) if each.term else each.max_age
+        for each in study.products.values()
+    )
+    return max(ends, default=0)
 
 
 def _check_issue_year(study: Study, fitted: list[Basis], findings: Findings) -> None:

@@ -55,26 +55,33 @@ def stay_reserves(
 
 def _shown(contract: Contract, process: Process, start: int, elapsed: float, year: int) -> pl.DataFrame:
     """The places that a policy can be in on an anniversary, with no time in claim carried over."""
-    rows, months = [], elapsed + 12 * year
+    rows: list[tuple[int, int, int]] = []
+    months = elapsed + 12 * year
     is_apart = year == 0 or process.first_stay_is_apart(start, np.array(months))
-    if is_apart:
+    if year == 0 or (is_apart and _goes_by_month(process, start)):
         rows.append((start, start, int(rounded(months))))
     for state in np.flatnonzero(contract.is_covered | (contract.income > 0)).tolist() if year else ():
-        places = process.of_state(np.arange(process.places), state)[0].tolist()
-        has_first_stay = state == start and not is_apart
-        rows += [
-            (place, state, month)
-            for month, place in enumerate(places)
-            if month < 12 * year or (has_first_stay and place == places[-1])
-        ]
+        places = list(enumerate(process.of_state(np.arange(process.places), state)[0].tolist()))
+        if not _goes_by_month(process, state):
+            shown = places[-1:]
+        elif state == start and not is_apart:
+            shown = [*places[:-1][: 12 * year], places[-1]]
+        else:
+            shown = places[: 12 * year]
+        rows += [(place, state, month) for month, place in shown]
     described = [
         (
             place,
             contract.study.states[state],
             month if state in process.rules.claims else None,
-            month if process.layouts[state].steps > 1 else None,
+            month if _goes_by_month(process, state) else None,
         )
         for place, state, month in rows
     ]
     schema = {"place": pl.Int32, "state": pl.String, "months_in_claim": pl.Int32, "months_in_state": pl.Int32}
     return pl.DataFrame(described, schema, orient="row")
+
+
+def _goes_by_month(process: Process, state: int) -> bool:
+    """Whether the length of a stay matters, if it carried no time in claim over."""
+    return state in process.rules.claims or len(process.layouts[state].band_edges) > 0
