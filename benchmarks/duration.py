@@ -4,9 +4,12 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import duckdb
 import fairterm
 import numpy as np
 import polars as pl
+from fairterm.estimation.plan import FittingPlan
+from fairterm.pipeline.nodes import load_experience, load_study
 from fairterm.valuation.premiums import pair_up, price
 
 from benchmarks.measuring import in_own_process, print_table, run_process, timed, verdict
@@ -32,7 +35,6 @@ STUDY = {
     # R does not refit without each covariate.
     "rates": {"formula": "age + cause + C(time_in_state)", "contributions": False},
 }
-SPLITTING_AND_FITTING = ("history_spells", "spells", "fitting_rows", "fitted_bases")
 MONTHLY = {"frequency": "monthly", "elimination_months": 3, "max_benefit_months": 36, "max_age": 110}
 RATES = SHORT_CLAIMS | {
     ("healthy", "disabled"): (0.05, 0.03, 0, 0.6),
@@ -52,11 +54,12 @@ def fitting() -> None:
         folder = Path(scratch)
         write_study(folder, STUDY, claims=_claims())
         by_model, peak = in_own_process(_build, folder)
+        fitting_seconds, _ = in_own_process(_load_and_fit, folder)
         script = Path(__file__).parent / "peers" / "claim_duration.R"
         r_whole, r_peak = run_process(["Rscript", script, folder, ",".join(map(str, BANDS))], 3000)
         r_steps, theirs = float((folder / "seconds.txt").read_text()), pl.read_csv(folder / "coefficients.csv")
         ours = Warehouse(folder / "warehouse.duckdb").frame("select estimate from coefficients")
-    steps, whole = sum(by_model[name] for name in SPLITTING_AND_FITTING), sum(by_model.values())
+    steps, whole = by_model["fitting_rows"] + fitting_seconds, sum(by_model.values())
     difference = (ours["estimate"].sort() - theirs["estimate"].sort()).abs().max()
     rows = [
         (
@@ -71,9 +74,6 @@ def fitting() -> None:
     ]
     title = f"{SPELLS:,} claims in {len(BANDS) + 1} bands; coefficients differ by at most {difference:.0e}"
     print_table(title, ["", "fairterm", "R", "Ratio", "Target (10 times, 4 GB)"], rows)
-    print_table(
-        "The slowest steps", ["Model", "Seconds"], [(name, f"{by_model[name]:.1f}") for name in list(by_model)[:8]]
-    )
 
 
 def _claims() -> pl.DataFrame:
@@ -98,7 +98,7 @@ def _claims() -> pl.DataFrame:
 
 
 def _build(folder: Path) -> dict[str, float]:
-    """The seconds of each model, the slowest first. Models run one at a time."""
+    """The seconds of each model. Models run one at a time."""
     starts = [("start", time.perf_counter())]
     fairterm.build(
         folder / "study.yml",
@@ -106,7 +106,17 @@ def _build(folder: Path) -> dict[str, float]:
         progress=lambda name: starts.append((name, time.perf_counter())),
     )
     names, times = zip(*starts, strict=True)
-    return dict(sorted(zip(names, np.diff([*times, time.perf_counter()]), strict=True), key=lambda each: -each[1]))
+    return dict(zip(names, np.diff([*times, time.perf_counter()]), strict=True))
+
+
+def _load_and_fit(folder: Path) -> float:
+    """The seconds from the split rows to the basis, which a build spreads over two models that do more."""
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as database:
+        settings, people, rows = (
+            database.table(f"main_fairterm.{name}") for name in ("study_resolved", "included_people", "fitting_rows")
+        )
+        study = load_study(settings)
+        return timed(lambda: FittingPlan(study, load_experience(study, people, rows), "").fit())[0]
 
 
 def pricing() -> None:

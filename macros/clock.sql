@@ -3,7 +3,7 @@
 
     The stay touches no step of the axis outside `first` to `last`. The step in the column `name` lasts from the age
     `opens` to the age `closes`, and has a `value`. These may read the stay's further columns in `reads`, the columns of
-    study_resolved in `settings`, and those that are `prepared` for each stay, one after the other.
+    study_resolved in `settings`, those that are `prepared` for each stay, group after group, and those `of_step`.
 #}
 {% macro clock_axes() %}
     {{ return([
@@ -11,7 +11,8 @@
             'name': 'age',
             'reads': [],
             'settings': ['age_shift'],
-            'prepared': {},
+            'prepared': [],
+            'of_step': {},
             'first': 'floor(start_age)',
             'last': 'greatest(ceil(end_age) - 1, floor(start_age)) + ceil(age_shift)',
             'opens': 'age - age_shift',
@@ -22,7 +23,8 @@
             'name': 'year',
             'reads': ['birth_date'],
             'settings': [],
-            'prepared': {},
+            'prepared': [],
+            'of_step': {},
             'first': 'year(birth_date) + floor(start_age)',
             'last': 'year(birth_date) + floor(end_age) + 1',
             'opens': fairterm.age_at('birth_date', 'make_date(year, 1, 1)'),
@@ -42,12 +44,12 @@
 {#
     An axis of the time since the age `origin`, in bands. A history that `is_dated` counts it on the calendar.
 
-    Only the edges near the stay are worked out: no calendar strays from years of equal length by the `margin`.
+    Only the edges near the stay are worked out: no calendar strays from years of equal length by 0.015 of one. Those on
+    the calendar are costly, and so are listed once for each stay.
 #}
 {% macro axis_since(name, origin, value) %}
     {%- set bands, units, days = name ~ '_bands', name ~ '_units_a_year', name ~ '_days_a_unit' -%}
-    {%- set roughly, margin = origin ~ ' + item / ' ~ units, '15e-3' -%}
-    {%- set is_passed = roughly ~ ' < start_age - ' ~ margin -%}
+    {%- set margin = 'case when is_dated then 15e-3 else 2 * ' ~ fairterm.edge_tolerance() ~ ' end' -%}
     {%- set in_days -%}
         {{ fairterm.days_between('birthday', 'origin_date') }}
         + coalesce(item * {{ days }}, {{ fairterm.days_in_months('origin_date', '(item * 12 / ' ~ units ~ ')') }})
@@ -59,39 +61,55 @@
             else {{ fairterm.age_at('birth_date', '(birthday + cast(floor(item) as integer))', '(item - floor(item))') }}
         end
     {%- endset -%}
-    {%- set by_age = 'round(' ~ roughly ~ ', 11)' -%}
     {%- set next_birthday = fairterm.add_years('birth_date', 'floor(start_age) + 1') -%}
-    {%- set at_an_end -%}
-        case
-            when abs(item - end_age) <= {{ fairterm.edge_tolerance() }} then end_age
-            when abs(item - start_age) <= {{ fairterm.edge_tolerance() }} then start_age
-            else item
-        end
-    {%- endset -%}
+    {%- set near_bands = fairterm.over_items('filter', bands, 'item between earliest and latest') -%}
+    {%- set edges = {} -%}
+    {%- for edge, position in [('lower_edge', name), ('upper_edge', name ~ ' + 1')] -%}
+        {%- set age -%}
+            case
+                when is_dated then {{ fairterm.item_at('dated_edges', position) }}
+                else round({{ origin }} + {{ fairterm.item_at(bands, 'bands_passed + ' ~ position) }} / {{ units }}, 11)
+            end
+        {%- endset -%}
+        {%- do edges.update({edge: age}) -%}
+    {%- endfor -%}
     {{ return({
         'name': name,
         'reads': [origin, 'birth_date', 'is_dated'],
         'settings': [bands, units, days],
-        'prepared': {
-            'bands_passed': fairterm.item_count(fairterm.over_items('filter', bands, is_passed)),
-            'near_bands': fairterm.over_items(
-                'filter', bands, 'not (' ~ is_passed ~ ') and ' ~ roughly ~ ' <= end_age + ' ~ margin
-            ),
-            'origin_date': 'case when is_dated then ' ~ fairterm.date_at('birth_date', origin) ~ ' end',
-            'birthday': 'case when is_dated then ' ~ fairterm.add_years('birth_date', 'floor(start_age)') ~ ' end',
-            'days_of_age': 'case when is_dated then ' ~ fairterm.days_between('birthday', next_birthday) ~ ' end',
-            'edge_days': 'case when is_dated then ' ~ fairterm.over_items('transform', 'near_bands', in_days) ~ ' end',
-            'dated_edges': fairterm.over_items('transform', 'edge_days', by_date),
-            'exact_edges': 'coalesce(dated_edges, ' ~ fairterm.over_items('transform', 'near_bands', by_age) ~ ')',
-            'edges': fairterm.over_items('transform', 'exact_edges', at_an_end),
-        },
+        'prepared': [
+            {
+                'earliest': '(start_age - ' ~ origin ~ ' - ' ~ margin ~ ') * ' ~ units,
+                'latest': '(end_age - ' ~ origin ~ ' + ' ~ margin ~ ') * ' ~ units,
+                'origin_date': 'case when is_dated then ' ~ fairterm.date_at('birth_date', origin) ~ ' end',
+                'birthday': 'case when is_dated then ' ~ fairterm.add_years('birth_date', 'floor(start_age)') ~ ' end',
+            },
+            {
+                'bands_passed': fairterm.item_count(fairterm.over_items('filter', bands, 'item < earliest')),
+                'bands_reached': fairterm.item_count(fairterm.over_items('filter', bands, 'item <= latest')),
+                'days_of_age': 'case when is_dated then ' ~ fairterm.days_between('birthday', next_birthday) ~ ' end',
+                'edge_days': 'case when is_dated then ' ~ fairterm.over_items('transform', near_bands, in_days) ~ ' end',
+            },
+            {'dated_edges': 'case when is_dated then ' ~ fairterm.over_items('transform', 'edge_days', by_date) ~ ' end'},
+        ],
         'first': '0',
-        'last': fairterm.item_count('edges'),
-        'opens': 'coalesce(' ~ fairterm.item_at('edges', name) ~ ', -1)',
-        'closes': 'coalesce(' ~ fairterm.item_at('edges', name ~ ' + 1') ~ ', 1000)',
+        'last': 'bands_reached - bands_passed',
+        'of_step': edges,
+        'opens': fairterm.edge_or_end('lower_edge', -1),
+        'closes': fairterm.edge_or_end('upper_edge', 1000),
         'value': value,
     }) }}
 {% endmacro %}
+
+
+{# The age `edge`, or an end of the stay that differs from it only by rounding, or without an edge `otherwise`. #}
+{% macro edge_or_end(edge, otherwise) -%}
+    case
+        when abs({{ edge }} - end_age) <= {{ fairterm.edge_tolerance() }} then end_age
+        when abs({{ edge }} - start_age) <= {{ fairterm.edge_tolerance() }} then start_age
+        else coalesce({{ edge }}, {{ otherwise }})
+    end
+{%- endmacro %}
 
 
 {# In a select list or a grouping: a column for each axis. #}

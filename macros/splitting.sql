@@ -23,16 +23,16 @@
         from {{ stays }}
         cross join settings
     )
-    {#- The first axis comes last: its edges cost the least to find, and an axis that is not used costs least on whole stays. #}
-    {%- for axis in axes | reverse %},
+    {#- An axis that is not used costs least on whole stays, so age, which is always used, comes last. #}
+    {%- for axis in axes[1:] + axes[:1] %},
         {%- set is_cut = 'cuts_by_' ~ axis.name %}
         {%- set sources = ['slices_' ~ loop.index0] %}
-        {%- for column, expression in axis.prepared.items() %}
+        {%- for columns in axis.prepared %}
 
-    {{ axis.name }}_with_{{ column }} as (
-        select *, case when {{ is_cut }} then {{ expression }} end as {{ column }} from {{ sources[-1] }}
+    {{ axis.name }}_prepared_{{ loop.index }} as (
+        select *{{ fairterm.columns_if(is_cut, columns) }} from {{ sources[-1] }}
     ),
-            {%- do sources.append(axis.name ~ '_with_' ~ column) %}
+            {%- do sources.append(axis.name ~ '_prepared_' ~ loop.index) %}
         {%- endfor %}
 
     each_{{ axis.name }} as (
@@ -50,7 +50,7 @@
             *,
             case when {{ is_cut }} then {{ axis.opens }} else -1 end as opens,
             case when {{ is_cut }} then {{ axis.closes }} else 1000 end as closes
-        from each_{{ axis.name }}
+        from (select *{{ fairterm.columns_if(is_cut, axis.of_step) }} from each_{{ axis.name }}) as steps
     ),
 
     slices_{{ loop.index }} as (
@@ -74,4 +74,12 @@
         is_first,
         is_last
     from slices_{{ axes | length }}
+{%- endmacro %}
+
+
+{# In a select list: further `columns` by name, which are null unless the `condition` holds. #}
+{% macro columns_if(condition, columns) -%}
+    {%- for name, expression in columns.items() -%}
+        , case when {{ condition }} then {{ expression }} end as {{ name }}
+    {%- endfor -%}
 {%- endmacro %}

@@ -162,6 +162,11 @@ def _weighted_product(left: Block, right: Block, counts: Counts) -> np.ndarray:
     if right.person is None:
         assert left.clock is not None and right.clock is not None
         return left.clock.T @ (counts.by_cell[:, None] * right.clock)
+    if left.person is None and right.clock is None and right.shape[0] < left.shape[1]:
+        # With fewer covariates than clock columns, summing over people first is the shorter way.
+        by_cell = counts.matrix.T @ (counts.person[:, None] * right.person)
+        assert left.clock is not None
+        return left.clock.T @ (counts.clock[:, None] * by_cell)
     ones = np.ones((len(counts.clock), 1))
     left_clock, right_clock = (ones if block.clock is None else block.clock for block in (left, right))
     product = np.empty(left.shape + right.shape)
