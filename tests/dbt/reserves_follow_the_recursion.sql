@@ -3,23 +3,15 @@
 -- Reserve and premiums pay for the year's benefits and for the reserve that is expected a year on.
 with reserves as (
     select * from {{ ref('fairterm', 'reserve_recursion') }}
+    where has_moves
 ),
 
 moves as (
     select * from {{ ref('fairterm', 'reserve_moves') }}
-),
-
--- Where a stay can carry time in claim over, only some places have reserves, and none has moves.
-followed as (
-    select distinct
-        basis,
-        product
-    from moves
 )
 
 select opening.model_point
 from reserves as opening
-inner join followed on opening.basis = followed.basis and opening.product = followed.product
 left join moves
     on
         opening.basis = moves.basis

@@ -38,6 +38,8 @@ def warehouse(tmp_path_factory):
 
 @pytest.mark.parametrize("person", EXPECTED)
 def test_the_death_is_counted_once_or_noted(warehouse, person):
-    spells = warehouse.rows("select * exclude (person_id) from spells where person_id = ? order by 3", person)
+    spells = warehouse.rows(
+        "select * exclude (person_id, entered_age) from spells where person_id = ? order by 3", person
+    )
     problem = warehouse.value("select max(problem) from input_problems where person_id = ?", person)
     assert (spells, problem) == EXPECTED[person]

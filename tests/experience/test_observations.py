@@ -82,7 +82,10 @@ def warehouse(tmp_path_factory):
     ],
 )
 def test_spells_and_problems(warehouse, person, spells, problem):
-    assert warehouse.rows("select * exclude (person_id) from spells where person_id = ? order by 3", person) == spells
+    assert (
+        warehouse.rows("select * exclude (person_id, entered_age) from spells where person_id = ? order by 3", person)
+        == spells
+    )
     assert warehouse.value("select max(problem) from input_problems where person_id = ?", person) == problem
 
 

@@ -56,7 +56,9 @@ def panel(tmp_path_factory):
 
 
 def spells(panel, person):
-    return panel.rows("select * exclude (person_id) from spells where person_id = ? order by start_age", person)
+    return panel.rows(
+        "select * exclude (person_id, entered_age) from spells where person_id = ? order by start_age", person
+    )
 
 
 def test_states_follow_the_rule_and_death_comes_from_people(panel):

@@ -80,6 +80,7 @@ class Chain:
             state=pl.Series(contract.study.states).gather(self._state[place]),
             age=pl.col("duration") + issue_age,
             months_in_state=None,
+            has_moves=True,
             months_in_claim=pl.Series(np.where(is_timed, self._steps[place] * 12 / steps, np.nan), nan_to_null=True),
         )
         return frame, pl.DataFrame(np.vstack(moves), ["duration", "place", "next_place", "probability"], orient="row")

@@ -26,6 +26,7 @@ _RESERVES = pl.Schema(
     _KEY
     | {"state": pl.String, "age": pl.Int32, "months_in_claim": pl.Int32, "months_in_state": pl.Int32}
     | dict.fromkeys(["reserve", "premiums", "benefits", "discount"], pl.Float64)
+    | {"has_moves": pl.Boolean}
 )
 _MOVES = pl.Schema(_KEY | {"next_place": pl.Int32, "probability": pl.Float64})
 

@@ -49,8 +49,8 @@ def stay_reserves(
         found = {"place": places[origins], "next_place": targets, "probability": chances[targets, columns[origins]]}
         moves.append(pl.DataFrame(found).with_columns(duration=year))
     # Stays that carry time in claim over are not shown, and without them the moves would not add up.
-    is_complete = all(len(layout.carried) == 1 for layout in process.layouts)
-    return pl.concat(rows), pl.concat(moves) if is_complete else moves[0].clear()
+    has_moves = all(len(layout.carried) == 1 for layout in process.layouts)
+    return pl.concat(rows).with_columns(has_moves=has_moves), pl.concat(moves) if has_moves else moves[0].clear()
 
 
 def _shown(contract: Contract, process: Process, start: int, elapsed: float, year: int) -> pl.DataFrame:

@@ -124,6 +124,8 @@ def _start(engine: Engine, exchange: Path) -> Any:
         "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={_QUIET_LOG.as_uri()}",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.session.timeZone": "UTC",
+        # Cutting along every axis nests more deeply than the usual 100 rounds are sure to resolve.
+        "spark.sql.analyzer.maxIterations": "500",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "50000",
     }
     if engine.spark.is_local:
