@@ -90,7 +90,7 @@
                 'days_of_age': 'case when is_dated then ' ~ fairterm.days_between('birthday', next_birthday) ~ ' end',
                 'edge_days': 'case when is_dated then ' ~ fairterm.over_items('transform', near_bands, in_days) ~ ' end',
             },
-            {'dated_edges': 'case when is_dated then ' ~ fairterm.over_items('transform', 'edge_days', by_date) ~ ' end'},
+            {'dated_edges': fairterm.over_items('transform', 'edge_days', by_date)},
         ],
         'first': '0',
         'last': 'bands_reached - bands_passed',

@@ -187,7 +187,7 @@ def test_a_shock_scales_every_band():
 def test_moves_too_fast_to_follow_are_refused():
     laws = {("healthy", "disabled"): (9000, 0, 0, 1), ("disabled", "healthy"): (9000, 0, -1e-9, 1)}
     with pytest.raises(InputError, match="back and forth"):
-        priced(laws, {}, applicants(50))
+        priced(laws, {"max_benefit_months": 12, "linking_months": 6}, applicants(50))
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ issue has a known start, and needs no such assumption.
 | `layout` | What is the same for everyone: where a stay is cut, and where each move leads |
 | `kernels` | What a year's rates make of one step's entrants |
 | `state_year` | The stays in one state as a year goes by |
+| `round_trips` | Moves that follow each other within a step |
 | `first_stay` | The stay that is under way at issue |
 | `process` | Puts them together, step by step |
 | `first_year` | Shorter steps for those who soon leave their first stay |

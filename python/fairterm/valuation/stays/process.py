@@ -6,15 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from fairterm.core.errors import InputError
 from fairterm.core.markov import Graph
 from fairterm.valuation.stays.claims import PHASES, ClaimRules, FirstClaim
 from fairterm.valuation.stays.first_stay import FirstStay
 from fairterm.valuation.stays.layout import Layout
+from fairterm.valuation.stays.round_trips import RoundTrips
 from fairterm.valuation.stays.state_year import StateYear
-
-_NEGLIGIBLE = 1e-13
-_MOST_ROUND_TRIPS = 1000
 
 
 @dataclass(frozen=True)
@@ -99,12 +96,13 @@ class Process:
             for state in range(self.rules.graph.living)
             if chances[state].any()
         }
+        round_trips = RoundTrips(states)
         year = Year.empty(self.rules.graph, self.steps, chances.shape[1], self.is_continuous)
         for step in range(self.steps):
             if arrivals is not None:
                 for state, arriving in zip(states, arrivals, strict=True):
                     state.arriving[0] += arriving
-            _live_a_step(states, first_stays, FirstClaim(self.rules, elapsed + step), step, year)
+            _live_a_step(states, first_stays, FirstClaim(self.rules, elapsed + step), round_trips, step, year)
         if self.is_continuous:
             year.late_time[:], year.late_moves[:] = year.time / 2, year.moves / 2
         for index, state in enumerate(states):
@@ -134,7 +132,12 @@ class Process:
 
 
 def _live_a_step(
-    states: list[StateYear], first_stays: dict[int, FirstStay], first_claim: FirstClaim, step: int, year: Year
+    states: list[StateYear],
+    first_stays: dict[int, FirstStay],
+    first_claim: FirstClaim,
+    round_trips: RoundTrips,
+    step: int,
+    year: Year,
 ) -> None:
     """`year` gets the figures of all but the first stays."""
     for index, stay in first_stays.items():
@@ -144,19 +147,8 @@ def _live_a_step(
     for index, state in enumerate(states):
         state.count_present(year.present[step, index], first_claim)
         state.move_earlier_entrants(states, year.moves[step], first_claim)
-    # Those who enter a state may leave it within the step, and come back.
-    living = [state for state in states if state.layout.exits]
-    for _ in range(_MOST_ROUND_TRIPS):
-        for state in living:
-            state.admit(states, year.moves[step], first_claim)
-        if max(state.arriving.max(initial=0) for state in living) < _NEGLIGIBLE:
-            break
-    else:
-        raise InputError(
-            "the rates move people back and forth between states many times a day, which cannot be valued by time in "
-            "state. Check the covariates and their units, and how the formula extrapolates to old ages."
-        )
-    for state in living:
+    round_trips.admit(year.moves[step], first_claim)
+    for state in round_trips.living:
         state.absorb(states, year.moves[step], first_claim)
     for index, state in enumerate(states):
         state.end_step(year.time[step, index], first_claim)

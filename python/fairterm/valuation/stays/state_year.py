@@ -37,6 +37,13 @@ class StateYear:
     def chances(self) -> np.ndarray:
         return self._entrants[:, 1:] * self._kernels.present
 
+    def moving_on_at_once(self) -> np.ndarray:
+        """By living state and person, the chance that an entrant with no carried time moves there within the step."""
+        chances = np.zeros((self.layout.rules.graph.living, self._kernels.present.shape[-1]))
+        for index, move in self._to_living:
+            chances[move.target] = self._ending[index][0, 0]
+        return chances
+
     def count_present(self, by_phase: np.ndarray, first_claim: FirstClaim) -> None:
         for phase, kernel in self._at_start.items():
             steps = self.layout.steps_of_phase[phase]
