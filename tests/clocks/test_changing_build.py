@@ -124,3 +124,20 @@ def test_the_applicants_of_a_build_are_read_as_the_spells_and_their_faults_are_n
     problems = models["record_problems"].sort("person_id")
     assert problems["problem"].to_list() == ["bad_time_in_state", "bad_policy_year"]
     assert "(time_in_state is negative)" in problems["explanation"][0]
+
+
+def test_the_share_of_events_after_a_change_is_noted(warehouse):
+    share = files()["spells"].group_by("person_id").agg(pl.col("score").n_unique() > 1)["score"].mean()
+    notes = warehouse.rows("select message from input_problems where problem = 'priced_at_issue_value'")
+    assert any(f"{share:.0%} of events came after score had changed" in note for (note,) in notes)
+
+
+def test_a_blank_makes_no_gap_and_transport_is_noted(tmp_path):
+    tables = files()
+    middle = tables["spells"].filter(person_id=1, start_age=60.0)
+    parts = [middle.with_columns(end_age=60.1), middle.with_columns(start_age=60.1, score=None)]
+    tables["spells"] = pl.concat([tables["spells"].remove(person_id=1, start_age=60.0), *parts], how="vertical_relaxed")
+    bases = {"moved": {"method": "transport"}, "kept": {"method": "transport", "keep": ["care", "score"]}}
+    models = Models(tmp_path, SETTINGS | {"bases": bases}, **tables)
+    assert models["checked_spells"].filter(person_id="1")["problem"].drop_nulls().to_list() == ["missing_covariate"]
+    assert models["model_findings"].filter(problem="transport_learned_at_entry")["record"].to_list() == ["moved"]

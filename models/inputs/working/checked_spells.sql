@@ -94,8 +94,6 @@ checked_alone as (
             when end_age < start_age then 'exit_before_entry'
             when is_repeat or (to_state is null and stated_end_age = start_age and has_fuller_twin) then 'duplicate_row'
             when not starts_alive or (to_state is not null and not is_in_graph) then 'change_outside_graph'
-            when missing_covariates is not null and end_age >= opens and start_age <= coalesce(window_end_age, 120)
-                then 'missing_covariate'
         end as own_problem
     from with_ends
 ),
@@ -129,6 +127,11 @@ checked as (
         with_deaths.*,
         case
             when with_deaths.own_problem is not null then with_deaths.own_problem
+            when
+                with_deaths.missing_covariates is not null
+                and with_deaths.end_age >= with_deaths.opens
+                and with_deaths.start_age <= coalesce(with_deaths.window_end_age, 120)
+                then 'missing_covariate'
             when with_deaths.start_age < with_deaths.previous_end_age - {{ age_tolerance() }} then 'overlap'
             when
                 with_deaths.shares_start

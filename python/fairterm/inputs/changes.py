@@ -20,7 +20,11 @@ def note_changes(reader: ColumnReader, ids: pl.Series, covariates: pl.DataFrame,
     counts = covariates.group_by(ids.alias("`person")).agg(pl.all().drop_nulls().n_unique()).drop_nulls("`person")
     for name in covariates.columns:
         if people := (counts[name] > 1).sum():
-            remedy = " To use each spell's value, list it under `rates.changing`." if can_follow else ""
+            remedy = (
+                " To fit each spell's value, list it under `rates.changing`; prices then leave changes out."
+                if can_follow
+                else ""
+            )
             counted = f"{people:,} {'person' if people == 1 else 'people'}"
             reader.note(name, "changing_covariate", f"{name} changes for {counted}; {used} is used.{remedy}")
 

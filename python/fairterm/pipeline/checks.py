@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from fairterm.audit.changes import change_notes
 from fairterm.audit.copies import attribute_copies, rebuilt_attribute
 from fairterm.audit.coverage import shares_no_issue_age, why_nothing_is_compared
 from fairterm.basis.basis import Basis
@@ -42,6 +43,8 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
         _check_reference(study, people, plans[0].reference_group, findings)
     for plan in (plan for plan in plans if len(plan.experience.people)):
         unfitted += unfitted_bases(plan, _last_priced_age(study, priced), findings)
+    if study.products:
+        findings.problems += change_notes(study, plans[0].experience)
     _check_issue_year(study, unfitted, findings)
     _check_copies(study, plans, priced, findings)
     for name in (name for name, settings in study.given_bases.items() if not settings.forecast):
