@@ -70,6 +70,12 @@ class Basis(Frozen):
         return Clock.of([AGE.name, *self.model.clock_variables], self.clocks.axes)
 
     @property
+    def bands(self) -> tuple[float, ...]:
+        """The lower bounds of its bands of time in state. Rates that do not depend on it have one band."""
+        clock = self.clocks.time_in_state
+        return clock.lower_bounds if clock and self.timed_states else (0.0,)
+
+    @property
     def uses_year(self) -> bool:
         return YEAR in self.clock.axes
 

@@ -56,8 +56,7 @@ class CohortRates:
             basis = basis.with_model(basis.model.held())
             if basis.model.observed_ages:
                 values[AGE.name] = np.clip(values[AGE.name], *basis.model.observed_ages)
-        clock = basis.clocks.time_in_state
-        bands = clock.lower_bounds if clock and basis.timed_states else (0.0,)
+        bands = basis.bands
         values[TIME_IN_STATE.name] = np.array(bands)[:, None, None]
         self._clock, cells = basis.clock.distinct_cells(values)
         # By year, band and cohort.

@@ -80,8 +80,7 @@ def _rows(study: PricingSettings, basis: Basis, person: Covariates, ages: np.nda
         at_issue[YEAR.at_issue] = issue_year(study, basis)
     if POLICY_YEAR.at_issue in person.columns:
         at_issue[POLICY_YEAR.at_issue] = int(person.numbers(POLICY_YEAR.at_issue)[0])
-    timing = basis.clocks.time_in_state
-    bands = timing.lower_bounds if timing and basis.timed_states else (0.0,)
+    bands = basis.bands
     axes = basis.clock.after(at_issue, np.repeat(ages, len(bands)) - issue_age)
     axes[TIME_IN_STATE.name] = np.tile(bands, len(ages))
     figures = _figures(study, basis, person, basis.clock.cells(axes))
