@@ -1,8 +1,10 @@
 """A study's memory limit and thread count."""
 
+import os
 import subprocess
 import sys
 
+import polars
 import pytest
 from fairterm.core.databases import open_database
 from fairterm.core.errors import InputError
@@ -31,6 +33,14 @@ def test_the_limits_of_the_study_reach_each_library(tmp_path):
     study = write_study(tmp_path, settings, people=portfolio.people, spells=portfolio.spells)
     done = subprocess.run([sys.executable, "-c", WATCHER, study], capture_output=True, text=True)
     assert done.stdout.split() == ["1", "1.0", "GiB", "1", "1"], done.stderr
+
+
+def test_a_limit_on_threads_is_not_left_for_later_processes(monkeypatch):
+    monkeypatch.delenv("POLARS_MAX_THREADS", raising=False)
+    polars.thread_pool_size()
+    with limited(2, None):
+        assert os.environ["POLARS_MAX_THREADS"] == "2"
+    assert "POLARS_MAX_THREADS" not in os.environ
 
 
 def test_a_query_beyond_the_limit_spills_to_disk(tmp_path):

@@ -49,7 +49,10 @@ def limited(threads: int | None, memory: int | None) -> Iterator[None]:
         undo.callback(vars(_limits).update, dict(vars(_limits)))
         _limits.threads, _limits.memory = threads, memory
         if threads:
-            os.environ.setdefault("POLARS_MAX_THREADS", str(threads))
+            if "POLARS_MAX_THREADS" not in os.environ:
+                os.environ["POLARS_MAX_THREADS"] = str(threads)
+                # Left in place, it would overrule the limit of a study that a later child process builds.
+                undo.callback(os.environ.pop, "POLARS_MAX_THREADS", None)
             pl.Config.reload_env_vars()
             undo.enter_context(threadpool_limits(threads))
             undo.callback(pa.set_cpu_count, pa.cpu_count())
