@@ -40,7 +40,7 @@ def _input_faults(study: "Study") -> Iterator[str]:
 def _graph_faults(study: "Study") -> Iterator[str]:
     if not study.transitions:
         inputs = study.inputs
-        needs_graph = inputs.people or inputs.applicants or study.products or study.profiles
+        needs_graph = inputs.has_histories or inputs.applicants or study.products or study.profiles
         if needs_graph or not (inputs.mortality or inputs.policies):
             yield "transitions: this key is required."
         return
@@ -82,7 +82,9 @@ def _state_faults(study: "Study") -> Iterator[str]:
     if study.inputs.observations:
         ruled = [rule.state for rule in study.inputs.observations.state_rules]
         yield from unknown("inputs.observations.state_rules", ruled, study.states)
-    if study.products and not (study.inputs.people or study.inputs.applicants or study.pools or study.profiles):
+    if study.products and not (
+        study.inputs.has_individuals or study.inputs.applicants or study.pools or study.profiles
+    ):
         yield "products: there is no one to price. Add `inputs.applicants`."
 
 
@@ -137,9 +139,9 @@ def _why_it_cannot_apply(study: "Study", basis: BasisSettings) -> str | None:
     inputs, protected = study.inputs, study.protected
     if basis.rebalance and not any(each.method == "best_estimate" for each in study.bases.values()):
         return "`rebalance` matches the total of the best estimate, so add a basis with that method."
-    if basis.rebalance and not (inputs.people or inputs.policies):
+    if basis.rebalance and not (inputs.has_individuals or inputs.policies):
         return "`rebalance` is learned on the people who are fitted, and there are none."
-    if basis.frailty and (study.is_panel or study.rates.weights == "sampling" or not inputs.people):
+    if basis.frailty and (study.is_panel or study.rates.weights == "sampling" or not inputs.has_histories):
         return "`frailty` needs histories, the midpoint likelihood and frequency weights."
     if basis.forecast:
         if not inputs.mortality or (study.mortality and basis.forecast.model not in study.mortality.models):
@@ -150,8 +152,8 @@ def _why_it_cannot_apply(study: "Study", basis: BasisSettings) -> str | None:
             return "`forecast.by_own_group` needs `protected.attribute`, and no `group`."
     if basis.method == "given":
         return None if study.transitions or basis.file else "a table of rates or coefficients needs `transitions`."
-    if not (inputs.people or inputs.policies):
-        return "fitting needs histories. Add `inputs.people` with `observations` or `spells`."
+    if not (inputs.has_histories or inputs.policies):
+        return "fitting needs histories. Add `inputs.lives`, `inputs.cells`, or `inputs.people` with their histories."
     if basis.needs_groups and not protected:
         what = f"estimator {basis.estimator}" if basis.method == "unaware" else f"method {basis.method}"
         return f"the {what} needs `protected.attribute`."

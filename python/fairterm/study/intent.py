@@ -35,7 +35,7 @@ def _is_attribute(study: Study, name: str) -> bool:
         return False
     attributes, inputs = [*study.protected.attribute, study.protected.name], study.inputs
     pairs: list[tuple[str | None, str | None]] = [(name, each) for each in attributes]
-    for source in filter(None, (inputs.people, inputs.applicants, inputs.policies)):
+    for source in filter(None, (inputs.people, inputs.lives, inputs.cells, inputs.applicants, inputs.policies)):
         for wave in source.waves or [""]:
             pairs += [(source.column_for(name, wave), source.column_for(each, wave)) for each in attributes]
     return any(one and other and header_key(one) == header_key(other) for one, other in pairs)

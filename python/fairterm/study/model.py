@@ -28,7 +28,7 @@ class Study(AuditScope, AdjustmentSettings):
 
     @property
     def has_histories(self) -> bool:
-        return self.inputs.people is not None
+        return self.inputs.has_histories
 
     @property
     def splitting_clock(self) -> Clock:

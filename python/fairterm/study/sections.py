@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from fairterm.study.base import Section
+from fairterm.study.base import Name, Section
 
 
 class Window(Section):
@@ -24,6 +24,7 @@ class Window(Section):
 
 class ExperienceSettings(Section):
     by_year: bool = False
+    amount: Name | None = None
     age_band: int = Field(5, ge=1, le=120)
     confidence: float = Field(0.95, gt=0.5, lt=1)
     credibility_probability: float = Field(0.9, gt=0, lt=1)

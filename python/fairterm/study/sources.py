@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from fairterm.core.labels import header_key, spelled_as
 from fairterm.study.base import ConditionText, Name, Names, Section
+from fairterm.study.clocks import TimeUnit
 
 WAVE = "{wave}"
 
@@ -84,6 +85,35 @@ class PeopleSource(Source):
     first_by: Name | None = None
 
 
+class LifeEvent(Section):
+    """An entry to a state before the exit. One of `follow_up`, `age` and `date` names the column with its time.
+
+    It happened where `when` holds or, without that key, wherever its time is filled in.
+    """
+
+    follow_up: Name | None = None
+    age: Name | None = None
+    date: Name | None = None
+    when: ConditionText | None = None
+    row: ConditionText | None = None
+
+    @model_validator(mode="after")
+    def _one_time(self) -> Self:
+        if sum(column is not None for column in (self.follow_up, self.age, self.date)) != 1:
+            raise ValueError("name the column of its time with one of `follow_up`, `age` and `date`.")
+        return self
+
+
+class LivesSource(Source):
+    """`events` are by the state that they enter. Where a life has a row for each kind of event, `exit_row` and each
+    event's `row` say which is which.
+    """
+
+    time_unit: TimeUnit | None = None
+    events: dict[Name, LifeEvent] = {}
+    exit_row: ConditionText | None = None
+
+
 class StateRule(Section):
     state: Name
     when: ConditionText | None = None
@@ -110,10 +140,21 @@ class Inputs(Section):
     people: PeopleSource | None = None
     observations: ObservationsSource | None = None
     spells: Source | None = None
+    lives: LivesSource | None = None
+    cells: Source | None = None
     applicants: Source | None = None
     policies: Source | None = None
     attributes: Source | None = None
     mortality: MortalitySource | None = None
+
+    @property
+    def has_individuals(self) -> bool:
+        return bool(self.people or self.lives)
+
+    @property
+    def has_histories(self) -> bool:
+        """Of individuals, or summed."""
+        return self.has_individuals or bool(self.cells)
 
     @property
     def share_a_table(self) -> bool:
@@ -125,6 +166,8 @@ class Inputs(Section):
     def _consistent(self) -> Self:
         if self.observations and self.spells:
             raise ValueError("give `observations` or `spells`, not both.")
+        if sum(map(bool, (self.people or self.observations or self.spells, self.lives, self.cells))) > 1:
+            raise ValueError("give the experience in one layout: `lives`, `cells`, or `people` with their histories.")
         if bool(self.people) != bool(self.observations or self.spells):
             raise ValueError(
                 "`people` and one of `observations` or `spells` go together (one file may serve as both). "
