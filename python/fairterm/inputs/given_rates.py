@@ -20,8 +20,8 @@ from fairterm.inputs.rate_units import CurveKey, check_units
 from fairterm.inputs.reader import ColumnReader
 from fairterm.inputs.selection import select_columns
 from fairterm.inputs.tables import Tables
-from fairterm.study.bases import RatesSource
 from fairterm.study.model import Study
+from fairterm.study.rate_tables import RatesSource
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import polars as pl
 
 from fairterm.core.labels import Transition, transition_label
 from fairterm.inputs.reader import ColumnReader
-from fairterm.study.bases import RatesSource
 from fairterm.study.model import Study
+from fairterm.study.rate_tables import RatesSource
 
 # Below each age, a force of mortality that no insured population reaches. At higher ages any is believed.
 _HIGHEST_BELOW_AGE = {80: 1.0, 105: 5.0}

@@ -9,7 +9,7 @@ from fairterm.core.families import Family, FamilyName
 from fairterm.core.labels import INTERSECTION, number_label
 from fairterm.study.base import FormulaText, Name, Names, Section
 from fairterm.study.choices import AWARE_KEYS, ESTIMATORS, METHODS, EstimatorRules, MethodRules
-from fairterm.study.clocks import Birthday
+from fairterm.study.rate_tables import RatesSource
 from fairterm.study.sources import Source
 
 Overrides = dict[Name, dict[Name, FormulaText]]
@@ -118,16 +118,6 @@ class ForecastSettings(Section):
     model: Literal["factor", "fair_factor", "fair_decision"] = "factor"
     group: Name | None = None
     by_own_group: bool = False
-
-
-class RatesSource(Source):
-    """The rates are for `per` person-years, as 1000 for a table per thousand. Unless it is stated, they are for one.
-
-    `birthday` says how the table counts age, if not as the study does.
-    """
-
-    per: float | None = Field(None, gt=0)
-    birthday: Birthday | None = None
 
 
 class BasisSettings(Section):
