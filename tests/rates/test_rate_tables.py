@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 from fairterm.core.errors import InputError
-from fairterm.inputs.given import read_given
+from fairterm.inputs.given import rate_table_factors, read_given, read_rate_table
 from fairterm.inputs.tables import Tables
+from fairterm.study.rate_tables import RatesSource
 from fairterm.valuation.occupancy import occupancy_table
 from fairterm.valuation.pools.assumptions import Assumptions
 from fairterm.valuation.premiums import pair_up, price
@@ -132,3 +133,11 @@ def test_a_further_column_that_is_no_covariate_can_be_ignored(tmp_path, column, 
     with pytest.raises(InputError, match=rf"selects by the covariate .* columns: {{{column}: null}}"):
         given(tmp_path, curves)
     assert given(tmp_path, curves, {"columns": {column: None}})[1].parts[0].variables == []
+
+
+def test_a_table_of_some_transitions_is_read_but_is_no_whole_basis(tmp_path):
+    with pytest.raises(InputError, match="has no rows for 'healthy -> lapsed'"):
+        given(tmp_path, [curve([60, 61], sex="f")], transitions={"healthy": ["dead", "lapsed"]})
+    study, source = study_of(transitions={"healthy": ["dead", "lapsed"]}), RatesSource(path="table.csv")
+    assert read_rate_table(study, source, Tables(tmp_path)).transitions == [("healthy", "dead")]
+    assert [each.argument.variables for each in rate_table_factors(study, source, Tables(tmp_path))] == [["sex"]]

@@ -14,14 +14,16 @@ from fairterm.basis.model import RateModel
 from fairterm.basis.variants import Variant
 from fairterm.core.clock import AGE, POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.errors import InputError, Problem, listing
-from fairterm.core.labels import Population, label_key, number_label, transition_label
+from fairterm.core.labels import Population, Transition, label_key, number_label, transition_label
 from fairterm.experience.data import People
 from fairterm.formula.expressions import quote_name
 from fairterm.formula.factors import FactorSyntax, parse_factor
+from fairterm.inputs.given_rates import read_rates
 from fairterm.inputs.given_tables import read_table
 from fairterm.inputs.tables import Tables
 from fairterm.study.clocks import Clocks
 from fairterm.study.model import Study
+from fairterm.study.rate_tables import RatesSource
 from fairterm.valuation.offers import offers
 
 
@@ -31,6 +33,30 @@ class Given:
     notes: list[Problem] = field(default_factory=list)
     adjustments: Adjustments = field(default_factory=dict)
     categories: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class GivenTable:
+    """A table of rates for some or all of the study's transitions."""
+
+    model: RateModel
+    timed_states: list[str]
+    notes: list[Problem]
+
+    @property
+    def transitions(self) -> list[Transition]:
+        return self.model.covered_transitions
+
+
+def read_rate_table(study: Study, source: RatesSource, tables: Tables) -> GivenTable:
+    given = read_rates(study, source, tables)
+    origins = {origin for origin, _ in given.timed_transitions}
+    return GivenTable(given.table, [state for state in study.states if state in origins], given.reader.problems)
+
+
+def rate_table_factors(study: Study, source: RatesSource, tables: Tables) -> list[FactorSyntax]:
+    """The covariates that a table of rates reads of people."""
+    return read_rates(study, source, tables).factors
 
 
 def given_factors(study: Study, name: str, tables: Tables, population: Population) -> list[FactorSyntax]:

@@ -1,5 +1,7 @@
 """What given tables of rates and of coefficients share: each row's transition, and the names of columns."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 from fairterm.core.errors import InputError, listing
@@ -9,7 +11,7 @@ from fairterm.study.model import Study
 
 
 def row_transitions(reader: ColumnReader, study: Study, needed: list[pl.Series]) -> list[Transition]:
-    """Each row's transition, once the table is known to be complete and to match the graph."""
+    """Each row's transition, once the table is known to have no blanks and only transitions of the graph."""
     origins, targets = reader.states("from_state", study.states), reader.states("to_state", study.states)
     reader.raise_if_stopped()
     for cells in (origins, targets, *needed):
@@ -21,9 +23,12 @@ def row_transitions(reader: ColumnReader, study: Study, needed: list[pl.Series])
         raise InputError(
             f"{reader.table.place(index)}: {transition_label(transitions[index])} is not among `transitions`."
         )
-    if lacking := [transition for transition in study.transition_list if transition not in transitions]:
-        raise InputError(f"{reader.table.name} has no rows for {listing(map(transition_label, lacking))}. Add them.")
     return transitions
+
+
+def check_whole(name: str, study: Study, covered: Collection[Transition]) -> None:
+    if lacking := [transition for transition in study.transition_list if transition not in covered]:
+        raise InputError(f"{name} has no rows for {listing(map(transition_label, lacking))}. Add them.")
 
 
 def study_name(column: str, study: Study, reader: ColumnReader) -> str:

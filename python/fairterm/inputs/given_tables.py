@@ -18,7 +18,7 @@ from fairterm.formula.expressions import quote_name
 from fairterm.formula.factors import Factor, FactorSyntax, Levels, Linear, known_labels, parse_factor
 from fairterm.formula.notation import misleading_formula
 from fairterm.formula.terms import parse_formula
-from fairterm.inputs.given_columns import row_transitions, study_name
+from fairterm.inputs.given_columns import check_whole, row_transitions, study_name
 from fairterm.inputs.given_rates import GivenRates, read_rates
 from fairterm.inputs.reader import ColumnReader
 from fairterm.inputs.selection import select_columns
@@ -139,6 +139,8 @@ class GivenCoefficients:
 def read_table(study: Study, name: str, tables: Tables) -> GivenRates | GivenCoefficients:
     settings = study.bases[name]
     given = read_rates(study, settings.rates, tables) if settings.rates else _read_estimates(study, name, tables)
+    if isinstance(given, GivenRates):
+        check_whole(given.reader.table.name, study, given.table.covered_transitions)
     if settings.frailty_variance and not (isinstance(given, GivenCoefficients) and given.has_frailty):
         raise InputError(f"bases.{name}.frailty_variance: the basis has no term `frailty`. Add one, or take this out.")
     return given
@@ -160,9 +162,9 @@ def _read_coefficients(study: Study, source: Source, references: dict[str, str],
     names, values = reader.identifiers("term"), reader.numbers("estimate")
     estimates: dict[Transition, dict[tuple[GivenFactor, ...], float]] = defaultdict(dict)
     seen = set()
-    for index, (transition, name, value) in enumerate(
-        zip(row_transitions(reader, study, [names, values]), names, values, strict=True)
-    ):
+    transitions = row_transitions(reader, study, [names, values])
+    check_whole(reader.table.name, study, transitions)
+    for index, (transition, name, value) in enumerate(zip(transitions, names, values, strict=True)):
         try:
             term = _parse_term(name, study, reader)
         except InputError as error:
