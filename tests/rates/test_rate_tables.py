@@ -140,4 +140,4 @@ def test_a_table_of_some_transitions_is_read_but_is_no_whole_basis(tmp_path):
         given(tmp_path, [curve([60, 61], sex="f")], transitions={"healthy": ["dead", "lapsed"]})
     study, source = study_of(transitions={"healthy": ["dead", "lapsed"]}), RatesSource(path="table.csv")
     assert read_rate_table(study, source, Tables(tmp_path)).transitions == [("healthy", "dead")]
-    assert [each.argument.variables for each in rate_table_factors(study, source, Tables(tmp_path))] == [["sex"]]
+    assert [each.argument.variables for each in rate_table_factors(study, source, Tables(tmp_path))] == [("sex",)]
