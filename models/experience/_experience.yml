@@ -172,3 +172,24 @@ models:
       - name: credibility
         data_type: double
         description: Limited-fluctuation credibility of the actual events, from 0 to 1.
+      - name: exposure_by_amount
+        data_type: double
+        description: Years at risk times each person's `experience.amount`. Like the columns that follow, it is null without that key.
+      - name: actual_by_amount
+        data_type: double
+        description: The sum of the amounts of those who had the event.
+      - name: expected_by_amount
+        data_type: double
+        description: The sum of the amounts times the expected events.
+      - name: ratio_by_amount
+        data_type: double
+        description: Actual over expected by amount.
+      - name: lower_by_amount
+        data_type: double
+        description: Lower confidence bound of that ratio, allowing for unequal amounts.
+      - name: upper_by_amount
+        data_type: double
+        description: Upper confidence bound of that ratio.
+      - name: credibility_by_amount
+        data_type: double
+        description: Limited-fluctuation credibility of the actual amount, from 0 to 1.

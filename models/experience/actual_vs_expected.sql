@@ -1,3 +1,9 @@
+{% set measures = ['', '_by_amount'] %}
+{% set figures = [
+    'exposure', 'actual', 'expected', 'variance',
+    'exposure_by_amount', 'actual_by_amount', 'expected_by_amount', 'variance_by_amount'
+] %}
+
 with settings as (
     select * from {{ ref('fairterm', 'study_resolved') }}
 ),
@@ -19,7 +25,7 @@ by_level as (
         levels.dimension,
         levels.level,
         levels.level_order,
-        {% for figure in ['exposure', 'actual', 'expected', 'variance'] %}
+        {% for figure in figures %}
             case
                 when count(events.{{ figure }}) = count(*) then sum(events.{{ figure }} order by events.class_index)
             end as {{ figure }}{% if not loop.last %},{% endif %}
@@ -37,8 +43,11 @@ by_level as (
 totals as (
     select
         *,
-        greatest(actual * expected / nullif(variance, 0), 0) as effective_actual,
-        nullif(expected * expected / nullif(variance, 0), 0) as effective_expected
+        {% for by in measures %}
+            greatest(actual{{ by }} * expected{{ by }} / nullif(variance{{ by }}, 0), 0) as effective_actual{{ by }},
+            nullif(expected{{ by }} * expected{{ by }} / nullif(variance{{ by }}, 0), 0)
+                as effective_expected{{ by }}{% if not loop.last %},{% endif %}
+        {% endfor %}
     from by_level
 )
 
@@ -50,13 +59,19 @@ select
     totals.dimension,
     totals.level,
     totals.level_order,
-    totals.exposure,
-    totals.actual,
-    totals.expected,
-    totals.actual / nullif(totals.expected, 0) as ratio,
-    {{ poisson_lower('totals.effective_actual', 'settings.normal_quantile') }} / totals.effective_expected as lower,
-    {{ poisson_upper('totals.effective_actual', 'settings.normal_quantile') }} / totals.effective_expected as upper,
-    least(1, sqrt(coalesce(totals.effective_actual, 0) / settings.full_credibility_events)) as credibility
+    {% for by in measures %}
+        {% set events = 'totals.effective_actual' ~ by %}
+        totals.exposure{{ by }},
+        totals.actual{{ by }},
+        totals.expected{{ by }},
+        totals.actual{{ by }} / nullif(totals.expected{{ by }}, 0) as ratio{{ by }},
+        {{ poisson_lower(events, 'settings.normal_quantile') }} / totals.effective_expected{{ by }} as lower{{ by }},
+        {{ poisson_upper(events, 'settings.normal_quantile') }} / totals.effective_expected{{ by }} as upper{{ by }},
+        case
+            when totals.actual{{ by }} is not null
+                then least(1, sqrt(coalesce({{ events }}, 0) / settings.full_credibility_events))
+        end as credibility{{ by }}{% if not loop.last %},{% endif %}
+    {% endfor %}
 from totals
 cross join settings
 order by totals.basis, totals.from_state, totals.to_state, totals.dimension, totals.level_order

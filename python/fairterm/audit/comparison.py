@@ -19,11 +19,13 @@ from fairterm.core.covariates import Categories, Column, as_categories
 from fairterm.core.labels import Population, Transition, band_label
 from fairterm.core.resources import in_parallel
 from fairterm.estimation.groups import GroupEstimates
+from fairterm.experience.amounts import amounts_of
 from fairterm.experience.data import AtRisk, Experience, renumber
 from fairterm.formula.factors import bands
 from fairterm.study.parts import FitSettings
 
-_FIGURES = ["exposure", "actual", "expected", "variance"]
+_BY_COUNT = ["exposure", "actual", "expected", "variance"]
+_FIGURES = [*_BY_COUNT, *(f"{name}_by_amount" for name in _BY_COUNT)]
 _CLASS = {"population": pl.String, "crossing": pl.Int32, "class_index": pl.Int32}
 _EVENTS = pl.Schema(
     {**dict.fromkeys(["basis", "from_state", "to_state"], pl.String), **_CLASS, **dict.fromkeys(_FIGURES, pl.Float64)}
@@ -49,7 +51,8 @@ def comparison_tables(
 
 
 def _laid_out(frame: pl.DataFrame, schema: pl.Schema, population: Population) -> pl.DataFrame:
-    return frame.with_columns(population=pl.lit(population)).select(schema.names()).cast(schema)
+    absent = {name: pl.lit(None) for name in schema if name not in frame}
+    return frame.with_columns(**absent | {"population": pl.lit(population)}).select(schema.names()).cast(schema)
 
 
 def rating_factors(bases: Sequence[Basis], attribute: str | None, population: Population) -> list[str]:
@@ -122,14 +125,18 @@ class _Classes:
         (origin, target), rates = task
         at_risk = self._experience.at_risk[origin, target]
         by_person, by_cell = _sums(self._study, self._experience, *at_risk.with_rates(rates))
+        figures = _FIGURES[: by_person.shape[1]]
         crossings = [each.sums(by_person) for each in self._of_people] + [each.sums(by_cell) for each in self._of_cells]
         if self._groups.is_inferred:
             # A person counts in each group by a weight, which enters the variance squared.
-            weights, amounts, variance = self._groups.chances.T, by_person[:, :-1], by_person[:, -1]
-            crossings.append((np.arange(len(weights)), np.column_stack([weights @ amounts, weights**2 @ variance])))
+            weights = self._groups.chances.T
+            is_variance = [name.startswith("variance") for name in figures]
+            crossings.append(
+                (np.arange(len(weights)), np.where(is_variance, weights**2 @ by_person, weights @ by_person))
+            )
         names = {"basis": pl.lit(basis), "from_state": pl.lit(origin), "to_state": pl.lit(target)}
         return [
-            pl.DataFrame(dict(zip(_FIGURES, sums.T, strict=True)), nan_to_null=True).with_columns(
+            pl.DataFrame(dict(zip(figures, sums.T, strict=True)), nan_to_null=True).with_columns(
                 crossing=crossing, class_index=pl.Series(classes), **names
             )
             for crossing, (classes, sums) in enumerate(crossings)
@@ -137,16 +144,18 @@ class _Classes:
 
 
 def _sums(study: FitSettings, experience: Experience, rows: AtRisk, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted exposure, actual, expected and variance, by person and by cell."""
-    weights, cells = experience.people.weights, len(experience.clock)
+    """Weighted exposure, actual, expected and variance, by person and by cell; then the same by any amount."""
+    people, cells = experience.people, len(experience.clock)
     expected = experience.family.expected(rows.exposure, rates)
-    values = rows.exposure, rows.events, expected, _variance(experience, rates, expected)
-    # A sampling weight scales a person's count but not the information in it.
-    scales = weights, weights, weights, weights**2 if study.rates.weights == "sampling" else weights
-    starts = np.searchsorted(rows.person, np.arange(len(weights) + 1, dtype=np.int32)).astype(np.int32)
-    by_person, by_cell = np.empty((len(weights), 4)), np.empty((cells, 4))
+    values = [rows.exposure, rows.events, expected, _variance(experience, rates, expected)]
+    weights, of_variance = people.weights, study.rates.variance_weights(people.weights)
+    scales = [weights, weights, weights, of_variance]
+    if experience.population == "people" and (amounts := amounts_of(people, study.experience.amount)) is not None:
+        values, scales = values * 2, [*scales, *[weights * amounts] * 3, of_variance * amounts**2]
+    starts = np.searchsorted(rows.person, np.arange(len(people) + 1, dtype=np.int32)).astype(np.int32)
+    by_person, by_cell = np.empty((len(people), len(values))), np.empty((cells, len(values)))
     for column, (each, scale) in enumerate(zip(values, scales, strict=True)):
-        matrix = sparse.csr_array((each.astype(float, copy=False), rows.cell, starts), (len(weights), cells))
+        matrix = sparse.csr_array((each.astype(float, copy=False), rows.cell, starts), (len(people), cells))
         by_person[:, column], by_cell[:, column] = scale * (matrix @ np.ones(cells)), scale @ matrix
     return by_person, by_cell
 

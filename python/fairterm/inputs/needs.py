@@ -19,6 +19,7 @@ class Needs:
 
     `for_conditions` are the other columns of those who are priced. Those `only_as_category` are never used as numbers.
     Rates depend on when one of the `timed_states` began. If the study `prices_time_in_state`, applicants may give it.
+    People, and not applicants, have the column `for_amounts` by which their experience is weighted.
     """
 
     for_rates: list[str]
@@ -27,6 +28,7 @@ class Needs:
     only_as_category: list[str]
     timed_states: list[str] = field(default_factory=list)
     prices_time_in_state: bool = False
+    for_amounts: list[str] = field(default_factory=list)
 
 
 def covariate_needs(study: Study, tables: Tables) -> Needs:
@@ -44,6 +46,7 @@ def covariate_needs(study: Study, tables: Tables) -> Needs:
         [name for name in dict(of_rates + of_claims) if (name, False) not in of_rates + of_claims],
         _timed_states(study, tables),
         bool(study.clocks.time_in_state) or any(product.is_exactly_timed for product in products),
+        [name for name in [study.experience.amount] if name and name not in for_rates],
     )
 
 

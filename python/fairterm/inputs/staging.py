@@ -87,6 +87,7 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
         assert source is not None
         is_adjusted = any(basis.rebalance or basis.method == "price_parity" for basis in study.bases.values())
         others = needs.for_conditions if is_adjusted or not study.inputs.applicants else []
+        others = list(dict.fromkeys([*others, *needs.for_amounts]))
         fixed = _fixed_covariates(study, needs)
         required = ["person_id", *fixed, *others, *attribute_columns(study), *filter(None, [source.first_by])]
         if study.window.start_date or study.window.end_date or study.splits_by_year:

@@ -17,6 +17,7 @@ from fairterm.core.rows import arrow_table
 from fairterm.core.spellings import matched
 from fairterm.estimation.checks import unfitted_bases
 from fairterm.estimation.plan import FittingPlan
+from fairterm.experience.amounts import amount_problems
 from fairterm.experience.data import People
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.given import read_given
@@ -43,6 +44,7 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
         _check_reference(study, people, plans[0].reference_group, findings)
     for plan in (plan for plan in plans if len(plan.experience.people)):
         unfitted += unfitted_bases(plan, _last_priced_age(study, priced), findings)
+    findings.problems += amount_problems(fitted, study.experience.amount)
     if study.products:
         findings.problems += change_notes(study, plans[0].experience)
     _check_issue_year(study, unfitted, findings)

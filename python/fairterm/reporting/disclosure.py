@@ -3,7 +3,8 @@
 A table without a rule is never exported. The queries read the relations that `prepare` makes.
 """
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -22,6 +23,10 @@ class Rule:
     rows: str = "true"
     cells: tuple[tuple[str, str], ...] = ()
     is_exported: bool = True
+
+    def for_columns(self, columns: Collection[str]) -> "Rule":
+        """A warehouse of an earlier format lacks some."""
+        return replace(self, cells=tuple(each for each in self.cells if each[0] in columns))
 
     def query(self, table: str) -> str:
         kept = ", ".join(f"case when {condition} then {column} end as {column}" for column, condition in self.cells)
@@ -79,6 +84,7 @@ _MOST_EXPOSURE = f"""case
     ) end
 end"""
 _TYPICAL_OF_MANY = f"not exists (from {WORKING}.typical_person where people < least_people())"
+_OF_GROUPS = ("protected_group", "recorded_group", "inferred_group")
 _ABOUT_GROUPS = ("empty_audit", "no_common_age", "mark_read_as_missing", "unlabelled_code")
 
 AS_IT_IS = Rule()
@@ -204,11 +210,19 @@ RULES: dict[str, Rule] = {
         "Ages of few people, on bases that use the attribute.", f"{_BLIND} or exposure >= least_people() * {_HEAVIEST}"
     ),
     "actual_vs_expected": Rule(
-        f"Rows of {_SMALL}; on bases that use the attribute, levels that may be of few people.",
-        f"""case when dimension in ('protected_group', 'recorded_group', 'inferred_group')
+        f"Rows of {_SMALL}; on bases that use the attribute, levels that may be of few people; "
+        "groups' figures by amount, where one has few events.",
+        f"""case when dimension in {_OF_GROUPS}
             then {_counted("'people'", "own.level")}
                 or (level = 'unknown' and level not in ({_SMALL_GROUPS}))
             else {_BLIND} or exposure >= least_people() * {_MOST_EXPOSURE}
         end""",
+        # A sum of few amounts tells whose they are.
+        _where(
+            f"""dimension not in {_OF_GROUPS} or not exists (from actual_vs_expected as other
+                where other.basis = own.basis and other.transition = own.transition and other.dimension = own.dimension
+                    and other.actual > 0 and other.actual < least_people() * {_HEAVIEST})""",
+            *(f"{name}_by_amount" for name in ("actual", "ratio", "lower", "upper", "credibility")),
+        ),
     ),
 }

@@ -99,7 +99,7 @@ def _rules(source: Source, tables: Sequence[str], include_sensitive: bool) -> di
     if refused := [name for name in tables if not RULES[name].is_exported]:
         raise InputError(f"{listing(refused)} could reveal a person's group. To export it, add --include-sensitive.")
     disclosure.prepare(source)
-    return {name: RULES[name] for name in tables or published}
+    return {name: RULES[name].for_columns(source.database.table(name).columns) for name in tables or published}
 
 
 def _withholds(source: Source, table: str, rule: Rule) -> bool:

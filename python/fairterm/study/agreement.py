@@ -33,6 +33,8 @@ def _input_faults(study: "Study") -> Iterator[str]:
         yield f"claims.name: there is a product named {study.claims.name!r} too. Rename one."
     if inputs.attributes and not study.protected:
         yield "inputs.attributes: name its column with `protected.attribute`."
+    if study.experience.amount and not inputs.has_histories:
+        yield "experience.amount: it weights histories, and there are none. Take the key out."
     if study.rates.likelihood == "panel" and not inputs.observations:
         yield "rates.likelihood: `panel` is for `inputs.observations`. Spells are exact, so take the key out."
 
@@ -198,6 +200,8 @@ def column_uses(study: "Study") -> list[tuple[str, list[str], tuple[str, ...]]]:
     ]
     insured = {name: product.sum_insured for name, product in study.products.items() if product.sum_insured}
     uses += [(f"products.{name}.sum_insured", [column], never) for name, column in insured.items()]
+    if study.experience.amount:
+        uses.append(("experience.amount", [study.experience.amount], never))
     uses += [(f"the formula {each.text!r}", each.variables, RESERVED_FOR_POLICIES) for each in of_claims]
     uses.append(("audit.controls", study.audit.controls, never if study.products else RESERVED_FOR_POLICIES))
     return uses

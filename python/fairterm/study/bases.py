@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from fairterm.core.families import Family, FamilyName
@@ -91,6 +92,10 @@ class Rates(Section):
     weights: Literal["frequency", "sampling"] = "frequency"
     contributions: bool = True
     max_iterations: int = Field(60, ge=1, le=1000)
+
+    def variance_weights(self, weights: np.ndarray) -> np.ndarray:
+        """A sampling weight scales a person's count but not the information in it."""
+        return weights**2 if self.weights == "sampling" else weights
 
 
 class Claims(Section):
