@@ -10,6 +10,15 @@
 {%- endmacro %}
 
 
+{#
+    The age of a row of checked_people on a day. A life with an age at its start and no birth date counts its age from
+    that start: the start stands in `birth_date`, and the age then in `age_offset`, which is otherwise 0.
+#}
+{% macro age_on(person, day) -%}
+    ({{ person }}.age_offset + {{ fairterm.age_at(person ~ '.birth_date', day) }})
+{%- endmacro %}
+
+
 {# The day nearest to an exact age. It undoes `age_at`. #}
 {% macro date_at(birth_date, age) -%}
     {%- set last_birthday = fairterm.add_years(birth_date, 'floor(' ~ age ~ ')') -%}

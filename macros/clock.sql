@@ -21,14 +21,14 @@
         },
         {
             'name': 'year',
-            'reads': ['birth_date'],
+            'reads': ['birth_date', 'age_offset'],
             'settings': [],
             'prepared': [],
             'of_step': {},
-            'first': 'year(birth_date) + floor(start_age)',
-            'last': 'year(birth_date) + floor(end_age) + 1',
-            'opens': fairterm.age_at('birth_date', 'make_date(year, 1, 1)'),
-            'closes': fairterm.age_at('birth_date', 'make_date(year + 1, 1, 1)'),
+            'first': 'year(birth_date) + floor(start_age - age_offset)',
+            'last': 'year(birth_date) + floor(end_age - age_offset) + 1',
+            'opens': 'age_offset + ' ~ fairterm.age_at('birth_date', 'make_date(year, 1, 1)'),
+            'closes': 'age_offset + ' ~ fairterm.age_at('birth_date', 'make_date(year + 1, 1, 1)'),
             'value': 'year',
         },
         fairterm.axis_since('policy_year', 'issued_age', 'bands_passed + policy_year + 1'),
@@ -56,12 +56,12 @@
     {%- endset -%}
     {#- Most edges lie in the year of age in which the stay starts, and those need no calendar. #}
     {%- set by_date -%}
-        case
-            when item between 0 and days_of_age then floor(start_age) + item / days_of_age
+        age_offset + case
+            when item between 0 and days_of_age then floor(start_age - age_offset) + item / days_of_age
             else {{ fairterm.age_at('birth_date', '(birthday + cast(floor(item) as integer))', '(item - floor(item))') }}
         end
     {%- endset -%}
-    {%- set next_birthday = fairterm.add_years('birth_date', 'floor(start_age) + 1') -%}
+    {%- set next_birthday = fairterm.add_years('birth_date', 'floor(start_age - age_offset) + 1') -%}
     {%- set near_bands = fairterm.over_items('filter', bands, 'item between earliest and latest') -%}
     {%- set edges = {} -%}
     {%- for edge, position in [('lower_edge', name), ('upper_edge', name ~ ' + 1')] -%}
@@ -75,14 +75,14 @@
     {%- endfor -%}
     {{ return({
         'name': name,
-        'reads': [origin, 'birth_date', 'is_dated'],
+        'reads': [origin, 'birth_date', 'age_offset', 'is_dated'],
         'settings': [bands, units, days],
         'prepared': [
             {
                 'earliest': '(start_age - ' ~ origin ~ ' - ' ~ margin ~ ') * ' ~ units,
                 'latest': '(end_age - ' ~ origin ~ ' + ' ~ margin ~ ') * ' ~ units,
-                'origin_date': 'case when is_dated then ' ~ fairterm.date_at('birth_date', origin) ~ ' end',
-                'birthday': 'case when is_dated then ' ~ fairterm.add_years('birth_date', 'floor(start_age)') ~ ' end',
+                'origin_date': 'case when is_dated then ' ~ fairterm.date_at('birth_date', origin ~ ' - age_offset') ~ ' end',
+                'birthday': 'case when is_dated then ' ~ fairterm.add_years('birth_date', 'floor(start_age - age_offset)') ~ ' end',
             },
             {
                 'bands_passed': fairterm.item_count(fairterm.over_items('filter', bands, 'item < earliest')),

@@ -41,6 +41,12 @@
 {% endmacro %}
 
 
+{# The name under which the study gives an input. Lives pass through the models as people and spells. #}
+{% macro input_name(input) -%}
+    case when settings.has_lives and {{ input }} in ('people', 'spells') then 'lives' else {{ input }} end
+{%- endmacro %}
+
+
 {# In a select list on study_resolved: repeats the row for each name under a key of the study, such as `products`. #}
 {% macro each_name_under(key) -%}
     unnest(json_keys(settings, '$.{{ key }}'))

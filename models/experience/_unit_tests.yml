@@ -27,7 +27,7 @@ unit_tests:
         format: sql
         rows: >
           select 'a' as person_id, 0 as person_index, cast(null as date) as birth_date, false as is_dated,
-          cast(null as double) as issued_age
+          cast(null as double) as issued_age, 0 as age_offset
       - &states
         input: ref('fairterm', 'study_paths')
         rows:

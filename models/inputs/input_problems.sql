@@ -59,5 +59,15 @@ problems as (
     from {{ ref('fairterm', 'mortality_problems') }}
 )
 
-select * from problems
-order by input, problem, file_row, record
+select
+    {{ input_name('problems.input') }} as input,
+    problems.record,
+    problems.problem,
+    problems.action,
+    problems.person_id,
+    problems.file_row,
+    problems.row_count,
+    problems.message
+from problems
+cross join {{ ref('fairterm', 'study_resolved') }} as settings
+order by {{ input_name('problems.input') }}, problems.problem, problems.file_row, problems.record

@@ -50,7 +50,7 @@ counted as (
 )
 
 select
-    counted.input,
+    {{ input_name('counted.input') }} as input,
     files.record as source,
     files.message as fingerprint,
     counted.rows_in,
@@ -58,4 +58,5 @@ select
     counted.rows_excluded
 from counted
 inner join files on counted.input = files.input
-order by counted.input
+cross join {{ ref('fairterm', 'study_resolved') }} as settings
+order by {{ input_name('counted.input') }}

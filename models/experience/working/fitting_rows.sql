@@ -31,6 +31,7 @@ stays as (
         spells.entered_age,
         people.issued_age,
         people.birth_date,
+        people.age_offset,
         people.is_dated
     from spells
     inner join people on spells.person_id = people.person_id

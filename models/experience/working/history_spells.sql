@@ -37,6 +37,16 @@ histories as (
         end_age
     from given_spells
     union all
+    select
+        source_row,
+        person_id,
+        from_state,
+        to_state,
+        start_age,
+        end_age
+    from {{ ref('fairterm', 'checked_lives') }}
+    where is_spell
+    union all
     -- A death on the day of the last move is a spell of no length in the state that was entered.
     select
         given_spells.source_row,

@@ -75,6 +75,8 @@ numbered as (
     select
         people.source_row,
         people.birth_date,
+        people.age_offset,
+        people.is_dated_life,
         entries.entry_age,
         entries.entry_state,
         stays.entered_age,
@@ -95,11 +97,11 @@ numbered as (
 with_dates as (
     select
         numbered.*,
-        history_form.is_dated,
+        history_form.is_dated or numbered.is_dated_life as is_dated,
         {% for time in ['entered', 'entry'] %}
             case
-                when history_form.is_dated and numbered.entered_age is not null
-                    then {{ date_at('numbered.birth_date', 'numbered.' ~ time ~ '_age') }}
+                when (history_form.is_dated or numbered.is_dated_life) and numbered.entered_age is not null
+                    then {{ date_at('numbered.birth_date', 'numbered.' ~ time ~ '_age - numbered.age_offset') }}
             end as {{ time }}_date{% if not loop.last %},{% endif %}
         {% endfor %}
     from numbered
@@ -110,7 +112,8 @@ select
     as_read.person_id,
     as_read.protected_group,
     as_read.weight,
-    as_read.birth_date,
+    entrants.birth_date,
+    entrants.age_offset,
     entrants.entry_age,
     entrants.entry_state as issue_state,
     as_read.covariates,

@@ -56,6 +56,7 @@ intervals as (
         paths.origin_index,
         least(between_visits.end_age, windows.closes) as end_age,
         people.birth_date,
+        people.age_offset,
         people.is_dated,
         people.issued_age,
         cast(null as double) as entered_age,

@@ -104,3 +104,17 @@ select
     coalesce(stated_problem, case when lacks_entry and unknown_entry = 'exclude' then 'unknown_entry' end) as problem,
     lacks_entry and unknown_entry is null as is_assumed
 from checked
+union all
+-- Each spell of a life is a whole stay, and checked_lives has its problems.
+select
+    lives.source_row,
+    lives.person_id,
+    lives.from_state,
+    lives.start_age,
+    cast(null as double) as stated_age,
+    lives.entered_age,
+    cast(null as string) as problem,
+    lives.is_entry_assumed as is_assumed
+from {{ ref('fairterm', 'checked_lives') }} as lives
+cross join settings
+where lives.is_spell and settings.splitting_clock_has_time_in_state

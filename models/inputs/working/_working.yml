@@ -6,7 +6,7 @@ models:
   - name: study_transitions
     description: The state graph.
   - name: read_people
-    description: The people input, typed.
+    description: The people or lives input, typed.
   - name: read_observations
     description: The observations input, typed.
   - name: read_spells
@@ -27,6 +27,9 @@ models:
   - name: checked_spells
     config: {tags: [spark]}
     description: Spells by age, cut at death, with their problem.
+  - name: checked_lives
+    config: {tags: [spark]}
+    description: Each event and the exit of each life by age, as the spell that it ends, with its problem.
   - name: checked_applicants
     description: Rows of applicants with their problem.
   - name: record_problems

@@ -10,7 +10,7 @@ select
     'all' as record,
     'entry_assumed' as problem,
     'noted' as action,
-    'The spells have no entered_date or entered_age, so time in state counts from the start of the spell in '
+    'The histories have no entered_date or entered_age, so time in state counts from the start of the spell in '
     || cast(stays as string) || ' stay(s) whose beginning was not seen. If they began earlier, add such a column. '
     || 'If not, set `clocks.time_in_state.unknown_entry` to at_start.' as message
 from assumed

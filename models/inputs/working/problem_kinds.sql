@@ -1,7 +1,30 @@
+-- A remedy must exist in the layout that the study has.
+with for_lives (problem, explanation) as (
+    values
+    (
+        'conflicting_rows',
+        'an earlier row has the same identifier and other values. Keep one row, choose it with exit_row, '
+        || 'or count each row as a life with columns: {person_id: null}.'
+    ),
+    ('no_birth_date', 'dates need a birth_date, or a start_date with a start_age. Fill them in.'),
+    ('missing_time', 'the time is missing. Fill it in; a life in force lasts until `window.end_date`, if that is set.'),
+    ('age_out_of_range', 'an age is outside 0 to 120. Correct the row, or the `time_unit` of a follow-up.'),
+    ('exit_before_entry', 'the life ends before it starts. Correct it.'),
+    ('entry_after_start', 'the state is entered after the life starts. Give the time at which it began, or none.')
+)
+
 select
     kinds.problem,
     kinds.action,
-    kinds.explanation
+    kinds.explanation,
+    case
+        when settings.has_lives then coalesce(for_lives.explanation, kinds.explanation)
+        when settings.has_first_by and kinds.problem = 'conflicting_rows'
+            then
+                'the earliest rows of this person tie on first_by, and have other values. '
+                || 'Give first_by a column that tells them apart, or take out the covariates that differ.'
+        else kinds.explanation
+    end as explanation_for_people
 from (
     values
     ('missing_id', 'row_excluded', 'there is no identifier. Fill it in.'),
@@ -59,6 +82,17 @@ from (
     ),
     ('bad_time_in_state', 'person_excluded', 'the time in state at issue cannot be told. Correct the row.'),
     ('bad_policy_year', 'person_excluded', 'the policy year is a whole number from 1. Correct it.'),
+    ('missing_start', 'person_excluded', 'the age at the start cannot be told, as a value is missing. Fill it in.'),
+    ('missing_event', 'person_excluded', 'it is not known whether the event happened. Fill it in.'),
+    ('no_exit_row', 'person_excluded', 'no row of this life is its exit_row. Add one.'),
+    ('row_not_used', 'row_excluded', 'the row is neither the exit_row nor the row of an event.'),
+    ('event_after_exit', 'noted', 'the event follows the exit, and is not counted.'),
+    ('event_before_start', 'noted', 'the event is before the start, so it is not counted and the life starts in its state.'),
+    (
+        'event_not_followed', 'noted',
+        'the follow-up for the event ends before the exit, and the life is taken to stay free of it until then. '
+        || 'That understates its rate. To censor the life there, derive its end and status under `columns`.'
+    ),
     ('gap', 'noted', 'the spell starts after the one before it ends. The time between is not exposure.'),
     ('no_change', 'noted', 'the spell ends in its own state, and counts as censored.'),
     (
@@ -66,3 +100,5 @@ from (
         'the history ends before this death, or in another state that cannot be left, so the death is not counted.'
     )
 ) as kinds (problem, action, explanation)
+left join for_lives on kinds.problem = for_lives.problem
+cross join {{ ref('fairterm', 'study_resolved') }} as settings

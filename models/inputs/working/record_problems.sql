@@ -35,6 +35,19 @@ of_rows as (
         union all
     {% endfor %}
     select
+        'people' as input,
+        'people' as population,
+        lives.source_row,
+        as_read.origin,
+        as_read.file_row,
+        lives.person_id,
+        lives.problem,
+        lives.detail
+    from {{ ref('fairterm', 'checked_lives') }} as lives
+    inner join {{ ref('fairterm', 'checked_people') }} as as_read on lives.source_row = as_read.source_row
+    where lives.problem is not null
+    union all
+    select
         'spells' as input,
         'people' as population,
         spells.source_row,
@@ -144,6 +157,7 @@ select
     kinds.action,
     found.population,
     found.origin || ' row ' || cast(found.file_row as string) as place,
-    coalesce(' (' || nullif(found.detail, '') || ')', '') || ': ' || kinds.explanation as explanation
+    coalesce(' (' || nullif(found.detail, '') || ')', '') || ': '
+    || case when found.input = 'people' then kinds.explanation_for_people else kinds.explanation end as explanation
 from found
 inner join kinds on found.problem = kinds.problem

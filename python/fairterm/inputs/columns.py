@@ -77,6 +77,9 @@ class TextColumns:
         return has_records(self.table.frame[name]) and field(self.table.frame[name], "label").count() > 0
 
     def missing_values(self, name: str) -> list[str]:
+        """In a derived column, such a code is a result like any other."""
+        if name in self.table.derived:
+            return []
         return [*(self.source.missing_values or []), *self.usual.missing_codes.get(name, [])]
 
     def written(self, name: str) -> pl.Series:

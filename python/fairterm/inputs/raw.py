@@ -18,6 +18,7 @@ class RawTable:
 
     `header` is the whole header as written. `file_rows` numbers rows as a spreadsheet would. `files` names the file of
     each row, and `origins` its wave too. `delimiters` has each file, with None unless it is delimited text.
+    `derived` has the file's columns behind each column that an expression gave. They are in `frame` as `operand_name`.
     """
 
     name: str
@@ -29,6 +30,7 @@ class RawTable:
     delimiters: dict[str, str | None]
     fingerprint: str = ""
     notes: list[Problem] = field(default_factory=list)
+    derived: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def from_rows(cls, name: str, header: list[str], frame: pl.DataFrame, first_row: int = 1) -> "RawTable":
@@ -70,6 +72,10 @@ class RawTable:
 
     def note(self, problem: str, message: str) -> None:
         self.notes.append(Problem(self.name, problem, f"{self.name}: {message}", "noted"))
+
+
+def operand_name(column: str) -> str:
+    return f"`{column}`"
 
 
 def _untype_empty_columns(frame: pl.DataFrame) -> pl.DataFrame:

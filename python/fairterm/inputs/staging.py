@@ -30,6 +30,7 @@ from fairterm.inputs.clock_columns import (
 )
 from fairterm.inputs.conventions import CONVENTIONS, Conventions
 from fairterm.inputs.identifiers import in_one_spelling
+from fairterm.inputs.lives import LIFE, life_columns, life_names
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.reader import ColumnReader
 from fairterm.inputs.selection import select_columns
@@ -48,15 +49,19 @@ _COVARIATES: Types = {
     "covariates": pl.Struct({"_": pl.Boolean}),
 }
 _PERSON: Types = {"protected_group": pl.String, "weight": pl.Float64, **_COVARIATES}
-_PEOPLE: Types = _PERSON | {
-    "birth_date": pl.Date,
-    "death_date": pl.Date,
-    "death_age": pl.Float64,
-    "issue_date": pl.Date,
-    "issue_age": pl.Float64,
-    "entry_order": pl.Float64,
-    "id_key": pl.String,
-}
+_PEOPLE: Types = (
+    _PERSON
+    | LIFE
+    | {
+        "birth_date": pl.Date,
+        "death_date": pl.Date,
+        "death_age": pl.Float64,
+        "issue_date": pl.Date,
+        "issue_age": pl.Float64,
+        "entry_order": pl.Float64,
+        "id_key": pl.String,
+    }
+)
 _APPLICANTS: Types = _PERSON | {
     "issue_age": pl.Float64,
     "issue_state": pl.String,
@@ -82,13 +87,24 @@ _SPELLS: Types = _COVARIATES | {
 
 
 def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
+    """From `inputs.people`, or from `inputs.lives`, whose rows are people with their histories."""
+
+    def read_lives() -> tuple[ColumnReader, Columns]:
+        source = study.inputs.lives
+        assert source is not None
+        (fixed, others), (required, optional) = _people_covariates(study, needs), life_names(study, source)
+        reader = _open(tables, source, [*required, *fixed, *others, *attribute_columns(study)], optional)
+        ids = _listed_ids(reader, "person_id") if reader.has("person_id") else _numbered(reader, "person_id", "lives")
+        columns = life_columns(reader, study, source)
+        columns["protected_group"] = read_groups(reader, study, tables, ids, "person_id")
+        if source.exit_row:
+            columns["entry_order"] = (~columns["is_exit_row"]).cast(pl.Float64)
+        return reader, _person_columns(reader, study, ids, needs, fixed, others, columns)
+
     def read() -> tuple[ColumnReader, Columns]:
         source = study.inputs.people
         assert source is not None
-        is_adjusted = any(basis.rebalance or basis.method == "price_parity" for basis in study.bases.values())
-        others = needs.for_conditions if is_adjusted or not study.inputs.applicants else []
-        others = list(dict.fromkeys([*others, *needs.for_amounts]))
-        fixed = _fixed_covariates(study, needs)
+        fixed, others = _people_covariates(study, needs)
         required = ["person_id", *fixed, *others, *attribute_columns(study), *filter(None, [source.first_by])]
         if study.window.start_date or study.window.end_date or study.splits_by_year:
             required.append("birth_date")
@@ -111,7 +127,14 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
             note_changes(reader, columns["person_id"], covariates, "the first value", bool(study.inputs.spells))
         return reader, columns
 
-    return stage(study.inputs.people, _PEOPLE, read)
+    return stage(study.inputs.people or study.inputs.lives, _PEOPLE, read_lives if study.inputs.lives else read)
+
+
+def _people_covariates(study: Study, needs: Needs) -> tuple[list[str], list[str]]:
+    """Those that a person must have, and those that may be missing."""
+    is_adjusted = any(basis.rebalance or basis.method == "price_parity" for basis in study.bases.values())
+    others = needs.for_conditions if is_adjusted or not study.inputs.applicants else []
+    return _fixed_covariates(study, needs), list(dict.fromkeys([*others, *needs.for_amounts]))
 
 
 def staged_conventions(study: Study, staged: duckdb.DuckDBPyRelation) -> Conventions:
@@ -165,7 +188,11 @@ def stage_policies(
         observed = ["response", *attribute_columns(study)]
         required = [*needs.for_claims, *controls, *([] if is_quote else observed)]
         reader = _open(tables, study.inputs.policies, required, ["policy_id", "exposure", "weight", *observed], usual)
-        ids = _listed_ids(reader, "policy_id") if reader.has("policy_id") else _numbered(reader, study)
+        if study.inputs.attributes and not reader.has("policy_id"):
+            raise InputError(f"{reader.table.name} needs a policy_id, to be matched with `inputs.attributes`.")
+        ids = (
+            _listed_ids(reader, "policy_id") if reader.has("policy_id") else _numbered(reader, "policy_id", "policies")
+        )
         exposure = reader.numbers("exposure")
         columns = {
             "protected_group": read_groups(reader, study, tables, ids, "policy_id", must_match=not is_quote),
@@ -204,10 +231,14 @@ def stage_spells(study: Study, tables: Tables, needs: Needs | None = None) -> pa
     def read() -> tuple[ColumnReader, Columns]:
         assert study.inputs.spells is not None
         ages, dates = ["start_age", "end_age"], ["start_date", "end_date"]
-        required = ["person_id", "from_state", "to_state", *study.rates.changing]
+        # Where only one state can be left, every spell is in it. A wave's state also shows whether it was missed.
+        is_known = len(study.living_states) == 1 and not study.inputs.spells.waves
+        required = ["person_id", *([] if is_known else ["from_state"]), "to_state", *study.rates.changing]
         entry = ENTRY_COLUMNS if study.clocks.time_in_state else []
-        reader = _open(tables, study.inputs.spells, required, ages + dates + entry)
+        reader = _open(tables, study.inputs.spells, required, ["from_state", *ages, *dates, *entry])
         columns = {name: reader.states(name, study.states) for name in ("from_state", "to_state")}
+        if not reader.has("from_state"):
+            columns["from_state"] = columns["from_state"].fill_null(study.states[0])
         columns |= _history_ids(reader) | _time_columns(reader, ages, dates) | (entry_columns(reader) if entry else {})
         if study.inputs.spells.waves:
             columns = _without_empty_waves(reader, columns, columns["from_state"].is_not_null())
@@ -243,7 +274,7 @@ def stage(source: Source | None, types: Types, read: Callable[[], tuple[ColumnRe
 def _open(
     tables: Tables, source: Source, required: list[str], optional: list[str], usual: Conventions | None = None
 ) -> ColumnReader:
-    return ColumnReader(select_columns(tables, source, required, optional), source, usual)
+    return ColumnReader(select_columns(tables, source, required, optional, usual=usual), source, usual)
 
 
 def _listed_ids(reader: ColumnReader, name: str) -> pl.Series:
@@ -322,10 +353,8 @@ def _changing_columns(reader: ColumnReader, study: Study, needs: Needs) -> Colum
     return {"covariates": frame.to_struct(), "content_hash": hashes, "missing_covariates": missing}
 
 
-def _numbered(reader: ColumnReader, study: Study) -> pl.Series:
-    if study.inputs.attributes:
-        raise InputError(f"{reader.table.name} needs a policy_id, to be matched with `inputs.attributes`.")
-    reader.note("policy_id", "policies_numbered", "there is no policy_id, so the policies are numbered from 1.")
+def _numbered(reader: ColumnReader, key: str, rows: str) -> pl.Series:
+    reader.note(key, f"{rows}_numbered", f"there is no {key}, so the {rows} are numbered from 1.")
     return pl.int_range(1, reader.table.frame.height + 1, eager=True).cast(pl.String)
 
 

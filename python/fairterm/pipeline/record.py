@@ -35,6 +35,7 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
     inputs, window, experience = study.inputs, study.window, study.experience
     full_credibility = (ndtri((1 + experience.credibility_probability) / 2) / experience.credibility_tolerance) ** 2
     reference = study.protected.reference if study.protected else None
+    follow_up_unit = (inputs.lives and inputs.lives.time_unit) or "years"
     best_estimates = sorted(name for name, basis in study.bases.items() if basis.method == "best_estimate")
     columns = {
         "name": (pa.string(), study.name),
@@ -50,6 +51,11 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
         "reference_key": (pa.string(), reference and label_key(reference)),
         "death_state": (pa.string(), study.dead),
         "has_applicants": (pa.bool_(), inputs.applicants is not None),
+        "has_lives": (pa.bool_(), inputs.lives is not None),
+        "has_first_by": (pa.bool_(), bool(inputs.people and inputs.people.first_by)),
+        "first_state": (pa.string(), next(iter(study.states), None)),
+        "follow_up_units_a_year": (pa.float64(), UNITS_A_YEAR[follow_up_unit]),
+        "follow_up_days_a_unit": (pa.float64(), DAYS_A_UNIT.get(follow_up_unit)),
         "people_repeat": (
             pa.bool_(),
             bool(inputs.share_a_table or (inputs.people and (inputs.people.first_by or inputs.people.waves))),

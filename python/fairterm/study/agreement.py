@@ -81,6 +81,9 @@ def _state_faults(study: "Study") -> Iterator[str]:
     for name, profile in study.profiles.items():
         if profile.issue_state:
             yield from unknown(f"profiles.{name}.issue_state", [profile.issue_state], study.living_states)
+    if study.inputs.lives:
+        entered = list(dict.fromkeys(target for _, target in study.transition_list))
+        yield from unknown("inputs.lives.events", study.inputs.lives.events, entered, "states that can be entered")
     if study.inputs.observations:
         ruled = [rule.state for rule in study.inputs.observations.state_rules]
         yield from unknown("inputs.observations.state_rules", ruled, study.states)

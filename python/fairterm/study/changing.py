@@ -33,7 +33,7 @@ def source_to_price(study: "Study") -> Source | None:
     """How the study reads those whom it prices: as its applicants, or else as its people and their spells."""
     people, spells, changing = study.inputs.people, study.inputs.spells, study.rates.changing
     if study.inputs.applicants or not (people and spells and changing):
-        return study.inputs.applicants or people
+        return study.inputs.applicants or people or study.inputs.lives
     missing: dict[str, str | None] = dict.fromkeys(spells.missing_values or [])
     own = {
         "columns": {name: spells.column_for(name) for name in changing if spells.is_mapped(name)},

@@ -12,6 +12,7 @@ from fairterm.study.base import ConditionText, Name, Names, Section
 from fairterm.study.clocks import TimeUnit
 
 WAVE = "{wave}"
+EXIT_ROW = "exit_row"
 
 _Entry = TypeVar("_Entry")
 
@@ -66,9 +67,15 @@ class Source(Section):
             raise ValueError("list each wave once under `waves`, including those under `wave_columns`.")
         return self
 
+    @property
+    def named_columns(self) -> dict[str, str]:
+        """The columns and conditions that keys other than `columns` name, by key."""
+        return {}
+
     def column_for(self, name: str, wave: str | None = None) -> str | None:
-        """Their name for our column, or None where the study says that there is none."""
-        theirs = _entry(self.wave_columns.get(wave or "", {}), name, _entry(self.columns, name, name))
+        """Their name or expression for our column, or None where the study says that there is none."""
+        usual = self.named_columns.get(name) or _entry(self.columns, name, name)
+        theirs = _entry(self.wave_columns.get(wave or "", {}), name, usual)
         return theirs.replace(WAVE, wave) if theirs and wave else theirs
 
     def is_mapped(self, name: str) -> bool:
@@ -97,11 +104,19 @@ class LifeEvent(Section):
     when: ConditionText | None = None
     row: ConditionText | None = None
 
+    @property
+    def time_key(self) -> str:
+        return "follow_up" if self.follow_up else "age" if self.age else "date"
+
     @model_validator(mode="after")
     def _one_time(self) -> Self:
         if sum(column is not None for column in (self.follow_up, self.age, self.date)) != 1:
             raise ValueError("name the column of its time with one of `follow_up`, `age` and `date`.")
         return self
+
+
+def event_key(state: str, key: str) -> str:
+    return f"events.{state}.{key}"
 
 
 class LivesSource(Source):
@@ -112,6 +127,19 @@ class LivesSource(Source):
     time_unit: TimeUnit | None = None
     events: dict[Name, LifeEvent] = {}
     exit_row: ConditionText | None = None
+
+    @property
+    def named_columns(self) -> dict[str, str]:
+        named = {event_key(state, key): text for state, event in self.events.items() for key, text in event if text}
+        return named | ({EXIT_ROW: self.exit_row} if self.exit_row else {})
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if self.waves:
+            raise ValueError("a life has no `waves`. Give a panel as `people` and `observations`.")
+        if not self.exit_row and any(event.row for event in self.events.values()):
+            raise ValueError("an event has a `row`, so say with `exit_row` which row of a life has its exit.")
+        return self
 
 
 class StateRule(Section):

@@ -13,6 +13,7 @@ from fairterm.formula.expressions import quote_name
 _STATES = (
     "transitions.@.*",
     "inputs.observations.state_rules.*.state",
+    "inputs.lives.events.@.",
     "rates.overrides.@.@.",
     "bases.*.overrides.@.@.",
     "bases.*.without_attribute.@.*",
