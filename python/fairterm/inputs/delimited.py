@@ -78,7 +78,7 @@ def _survey(path: Path, name: str, stated_encoding: str | None) -> tuple[str, in
         if encoding not in (None, "utf-8", "utf-8-sig"):
             return str(encoding), None
         if b"\0" in block:
-            raise InputError(f"{name} is not text, Parquet, Excel, Stata or SAS. Export it in one of those formats.")
+            raise InputError(f"{name} is not text, Parquet, Excel, R, Stata or SAS. Export it as one of those.")
         decoder, lines, last_byte = codecs.getincrementaldecoder("utf-8")(), 0, b"\n"
         while block:
             try:

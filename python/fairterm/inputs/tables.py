@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from fairterm.core.databases import first_line, open_database, quote_identifier
 from fairterm.core.errors import InputError, listing, suggestion
 from fairterm.inputs.delimited import read_delimited
+from fairterm.inputs.r_data import R_SUFFIXES, read_r_data
 from fairterm.inputs.raw import RawTable, find_columns
 from fairterm.inputs.statistical import STATISTICAL_READERS, read_statistical
 from fairterm.inputs.workbooks import read_workbook
@@ -82,9 +83,13 @@ def _read_file(
         fingerprint = hashlib.file_digest(file, "sha256").hexdigest()
     if mark[8:] == b"DUCK":
         raise InputError(f"{name} is a DuckDB file. Name one of its tables with `relation`.")
-    if archive := _archive_kind(path, mark):
+    # R compresses its files in several of the ways of archives.
+    is_of_r = path.suffix.lower() in R_SUFFIXES
+    if not is_of_r and (archive := _archive_kind(path, mark)):
         raise InputError(f"{name} is a {archive} archive. Unzip it, and name the file that it holds.")
-    if mark.startswith(b"PAR1"):
+    if is_of_r:
+        table = read_r_data(path, name, source, wanted)
+    elif mark.startswith(b"PAR1"):
         table = _read_parquet(path, name, wanted, engine, hive)
     elif mark.startswith(_WORKBOOK_MARKS):
         table = read_workbook(path, name, source, wanted)
