@@ -79,6 +79,7 @@ exposures:
       - ref('fairterm', 'midpoint_rates')
       - ref('fairterm', 'mortality_rates')
       - ref('fairterm', 'network_fits')
+      - ref('fairterm', 'credibility_factors')
       - ref('fairterm', 'noise_sensitivity')
       - ref('fairterm', 'panel_prevalence')
       - ref('fairterm', 'person_periods')

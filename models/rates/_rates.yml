@@ -164,6 +164,37 @@ models:
         data_type: string
         description: people, for rates fitted to histories, or policies.
 
+  - name: credibility_factors
+    config: {tags: [needs_credibility]}
+    description: How a basis with the estimator `credibility` blends each class's experience with its offset.
+    data_tests:
+      - fairterm.has_key: {name: credibility_factors_has_key, arguments: {columns: [basis, from_state, to_state, class_order]}}
+    columns:
+      - *basis
+      - *from_state
+      - *to_state
+      - name: risk_class
+        data_type: string
+        description: The levels of the formula's categories, or `all`.
+      - name: class_order
+        data_type: integer
+        description: Sorts the classes.
+      - name: actual
+        data_type: double
+        description: Weighted events, or under `by_amount` their amounts.
+      - name: expected
+        data_type: double
+        description: Those that the offset expects.
+      - name: ratio
+        data_type: double
+        description: Actual over expected.
+      - name: credibility
+        data_type: double
+        description: Limited-fluctuation credibility, from 0 to 1.
+      - name: factor
+        data_type: double
+        description: What multiplies the offset's rates, which is credibility times ratio, plus one less credibility.
+
   - name: network_fits
     description: How each member of an ensemble trained.
     data_tests:

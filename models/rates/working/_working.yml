@@ -4,7 +4,9 @@ models:
   - name: fitted_bases
     description: Fitted bases, kept from the last build if their data and settings are unchanged.
   - name: given_bases
-    description: Given bases.
+    description: Given bases, and the tables from which fitted ones take some transitions.
+  - name: class_credibilities
+    description: Behind credibility_factors.
   - name: estimated_coefficients
     description: Behind coefficients.
   - name: fit_summaries

@@ -20,9 +20,10 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     rows = dbt.ref("fairterm", "fitting_rows")
     pieces = dbt.ref("fairterm", "panel_pieces")
     groups = dbt.ref("fairterm", "protected_groups")
+    given = dbt.ref("fairterm", "given_bases")
     dbt.ref("fairterm", "input_verdict")
     study = load_study(resolved)
-    plans = load_plans(study, load_experiences(study, people, rows, policies, pieces), groups)
+    plans = load_plans(study, load_experiences(study, people, rows, policies, pieces), groups, given)
     digest = fingerprint(plans, study.holdouts)
     unchanged = load_unchanged_variants(dbt, session, digest)
     return stored_table(

@@ -2,6 +2,7 @@ with stored as (
     select * from {{ ref('fairterm', 'fitted_bases') }}
     union all
     select * from {{ ref('fairterm', 'given_bases') }}
+    where variant != 'table'
 )
 
 select

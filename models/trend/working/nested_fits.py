@@ -11,9 +11,10 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     rows = dbt.ref("fairterm", "fitting_rows")
     pieces = dbt.ref("fairterm", "panel_pieces")
     groups = dbt.ref("fairterm", "protected_groups")
+    given = dbt.ref("fairterm", "given_bases")
     bases = dbt.ref("fairterm", "bases")
     study = load_study(resolved)
     if not study.fits_by_year:
         people, rows, bases = people.limit(0), rows.limit(0), bases.limit(0)
-    plan = load_plans(study, load_experiences(study, people, rows, policies, pieces), groups)[0]
+    plan = load_plans(study, load_experiences(study, people, rows, policies, pieces), groups, given)[0]
     return comparison_table(plan, load_history_bases(bases))

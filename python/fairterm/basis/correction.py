@@ -8,7 +8,7 @@ import numpy as np
 from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import DRAW, EVERYONE, Grouping, RateModel, Wrapper
 from fairterm.basis.network import Network
-from fairterm.basis.predictors import Predictor, RateSchedule, averaged_by_transition
+from fairterm.basis.predictors import Predictor, RateSchedule, averaged_by_transition, product
 from fairterm.core.covariates import Covariates
 from fairterm.core.families import Family
 from fairterm.core.labels import Transition
@@ -51,7 +51,7 @@ class Corrected(Wrapper):
             return [rates[position] for position in positions]
         factors = averaged_by_transition(self._corrections(people, clock), shares, Family())
         inner = self.inner.schedules(transitions, people, clock)
-        return [_product(own, factors[position]) for own, position in zip(inner, positions, strict=True)]
+        return [product(own, factors[position]) for own, position in zip(inner, positions, strict=True)]
 
     def _corrections(self, people: Covariates, clock: Covariates) -> list[list[Predictor]]:
         """A draw of the parameters takes one member of the ensemble."""
@@ -67,7 +67,3 @@ def corrected(model: RateModel, network: Network) -> RateModel:
     of_chances = network.model_copy(update={"towers": [], "heads": []}) if network.membership_tower else None
     inner = Corrected(inner=model.inner, network=of_rates, grouping=model.grouping)
     return model.model_copy(update={"inner": inner, "membership_network": of_chances})
-
-
-def _product(first: RateSchedule, second: RateSchedule) -> RateSchedule:
-    return lambda cells, rows: first(cells, rows) * second(cells, rows)

@@ -9,6 +9,7 @@ from fairterm.basis.correction import Corrected
 from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import RateModel, Wrapper
 from fairterm.basis.network import Network
+from fairterm.basis.offset import Joined
 from fairterm.basis.regression import Regression
 from fairterm.core.covariates import Covariates
 from fairterm.core.frozen import Array, Frozen
@@ -74,7 +75,7 @@ class Encoded(Wrapper):
 def terms_of(model: RateModel) -> dict[Transition, tuple[Term, ...]]:
     """Those of an unaware regression, with or without a network. Other models have no representation to share."""
     regression = model.part(Regression)
-    if regression is None or model.part(Mixture):
+    if regression is None or model.part(Mixture) or model.part(Joined):
         return {}
     return {each.transition: each.terms for each in regression.transitions}
 

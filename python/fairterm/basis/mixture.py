@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from fairterm.basis.membership import Membership
-from fairterm.basis.model import EVERYONE, Grouping, Wrapper
+from fairterm.basis.model import EVERYONE, Grouping, Wrapper, common_ages
 from fairterm.basis.network import Network
 from fairterm.basis.predictors import Predictor, RateSchedule, averaged_by_transition, weighted_sum
 from fairterm.core.covariates import Covariates
@@ -45,9 +45,7 @@ class Mixture(Wrapper):
 
     def ages_given(self, people: Covariates) -> np.ndarray | None:
         by_group = [self.inner.ages_given(people.with_level(self.attribute, group)) for group in self.weights]
-        if not (ages := [each for each in by_group if each is not None]):
-            return None
-        return np.column_stack([np.max(ages, axis=0)[:, 0], np.min(ages, axis=0)[:, 1]])
+        return common_ages(by_group)
 
     def of_one_group(self, group: str) -> "Mixture":
         """Everyone has this group's rates."""

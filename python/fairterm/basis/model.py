@@ -179,3 +179,10 @@ class Wrapper(RateModel):
             if name.startswith("_") or name == "inner":
                 return super().__getattr__(name)
             return self if name == self.kind else getattr(self.inner, name)
+
+
+def common_ages(ranges: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    """By person, the youngest and the oldest age that lie within all the ranges that are known."""
+    if not (ages := [each for each in ranges if each is not None]):
+        return None
+    return np.column_stack([np.max(ages, axis=0)[:, 0], np.min(ages, axis=0)[:, 1]])

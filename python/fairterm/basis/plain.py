@@ -26,7 +26,8 @@ class PlainRates:
         if not isinstance(model, Regression) or basis.moves_premiums:
             raise InputError(
                 f"basis {basis.name!r} is not a plain regression, so it has no SQL expression. That takes the "
-                "estimator glm with the method best_estimate, unaware or discrimination_free, or given coefficients."
+                "estimator glm with the method best_estimate, unaware or discrimination_free, or given coefficients, "
+                "and no `offset` or `from_table`."
             )
         if mixture and mixture.by == "record" and mixture.keep_probability < 1:
             raise InputError(

@@ -93,3 +93,7 @@ def weighted_sum(by_group: Sequence[RateSchedule], shares: np.ndarray) -> RateSc
         return np.asarray(sum(np.where(share > 0, share * own, 0) for share, own in parts))
 
     return rates
+
+
+def product(first: RateSchedule, second: RateSchedule) -> RateSchedule:
+    return lambda cells, rows: first(cells, rows) * second(cells, rows)

@@ -9,6 +9,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from fairterm.basis.basis import Basis
 from fairterm.basis.correction import Corrected
+from fairterm.basis.credibility import CredibilityFactors
 from fairterm.basis.mixture import Mixture
 from fairterm.basis.regression import LogLinear, Regression
 from fairterm.basis.variants import Variant
@@ -130,6 +131,20 @@ def network_table(bases: Sequence[Basis]) -> pa.Table:
     ]
     keys = {"basis": pa.string(), "population": pa.string(), "member": pa.int32()}
     return arrow_table(keys | {"rounds": pa.int32(), "validation_gain": pa.float64()}, rows)
+
+
+def credibility_table(bases: Sequence[Basis]) -> pa.Table:
+    rows = [
+        (basis.name, *each.transition, order, *row)
+        for basis in bases
+        if (model := basis.model.part(CredibilityFactors))
+        for each in model.transitions
+        for order, row in enumerate(
+            zip(each.names, each.actual, each.expected, each.ratios, each.credibility, each.factors, strict=True), 1
+        )
+    ]
+    figures = dict.fromkeys(["actual", "expected", "ratio", "credibility", "factor"], pa.float64())
+    return arrow_table(_KEY | {"class_order": pa.int32(), "risk_class": pa.string()} | figures, rows)
 
 
 def _regressions(bases: Sequence[Basis]) -> Iterator[tuple[tuple[str, str, str], LogLinear]]:

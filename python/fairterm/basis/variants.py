@@ -8,12 +8,15 @@ import numpy as np
 from fairterm.basis.basis import Basis
 from fairterm.core.labels import Population
 
-Kind = Literal["main", "holdout", "midpoint", "noise"]
+Kind = Literal["main", "holdout", "midpoint", "noise", "table"]
 
 
 @dataclass(frozen=True)
 class Variant:
-    """A refit that fails has a `failure` in place of a basis. `setting` is the keep probability that it assumes."""
+    """A refit that fails has a `failure` in place of a basis. `setting` is the keep probability that it assumes.
+
+    One of the kind `table` holds just the transitions that the fitted basis of its name takes `from_table`.
+    """
 
     name: str
     population: Population

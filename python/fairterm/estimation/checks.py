@@ -1,5 +1,6 @@
 """What would stop a fit, as far as that shows without fitting."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,8 @@ from fairterm.core.labels import number_label, transition_label
 from fairterm.core.resources import in_parallel
 from fairterm.estimation.estimators.glm import DESIGNS_AT_ONCE, design_faults, prepare
 from fairterm.estimation.interfaces import Job, estimator_of, method_of
+from fairterm.estimation.known_checks import fairness_notes
+from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.plan import FittingPlan
 from fairterm.formula.factors import parse_factor
 from fairterm.formula.notation import divided_factors
@@ -30,24 +33,42 @@ def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) 
     designs: dict[Job, LogLinear | None] = {}
     bases, sound = [], list[Job]()
     for name, settings in plan.study.fitted_bases.items():
-        if (settings.needs_groups and not groups_are_usable) or not estimator_of(settings).starts_from_glm:
+        if (settings.needs_groups and not groups_are_usable) or not (own_plan := _plan_for(plan, name, findings)):
             continue
-        new = [job for job in plan.jobs(settings) if job not in designs]
+        if not estimator_of(settings).starts_from_glm:
+            continue
+        jobs = own_plan.jobs(settings)
+        new = [job for job in jobs if job not in designs]
         tried = in_parallel(partial(_try_design, plan, sound, last_priced_age), new, DESIGNS_AT_ONCE)
         for job, (design, found) in zip(new, tried, strict=True):
             designs[job] = design
             findings.add(found)
             if not found.stops:
                 sound.append(job)
-        own = [designs[job] for job in plan.jobs(settings)]
+        own = [designs[job] for job in jobs]
         if all(own):
-            bases.append(_unfitted_basis(plan, name, Regression(transitions=list(filter(None, own)))))
+            bases.append(_unfitted_basis(own_plan, name, Regression(transitions=list(filter(None, own)))))
     return bases
+
+
+def _plan_for(plan: FittingPlan, name: str, findings: Findings) -> FittingPlan | None:
+    """None where its known rates are faulty. An offset that has yet to be fitted or forecast is checked by the fit."""
+    settings = plan.study.bases[name]
+    if settings.from_table and name not in plan.given:
+        return None
+    if settings.offset and settings.offset not in {*plan.given} & {*plan.study.given_bases}:
+        return replace(plan, known=KnownRates(table=plan.given.get(name)))
+    with findings.catching(name, "cannot_fit"):
+        own = plan.for_basis(name)
+        if own.known:
+            findings.problems += fairness_notes(plan.study, name, plan.known_rates(name))
+        return own
+    return None
 
 
 def _unfitted_basis(plan: FittingPlan, name: str, model: RateModel) -> Basis:
     settings = plan.study.bases[name]
-    method = method_of(settings)
+    method, model = method_of(settings), plan.known.around(model)
     if settings.is_aware or method.needs_true_groups:
         by_record = method.needs_true_groups or method.averaging(settings) == "record"
         weights = plan.group_weights(name)

@@ -93,6 +93,7 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> WithF
     path_covariance = np.linalg.inv(_precision(loadings, near, prior))
     of_path = prior + np.diag(loadings**2 @ [each.expected for each in near])
     laplace = sum(each.value for each in near) - path @ prior @ path / 2 - np.linalg.slogdet(of_path)[1] / 2
+    laplace += sum(design.log_likelihood_of_offset for design in designs)
     hessian = approx_fprime(loadings, lambda each: _minus_marginal(each, near, prior)[1], 1e-7)
     of_loadings = np.linalg.pinv((hessian + hessian.T) / 2)
     variances = np.abs(np.diag(of_loadings))
@@ -138,7 +139,7 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> WithF
 def _with_year_effects(design: TransitionData, years: np.ndarray) -> PoissonLikelihood:
     blocks = [term.block(design.people, design.clock) for term in design.terms]
     indicators = (design.clock.numbers(YEAR.name)[:, None] == years).astype(float)
-    return PoissonLikelihood([*blocks, Block(None, indicators)], design.rows, design.weights)
+    return PoissonLikelihood([*blocks, Block(None, indicators)], design.fitted_rows, design.weights)
 
 
 def _precision(loadings: np.ndarray, near: list[_Quadratic], prior: np.ndarray) -> np.ndarray:

@@ -1,11 +1,12 @@
 """The design of one transition, its faults, and its Poisson regression."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import xlogy
 
 from fairterm.basis.regression import Contribution, FitSummary, LogLinear
 from fairterm.core.clock import Axis
@@ -13,6 +14,7 @@ from fairterm.core.covariates import Covariates, as_categories
 from fairterm.core.errors import FitError, InputError, listing
 from fairterm.core.families import Family
 from fairterm.core.labels import CLAIM, Transition, transition_label
+from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.likelihood import PoissonLikelihood
 from fairterm.estimation.merging import merging_remedy
 from fairterm.estimation.newton import Optimum, RedundantColumnError, Solver, is_stationary, maximise
@@ -28,7 +30,7 @@ class TransitionData:
     """A frozen design and the people and cells at risk. `rows` refers to them by position.
 
     `declared` are the axes that the study's `clocks` add. Where covariates change, the `people` are episodes, and
-    `firsts` are the positions of each person's first.
+    `firsts` are the positions of each person's first. An `offset` has a rate for each row, and the fit is of factors.
     """
 
     transition: Transition
@@ -41,6 +43,7 @@ class TransitionData:
     family: Family
     declared: Sequence[Axis] = ()
     firsts: np.ndarray | None = None
+    offset: np.ndarray | None = None
 
     @classmethod
     def prepare(
@@ -50,6 +53,7 @@ class TransitionData:
         experience: Experience,
         weights: np.ndarray,
         labels: dict[str, str] | None = None,
+        known: KnownRates | None = None,
     ) -> "TransitionData":
         """People of weight 0 do not inform the fit. `labels` renames factors in the names of coefficients."""
         changes, weights, experience = experience.changes, experience.of_episodes(weights), experience.by_episode
@@ -70,8 +74,19 @@ class TransitionData:
         people = everyone if len(members) == len(everyone) else everyone[members]
         rows = AtRisk(person, cell, rows.exposure, rows.events)
         firsts = np.flatnonzero(np.diff(changes.episodes.person[members], prepend=-1)) if changes else None
+        offset = known.rates(transition, people, clock, person, cell) if known and known.offset else None
         return cls(
-            transition, formula, terms, people, weights[members], clock, rows, experience.family, declared, firsts
+            transition,
+            formula,
+            terms,
+            people,
+            weights[members],
+            clock,
+            rows,
+            experience.family,
+            declared,
+            firsts,
+            offset,
         )
 
     @cached_property
@@ -79,8 +94,22 @@ class TransitionData:
         return [name for term in self.terms for name in term.names()]
 
     @cached_property
+    def fitted_rows(self) -> AtRisk:
+        """With the events that any offset expects in place of exposure."""
+        return self.rows if self.offset is None else replace(self.rows, exposure=self.rows.exposure * self.offset)
+
+    @cached_property
+    def log_likelihood_of_offset(self) -> float:
+        """What that of the `fitted_rows` lacks to be comparable with a fit that has no offset."""
+        if self.offset is None:
+            return 0.0
+        return float(self.weights[self.rows.person] @ xlogy(self.rows.events, self.offset))
+
+    @cached_property
     def likelihood(self) -> PoissonLikelihood:
-        return PoissonLikelihood((term.block(self.people, self.clock) for term in self.terms), self.rows, self.weights)
+        return PoissonLikelihood(
+            (term.block(self.people, self.clock) for term in self.terms), self.fitted_rows, self.weights
+        )
 
     @property
     def ages(self) -> tuple[int, int] | tuple[None, None]:
@@ -92,7 +121,7 @@ class TransitionData:
     def crude_information(self) -> np.ndarray:
         """Under a constant rate."""
         design, rate = self.likelihood.design, abs(self.likelihood.events) / self.likelihood.exposure
-        return design.gram(design.counts(self.rows.exposure, self.weights * (rate or 1.0)))
+        return design.gram(design.counts(self.fitted_rows.exposure, self.weights * (rate or 1.0)))
 
     def faults(self, attribute: str | None) -> list[str]:
         """Why the rate cannot be estimated, as far as that shows without fitting."""
@@ -128,8 +157,8 @@ class TransitionData:
             covariance = covariance @ likelihood.score_variance(best.state, self.firsts) @ covariance
         return self.fitted(
             best.coefficients,
-            log_likelihood=best.log_likelihood,
-            null_log_likelihood=likelihood.events * (start[0] - 1),
+            log_likelihood=best.log_likelihood + self.log_likelihood_of_offset,
+            null_log_likelihood=likelihood.events * (start[0] - 1) + self.log_likelihood_of_offset,
             iterations=best.iterations,
             converged=converged,
             covariance=covariance,

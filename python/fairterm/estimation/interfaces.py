@@ -47,6 +47,7 @@ class FitTask:
         """For an estimator that takes exposure, events and groups as known. It refuses a study where they are not.
 
         Where covariates change, its people are episodes, and one person's episodes have the same identifier.
+        Under an `offset`, its exposure is the events that the offset expects, so that a rate fitted to it is a factor.
         """
         experience, estimator = self.plan.experience, self.settings.estimator
         if experience.intervals:
@@ -55,7 +56,8 @@ class FitTask:
             raise InputError(
                 f"the estimator {estimator} needs known groups, and some are not. Set `attribute_fit: complete_cases`."
             )
-        return (experience.of_people(experience.people.has_group) if self.attribute_fit else experience).by_episode
+        episodes = (experience.of_people(experience.people.has_group) if self.attribute_fit else experience).by_episode
+        return self.plan.known.in_expected_events(episodes) if self.plan.known else episodes
 
 
 class Estimator(EstimatorRules, ABC):

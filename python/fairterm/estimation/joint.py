@@ -16,7 +16,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from fairterm.basis.membership import Membership, Odds
-from fairterm.core.covariates import Categories
+from fairterm.core.covariates import Categories, Covariates
+from fairterm.estimation.known_rates import KnownRates, OffsetLikelihood
 from fairterm.estimation.newton import RedundantColumnError, Solver
 from fairterm.estimation.row_design import RowDesign
 from fairterm.estimation.row_likelihood import Derivatives, RecordLikelihood
@@ -60,13 +61,14 @@ class Sums:
 
 @dataclass(frozen=True)
 class _Chunk:
-    """`codes` and `shares` are by person and candidate. `designs` gives them by candidate and transition.
+    """`codes` and `shares` are by person and candidate. `of_records` are by candidate, and `designs` gives
+    them by candidate and transition.
 
     Where covariates change, a design's people are episodes.
     """
 
     experience: Experience
-    of_records: RecordLikelihood
+    of_records: list[RecordLikelihood]
     codes: np.ndarray
     shares: np.ndarray
     designs: Callable[[], list[list[RowDesign]]]
@@ -86,7 +88,10 @@ class JointLikelihood:
         membership: Membership | None = None,
         dispersion: float = 1.0,
         frequency_weights: bool = True,
+        known: KnownRates | None = None,
     ) -> None:
+        self._known = known
+        self._fitted = [index for index, each in enumerate(experience.at_risk) if not known or known.is_fitted(each)]
         self._terms, self._candidates, self._mixing, self._membership = terms, candidates, mixing, membership
         self._dispersion, self._frequency_weights = dispersion, frequency_weights
         ends = np.cumsum([0, *(sum(term.width for term in each) for each in terms)])
@@ -96,7 +101,7 @@ class JointLikelihood:
         self._precision *= self.scale / len(experience.people)
         self.size = len(self._precision)
         # A chunk can lack a transition's rows, but a design needs a cell.
-        self._spare_cells = [rows.cell[0] for rows in experience.at_risk.values()]
+        self._spare_cells = [list(experience.at_risk.values())[index].cell[0] for index in self._fitted]
         self._chunks = list(self._split(experience, of_records))
 
     def state(self, coefficients: np.ndarray) -> Sums:
@@ -141,7 +146,7 @@ class JointLikelihood:
     def _add_mixed_likelihoods(self, sums: Sums, chunk: _Chunk, second_order: bool) -> None:
         weights, designs, odds = chunk.experience.people.weights, chunk.designs(), None
         predictors = [self._predictors(each, sums.coefficients) for each in designs]
-        by_group = [chunk.of_records.read(each) for each in predictors]
+        by_group = [own.read(each) for own, each in zip(chunk.of_records, predictors, strict=True)]
         by_candidate, shares = np.column_stack([derivatives.log_likelihood for derivatives in by_group]), chunk.shares
         if self._membership is None:
             sums.value += float(weights @ (shares * by_candidate).sum(axis=1))
@@ -163,11 +168,11 @@ class JointLikelihood:
             return
 
         scores = []
-        for each, predictor, derivatives, share, codes in zip(
-            designs, predictors, by_group, shares.T, chunk.codes.T, strict=True
+        for of_records, each, predictor, derivatives, share, codes in zip(
+            chunk.of_records, designs, predictors, by_group, shares.T, chunk.codes.T, strict=True
         ):
             of_episodes = chunk.experience.of_episodes(weights * share)
-            self._add_information(sums, chunk.of_records, each, predictor, derivatives, of_episodes)
+            self._add_information(sums, of_records, each, predictor, derivatives, of_episodes)
             of_odds = [odds.scores(np.eye(odds.log_chances.shape[1])[codes])] if odds else []
             of_rates = _person_scores(each, derivatives.slopes, len(of_episodes))
             scores.append(np.hstack([*map(chunk.experience.summed_by_person, of_rates), *of_odds]))
@@ -276,9 +281,20 @@ class JointLikelihood:
                 for each in experience.of_episodes(codes).T
             ]
 
+        fitted_rows = [rows[index] for index in self._fitted]
+
+        def with_known_rates(version: Covariates) -> RecordLikelihood:
+            if not self._known:
+                return of_records
+            log_rates = [
+                self._known.log_rates(transition, version, experience.clock, *own)
+                for transition, own in zip(experience.at_risk, rows, strict=True)
+            ]
+            return OffsetLikelihood(of_records, log_rates, self._fitted)
+
         def designs() -> list[list[RowDesign]]:
             made: list[list[RowDesign]] = [[] for _ in versions]
-            for terms, (person, cell), spare in zip(self._terms, rows, self._spare_cells, strict=True):
+            for terms, (person, cell), spare in zip(self._terms, fitted_rows, self._spare_cells, strict=True):
                 cells, cell, _ = renumber(np.append(cell, spare))
                 clock, shape = experience.clock[cells], (len(episodes), len(cells))
                 common = {
@@ -295,7 +311,9 @@ class JointLikelihood:
             assert self._membership is not None
             return self._membership.columns(people)
 
-        return _Chunk(experience, of_records, codes, shares, keep(designs), keep(membership_columns))
+        return _Chunk(
+            experience, list(map(with_known_rates, versions)), codes, shares, keep(designs), keep(membership_columns)
+        )
 
 
 def _person_scores(designs: list[RowDesign], slopes: list[np.ndarray], people: int) -> list[np.ndarray]:

@@ -14,6 +14,7 @@ from fairterm.core.labels import transition_label
 from fairterm.core.markov import Graph
 from fairterm.estimation.glm import TransitionData
 from fairterm.estimation.joint import Candidates, JointLikelihood, Mixing
+from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.newton import Optimum, RedundantColumnError, Solver, is_stationary, maximise
 from fairterm.estimation.panel import PanelLikelihood
 from fairterm.estimation.row_likelihood import RecordLikelihood, RowLikelihood
@@ -56,6 +57,7 @@ class JointFit:
     mixing: Mixing = "weighted"
     membership: Membership | None = None
     is_reweighted: bool = False
+    known: KnownRates = KnownRates()
 
     def run(self) -> tuple[Regression, Membership | None]:
         """The rates, and the groups' chances if they entered the fit."""
@@ -102,6 +104,7 @@ class JointFit:
             self.membership if self.mixing == "latent" else None,
             dispersion,
             self.study.rates.weights == "frequency",
+            self.known,
         )
 
     def _panel(self, experience: Experience) -> RecordLikelihood:

@@ -1,7 +1,7 @@
 """From experience to the study's fitted bases. Bases that need the same fit share it."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -11,11 +11,14 @@ from fairterm.basis.basis import Basis
 from fairterm.basis.membership import Membership
 from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import RateModel
+from fairterm.basis.offset import Joined
 from fairterm.core.clock import YEAR
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import Population, label_key
 from fairterm.estimation.groups import GroupEstimates
 from fairterm.estimation.interfaces import FitTask, Job, estimator_of, method_of
+from fairterm.estimation.known_checks import check_usable
+from fairterm.estimation.known_rates import KnownRates
 from fairterm.experience.data import Experience
 from fairterm.study.bases import AttributeFit, BasisSettings
 from fairterm.study.parts import FitSettings
@@ -28,10 +31,17 @@ _NOT_THE_ESTIMATORS = {"method", "weights", "rebalance", "start", "strength", "k
 
 @dataclass(frozen=True)
 class FittingPlan:
+    """`given` has each given basis by name, and under a fitted one's name what it takes `from_table`.
+
+    A plan for one basis has the rates that its fit takes as `known`.
+    """
+
     study: FitSettings
     experience: Experience
     reference_group: str
     assumed_keep: float | None = None
+    given: Mapping[str, Basis] = field(default_factory=dict)
+    known: KnownRates = KnownRates()
     _results: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -48,15 +58,52 @@ class FittingPlan:
     def basis(self, name: str) -> Basis:
         settings = self.study.bases[name]
         method, attribute_fit = method_of(settings), None
-        model = method.model(self, settings)
+        own = self.for_basis(name)
+        model = method.model(own, settings)
+        if own.known and not model.part(Joined):
+            raise InputError(f"bases.{name}: the method {settings.method} takes no `offset` or `from_table`.")
         if mixture := model.part(Mixture):
             update = {"weights": self.group_weights(name, mixture), "by": method.averaging(settings)}
             model = model.with_part(mixture.model_copy(update=update))
             attribute_fit = self.attribute_fit(settings) if self.is_uncertain else None
-        return self.basis_of(name, model, attribute_fit)
+        return own.basis_of(name, model, attribute_fit)
+
+    def known_rates(self, name: str) -> KnownRates:
+        """As they are given, or as the offset was fitted."""
+        settings, offset = self.study.bases[name], None
+        if settings.offset:
+            offset = (
+                self.given[settings.offset]
+                if settings.offset in self.study.given_bases
+                else self.basis(settings.offset)
+            )
+        known = KnownRates(offset, self.given[name] if settings.from_table else None)
+        if any(self.study.attribute in basis.variables for basis in known.bases):
+            return replace(known, attribute=self.groups.attribute, weights=self.group_weights(name))
+        return known
+
+    def for_basis(self, name: str) -> "FittingPlan":
+        """Known rates may vary by group only where the fitted ones do, whose mixture then averages both."""
+        settings = self.study.bases[name]
+
+        def plan() -> "FittingPlan":
+            known = self.known_rates(name)
+            known = known if settings.is_aware else known.averaged()
+            check_usable(self.study, name, known, self.experience)
+            return replace(self, known=known)
+
+        if not settings.has_known_rates:
+            return self
+        # Bases that start from the same rates share their fits.
+        alike = settings.model_dump_json(include={"offset", "from_table", "weights", "overrides"})
+        return self.once((alike, settings.is_aware, settings.method == "best_estimate"), plan)
 
     def basis_of(self, name: str, model: RateModel, attribute_fit: AttributeFit | None = None) -> Basis:
         settings = self.study.bases[name]
+        timed = [
+            *self.study.timed_states(settings),
+            *(each for basis in self.known.bases for each in basis.timed_states),
+        ]
         return Basis(
             name=name,
             method=settings.method,
@@ -65,7 +112,9 @@ class FittingPlan:
             model=model,
             last_year=self.last_year,
             clocks=self.experience.clocks,
-            timed_states=self.study.timed_states(settings) if self.population == "people" else [],
+            timed_states=[state for state in self.study.states if state in timed]
+            if self.population == "people"
+            else [],
         )
 
     def estimate(self, jobs: tuple[Job, ...], settings: BasisSettings) -> RateModel:
@@ -78,7 +127,9 @@ class FittingPlan:
             settings.adversary_strength,
         )
         model = self.once(key, lambda: estimator_of(settings).fit(task))
-        return self.mixed(model, task.attribute_fit) if settings.is_aware and not model.part(Mixture) else model
+        if settings.is_aware and not model.part(Mixture):
+            model = self.mixed(model, task.attribute_fit)
+        return self.known.around(model)
 
     def mixed(self, model: RateModel, way: AttributeFit | None, membership: Membership | None = None) -> Mixture:
         labels = self.groups.records if way == "complete_cases" else self.groups.labels
@@ -111,7 +162,7 @@ class FittingPlan:
 
     def jobs(self, settings: BasisSettings) -> tuple[Job, ...]:
         jobs = []
-        for origin, target in self.experience.at_risk:
+        for origin, target in filter(self.known.is_fitted, self.experience.at_risk):
             job = Job((origin, target), self.study.formula_for(settings, (origin, target)))
             if settings.is_aware and target not in settings.without_attribute.get(origin, []):
                 crossed = self.study.crossed_with(settings, job.transition)

@@ -36,6 +36,7 @@ def _nested_fits(plan: FittingPlan, basis: Basis) -> Iterator[tuple[object, ...]
     settings = plan.study.bases[basis.name]
     if not basis.uses_year or basis.estimator != "glm" or settings.method in ("given", "transport"):
         return
+    plan = plan.for_basis(basis.name)
     jobs = plan.jobs(settings)
     static = tuple(map(_without_year, jobs))
     fits = {"static": fit_glm(FitTask(plan, static, settings))}

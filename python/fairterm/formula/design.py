@@ -103,12 +103,7 @@ def learn_design(
     declared: Sequence[Axis] = (),
 ) -> tuple[Term, ...]:
     """Freeze a formula on the people and cells at risk. `labels` gives the protected attribute's factor its name."""
-    factors = {
-        syntax.text: _learn_clock_factor(syntax, clock, rows_per_cell, declared)
-        if Clock.of(clock.columns).moves(syntax.argument.variables)
-        else learn_factor(syntax.text, people, rows_per_person)
-        for syntax in formula.factors
-    }
+    factors = learn_factors(formula, people, clock, rows_per_person, rows_per_cell, declared)
 
     def part(text: str, is_contrast: bool) -> Part:
         factor = factors[text]
@@ -119,6 +114,22 @@ def learn_design(
     terms = (Term(), *(Term(parts=tuple(part(text, text in coded[term]) for text in term)) for term in coded))
     _check_size(terms, len(people))
     return terms
+
+
+def learn_factors(
+    formula: Formula,
+    people: Covariates,
+    clock: Covariates,
+    rows_per_person: np.ndarray,
+    rows_per_cell: np.ndarray,
+    declared: Sequence[Axis],
+) -> dict[str, Factor]:
+    return {
+        syntax.text: _learn_clock_factor(syntax, clock, rows_per_cell, declared)
+        if Clock.of(clock.columns).moves(syntax.argument.variables)
+        else learn_factor(syntax.text, people, rows_per_person)
+        for syntax in formula.factors
+    }
 
 
 def _learn_clock_factor(

@@ -94,6 +94,12 @@ def read_given(
     return Given([basis], [*given.reader.problems, *_unmet_notes(study, basis)])
 
 
+def read_from_table(study: Study, name: str, source: RatesSource, tables: Tables) -> Given:
+    """The transitions that a fitted basis takes `from_table`."""
+    given = read_rate_table(study, source, tables)
+    return Given([_given_basis(study, name, given.model, timed_states=given.timed_states)], given.notes)
+
+
 def _given_basis(study: Study, name: str, model: RateModel, **fields: Any) -> Basis:
     return Basis(name=name, method="given", estimator=None, model=model, clocks=study.clocks, **fields)
 
@@ -131,7 +137,15 @@ def given_variants(
     people = list(populations) if study.given_bases else []
     forecasts = {model: LifeTable.model_validate_json(table) for model, table in life_tables}
     parts = (part for name in study.given_bases for part in read_given(study, name, tables, people, forecasts).parts)
-    return [Variant(part.name, part.population, "main", part) for part in parts]
+    partial = (
+        part
+        for name, source in study.from_tables.items()
+        for part in read_from_table(study, name, source, tables).parts
+    )
+    return [
+        *(Variant(part.name, part.population, "main", part) for part in parts),
+        *(Variant(part.name, part.population, "table", part) for part in partial),
+    ]
 
 
 def imported_adjustments(study: Study, tables: Tables) -> Adjustments:

@@ -8,7 +8,7 @@ from fairterm.core.errors import InputError
 from fairterm.core.labels import Population
 from fairterm.formula.expressions import Expression
 from fairterm.formula.factors import FactorSyntax
-from fairterm.inputs.given import given_factors, given_timed_states
+from fairterm.inputs.given import given_factors, given_timed_states, rate_table_factors, read_rate_table
 from fairterm.inputs.tables import Tables
 from fairterm.study.model import Study
 
@@ -55,6 +55,9 @@ def _timed_states(study: Study, tables: Tables) -> list[str]:
     for name in study.given_bases if study.clocks.time_in_state else ():
         with suppress(InputError):
             timed += given_timed_states(study, name, tables)
+    for source in study.from_tables.values() if study.clocks.time_in_state else ():
+        with suppress(InputError):
+            timed += read_rate_table(study, source, tables).timed_states
     return [state for state in study.states if state in timed]
 
 
@@ -67,6 +70,9 @@ def _uses(study: Study, tables: Tables, population: Population) -> list[tuple[st
         # A fault in a given basis is reported with the other checks of the bases.
         with suppress(InputError):
             factors += given_factors(study, name, tables, population)
+    for source in study.from_tables.values() if population == "people" else ():
+        with suppress(InputError):
+            factors += rate_table_factors(study, source, tables)
     return [
         (name, factor.encoder == "C" and isinstance(factor.argument.tree, ast.Name))
         for factor in factors

@@ -1,6 +1,7 @@
 """What is wrong with the groups, bases, products and profiles, as far as that shows without fitting."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -20,10 +21,11 @@ from fairterm.estimation.plan import FittingPlan
 from fairterm.experience.amounts import amount_problems
 from fairterm.experience.data import People
 from fairterm.formula.expressions import Expression
-from fairterm.inputs.given import read_given
+from fairterm.inputs.given import Given, read_from_table, read_given
 from fairterm.inputs.tables import Tables
 from fairterm.study.agreement import column_uses
 from fairterm.study.model import Study
+from fairterm.study.offsets import offsets_beneath
 from fairterm.valuation.adjustments import parity_groups
 from fairterm.valuation.occupancy import profile_rates
 from fairterm.valuation.offers import LongTermOffer, Offer, offers
@@ -38,23 +40,22 @@ def finding_table(problems: Sequence[Problem]) -> pa.Table:
 
 def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, tables: Tables) -> list[Problem]:
     """`plans` are for the histories and for the policies."""
-    findings, unfitted, adjusted = Findings(), [], set[str]()
+    findings, unfitted = Findings(), []
     fitted, policies = (plan.experience.people for plan in plans)
     for people in (fitted if len(fitted) else priced, policies):
         _check_reference(study, people, plans[0].reference_group, findings)
+    given = _read_given(study, tables, [plans[0].experience.by_episode.people, priced], findings)
+    known = {part.name: part for each in given.values() for part in each.parts if part.population == "people"}
+    adjusted = {basis for each in given.values() for basis, _ in each.adjustments}
     for plan in (plan for plan in plans if len(plan.experience.people)):
-        unfitted += unfitted_bases(plan, _last_priced_age(study, priced), findings)
+        unfitted += unfitted_bases(replace(plan, given=known), _last_priced_age(study, priced), findings)
     findings.problems += amount_problems(fitted, study.experience.amount)
     if study.products:
         findings.problems += change_notes(study, plans[0].experience)
     _check_issue_year(study, unfitted, findings)
     _check_copies(study, plans, priced, findings)
-    for name in (name for name, settings in study.given_bases.items() if not settings.forecast):
-        with findings.catching(name, "given_table"):
-            given = read_given(study, name, tables, [plans[0].experience.by_episode.people, priced], {})
-            unfitted += given.parts
-            findings.problems += given.notes
-            adjusted |= {basis for basis, _ in given.adjustments}
+    findings.problems += _copies_in_known_rates(study, fitted, known)
+    unfitted += [part for name, each in given.items() if name in study.given_bases for part in each.parts]
     _check_applicants(study, unfitted, priced, findings)
     to_price = {"people": priced, "policies": policies}
     for offer in offers(study):
@@ -74,6 +75,40 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
                 raise InputError(f"pools.{name}: {listing(sorted(used))} adjusts premiums, not rates. Choose another.")
             check_pool(study, name, of_histories, priced if len(priced) else fitted)
     return findings.problems
+
+
+def _read_given(study: Study, tables: Tables, populations: list[People], findings: Findings) -> dict[str, Given]:
+    """By basis, all that can be read without a fit."""
+    given = {}
+    for name, settings in study.bases.items():
+        with findings.catching(name, "given_table"):
+            if settings.from_table:
+                given[name] = read_from_table(study, name, settings.from_table, tables)
+            elif name in study.given_bases and not settings.forecast:
+                given[name] = read_given(study, name, tables, populations, {})
+    findings.problems += [note for each in given.values() for note in each.notes]
+    return given
+
+
+def _copies_in_known_rates(study: Study, fitted: People, known: dict[str, Basis]) -> Iterator[Problem]:
+    """Rates are averaged over the attribute, but not over another column that records the same."""
+    for name, settings in study.fitted_bases.items() if study.attribute and len(fitted) else ():
+        if settings.method == "best_estimate":
+            continue
+        columns = [
+            each for key in (name, *offsets_beneath(study, name)) if key in known for each in known[key].variables
+        ]
+        for copy in attribute_copies(
+            fitted, str(study.attribute), [each for each in columns if each != study.attribute]
+        ):
+            if copy.action == "stopped":
+                message = (
+                    f"bases.{name}: the rates that it starts from vary by {copy.record!r}, which is a copy of the "
+                    f"protected attribute. Have the table read that column as {study.attribute!r}, under its "
+                    "`columns`, and the rates are averaged over the groups."
+                )
+                copy = replace(copy, message=message)
+            yield copy
 
 
 def _check_reference(study: Study, people: People, chosen: str, findings: Findings) -> None:

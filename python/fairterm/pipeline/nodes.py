@@ -161,8 +161,14 @@ def load_reference(groups: Relation) -> str:
     return rows[0][0] if rows else ""
 
 
-def load_plans(study: Study, experiences: tuple[Experience, Experience], groups: Relation) -> list[FittingPlan]:
-    return [FittingPlan(study, experience, load_reference(groups)) for experience in experiences]
+def load_plans(
+    study: Study, experiences: tuple[Experience, Experience], groups: Relation, given: Relation | None = None
+) -> list[FittingPlan]:
+    """Of the table `given_bases`, the plans get what a fitted basis starts from."""
+    used = {*study.from_tables, *(each.offset for each in study.bases.values())}
+    variants = [] if given is None else read_variants(given.filter("population = 'people'"))
+    known = {each.name: each.basis for each in variants if each.basis and each.name in used}
+    return [FittingPlan(study, experience, load_reference(groups), given=known) for experience in experiences]
 
 
 def load_adjustments(adjustments: Relation) -> Adjustments:

@@ -33,7 +33,6 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
     directory = Path(path).absolute().parent if path else Path.cwd()
     needs = covariate_needs(study, engine_of(study).tables(directory, session, relations))
     inputs, window, experience = study.inputs, study.window, study.experience
-    full_credibility = (ndtri((1 + experience.credibility_probability) / 2) / experience.credibility_tolerance) ** 2
     reference = study.protected.reference if study.protected else None
     follow_up_unit = (inputs.lives and inputs.lives.time_unit) or "years"
     best_estimates = sorted(name for name, basis in study.bases.items() if basis.method == "best_estimate")
@@ -71,7 +70,7 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
         "best_estimate_basis": (pa.string(), next(iter(best_estimates), None)),
         "age_band": (pa.int32(), experience.age_band),
         "normal_quantile": (pa.float64(), ndtri((1 + experience.confidence) / 2)),
-        "full_credibility_events": (pa.float64(), full_credibility),
+        "full_credibility_events": (pa.float64(), experience.full_credibility_events),
     }
     columns |= _clock_columns(study, needs)
     return pa.table({name: pa.array([value], kind) for name, (kind, value) in columns.items()})

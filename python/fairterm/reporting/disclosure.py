@@ -134,6 +134,9 @@ RULES: dict[str, Rule] = {
         f"""not exists (from ({_SMALL_GROUPS})
             where contains(replace(own.term, '[T.', '['), '[' || protected_group || ']'))""",
     ),
+    "credibility_factors": Rule(
+        "Rows of bases whose classes are by group.", "own.basis in (select basis from bases where method = 'unaware')"
+    ),
     "basis_weights": Rule(f"Rows of {_SMALL}.", _counted("'people'")),
     "protected_groups": Rule(
         f"Counts of {_SMALL}.",

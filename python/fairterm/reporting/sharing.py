@@ -32,7 +32,10 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
         stored = Stored.load(database)
         study, basis = stored.study, stored.part_of(name, claims)
         if basis.method != "unaware" or not terms_of(basis.model) or basis.uses_year:
-            raise InputError(f"basis {name!r} cannot be shared. Choose an unaware glm or neural basis without `year`.")
+            raise InputError(
+                f"basis {name!r} cannot be shared. Choose an unaware glm or neural basis without `year`, `offset` "
+                "or `from_table`."
+            )
         population, is_claims = basis.population, basis.population == "policies"
         if not is_claims and (changing := [each for each in basis.variables if each in study.rates.changing]):
             raise InputError(

@@ -12,6 +12,7 @@ from fairterm.formula.expressions import Expression
 from fairterm.study.base import unknown
 from fairterm.study.bases import BasisSettings
 from fairterm.study.changing import changing_faults
+from fairterm.study.offsets import offset_faults
 from fairterm.study.pools import pool_faults
 
 if TYPE_CHECKING:
@@ -19,7 +20,16 @@ if TYPE_CHECKING:
 
 
 def study_faults(study: "Study") -> list[str]:
-    later = (_state_faults, _clock_faults, _basis_faults, _audit_faults, _column_faults, changing_faults, pool_faults)
+    later = (
+        _state_faults,
+        _clock_faults,
+        _basis_faults,
+        _audit_faults,
+        _column_faults,
+        changing_faults,
+        pool_faults,
+        offset_faults,
+    )
     return [*_input_faults(study), *_graph_faults(study)] or [fault for check in later for fault in check(study)]
 
 

@@ -144,6 +144,9 @@ class BasisSettings(Section):
     start: Literal["unaware", "best_estimate", "discrimination_free"] = "unaware"
     frailty: bool = False
     rebalance: bool = False
+    offset: Name | None = None
+    from_table: RatesSource | None = None
+    by_amount: bool = False
     rates: RatesSource | None = None
     coefficients: Source | None = None
     reference_levels: dict[Name, Name] = {}
@@ -171,6 +174,11 @@ class BasisSettings(Section):
         return self.is_aware or self.method_rules.needs_groups
 
     @property
+    def has_known_rates(self) -> bool:
+        """Whether its fit takes some rates as known."""
+        return bool(self.offset or self.from_table)
+
+    @property
     def adversary_strength(self) -> float | None:
         return self.strength if self.method == "adversarial" else None
 
@@ -193,6 +201,8 @@ class BasisSettings(Section):
 
     def _faults(self) -> Iterator[str]:
         suited = ("method", *self.method_rules.keys, *(AWARE_KEYS if self.is_aware else ()))
+        if self.has_known_rates:
+            suited += ("weights",)
         for key, field in type(self).model_fields.items():
             if getattr(self, key) != field.default and key not in suited:
                 yield f"`{key}` does not apply to the method {self.method}."
@@ -202,5 +212,9 @@ class BasisSettings(Section):
             yield f"`network` does not apply to the estimator {self.estimator}. Set `estimator: neural`."
         if self.frailty and not self.estimator_rules.fits_frailty:
             yield "`frailty` is fitted only with the estimator glm."
+        if self.has_known_rates and not self.estimator_rules.takes_offset:
+            yield f"the estimator {self.estimator} takes no `offset` or `from_table`. Use glm."
+        if self.by_amount and not self.estimator_rules.weighs_amounts:
+            yield "`by_amount` applies only to the estimator credibility."
         yield from self.method_rules.faults(self)
         yield from self.estimator_rules.faults(self)

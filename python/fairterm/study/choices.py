@@ -8,17 +8,23 @@ from fairterm.core.registry import Registry
 if TYPE_CHECKING:
     from fairterm.study.bases import BasisSettings
 
-FITTED_KEYS = ("estimator", "formula", "overrides", "network", "rebalance")
+FITTED_KEYS = ("estimator", "formula", "overrides", "network", "rebalance", "offset", "from_table", "by_amount")
 # These apply wherever rates are fitted by group.
 AWARE_KEYS = (*FITTED_KEYS, "interactions", "without_attribute", "weights", "attribute_fit", "frailty")
 
 
 class EstimatorRules:
-    """One that `infers_groups` gives even its unaware rates by averaging those of the groups."""
+    """One that `infers_groups` gives even its unaware rates by averaging those of the groups.
+
+    One that `takes_offset` fits factors on another basis, and leaves out the transitions that come from a table.
+    """
 
     infers_groups = False
     fits_frailty = False
     has_network = False
+    takes_offset = False
+    weighs_amounts = False
+    default_formula: str | None = None
 
     def faults(self, settings: "BasisSettings") -> Iterator[str]:
         """Why a basis cannot have these settings."""

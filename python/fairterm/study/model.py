@@ -45,7 +45,7 @@ class Study(AuditScope, AdjustmentSettings):
     @property
     def rate_clock(self) -> Clock:
         """The axes by which bases are compared with experience. A given basis may read any that there is."""
-        return self.splitting_clock if self.given_bases else self.fitting_clock
+        return self.splitting_clock if self.given_bases or self.from_tables else self.fitting_clock
 
     @property
     def fits_by_year(self) -> bool:

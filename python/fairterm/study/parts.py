@@ -15,6 +15,7 @@ from fairterm.study.clocks import Clocks
 from fairterm.study.graph import StateGraph
 from fairterm.study.pools import Pool
 from fairterm.study.products import Product, Profile, Shock, ValuationSettings
+from fairterm.study.rate_tables import RatesSource
 from fairterm.study.sections import ExperienceSettings
 
 
@@ -79,6 +80,10 @@ class FitSettings(ProcessSettings, CommonSettings):
     def given_bases(self) -> dict[str, BasisSettings]:
         return {name: basis for name, basis in self.bases.items() if basis.method == "given"}
 
+    @property
+    def from_tables(self) -> dict[str, RatesSource]:
+        return {name: basis.from_table for name, basis in self.bases.items() if basis.from_table}
+
     def formula_for(self, basis: BasisSettings, transition: Transition) -> Formula:
         """The most specific formula that the study gives, before any protected attribute is added."""
         if self.claims and transition == CLAIM:
@@ -88,6 +93,7 @@ class FitSettings(ProcessSettings, CommonSettings):
         return parse_formula(
             basis.overrides.get(origin, {}).get(target)
             or basis.formula
+            or basis.estimator_rules.default_formula
             or self.rates.overrides.get(origin, {}).get(target)
             or self.rates.formula
         )

@@ -1,6 +1,7 @@
 """The sections of a study that say what is observed, and how it is summarised."""
 
 from datetime import date
+from statistics import NormalDist
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -29,3 +30,7 @@ class ExperienceSettings(Section):
     confidence: float = Field(0.95, gt=0.5, lt=1)
     credibility_probability: float = Field(0.9, gt=0, lt=1)
     credibility_tolerance: float = Field(0.05, gt=0, lt=1)
+
+    @property
+    def full_credibility_events(self) -> float:
+        return (NormalDist().inv_cdf((1 + self.credibility_probability) / 2) / self.credibility_tolerance) ** 2

@@ -28,6 +28,7 @@ DESIGNS_AT_ONCE = 4
 class Glm(Estimator):
     starts_from_glm = True
     fits_frailty = True
+    takes_offset = True
 
     def fit(self, task: FitTask) -> RateModel:
         model = fit_glm(task)
@@ -64,7 +65,7 @@ def prepare(plan: FittingPlan, job: Job) -> TransitionData:
     elif job.attribute_fit:
         weights = np.where(experience.people.has_group, weights, 0.0)
     names = {attribute_factor(attribute, plan.reference_group): attribute}
-    return TransitionData.prepare(job.transition, job.formula, experience, weights, names)
+    return TransitionData.prepare(job.transition, job.formula, experience, weights, names, plan.known)
 
 
 def design_faults(plan: FittingPlan, job: Job, data: TransitionData) -> list[str]:
@@ -97,7 +98,7 @@ def _fit_alone(plan: FittingPlan, job: Job) -> LogLinear:
 
 def _fit_together(task: FitTask) -> tuple[Regression, Membership | None]:
     plan, way = task.plan, task.attribute_fit
-    fit = JointFit(plan.study, plan.experience, [_checked(plan, job) for job in task.jobs])
+    fit = JointFit(plan.study, plan.experience, [_checked(plan, job) for job in task.jobs], known=plan.known)
     if way:
         fit = replace(fit, candidates=candidates(plan, way), is_reweighted=way == "reweighted")
     if way != "latent_class":

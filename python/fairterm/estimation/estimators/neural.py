@@ -16,6 +16,7 @@ from fairterm.study.bases import BasisSettings
 class Neural(Estimator):
     starts_from_glm = True
     has_network = True
+    takes_offset = True
 
     def fit(self, task: FitTask) -> RateModel:
         # torch takes seconds to import, and most studies never need it.
@@ -24,7 +25,7 @@ class Neural(Estimator):
         plan, settings, glm = task.plan, task.settings, fit_glm(task)
         on_rows, start, unaware = plan, glm, None
         if plan.experience.intervals:
-            on_rows = replace(plan, experience=completed(plan.study, plan.experience, glm))
+            on_rows = replace(plan, experience=completed(plan.study, plan.experience, plan.known.around(glm)))
         if settings.adversary_strength is not None or settings.network.architecture == "paper":
             start = fit_glm(FitTask(on_rows, tuple(_without_covariates(plan, job) for job in task.jobs), settings))
         if self.infers_groups and isinstance(start, Mixture) and start.membership is None:
@@ -36,7 +37,16 @@ class Neural(Estimator):
         labels = plan.groups.labels if settings.needs_groups else None
         shares = candidates(plan, plan.attribute_fit(settings)).shares if settings.is_aware else None
         return NetworkTask(
-            plan.study.seed, settings, on_rows.experience, task.jobs, start, glm, labels, shares, unaware
+            plan.study.seed,
+            settings,
+            plan.known.fitted_part(on_rows.experience),
+            task.jobs,
+            start,
+            glm,
+            labels,
+            shares,
+            unaware,
+            plan.known,
         ).run()
 
     def faults(self, settings: BasisSettings) -> Iterator[str]:

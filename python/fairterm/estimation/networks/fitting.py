@@ -20,6 +20,7 @@ from fairterm.core.families import Family
 from fairterm.core.labels import transition_label
 from fairterm.core.resources import thread_count
 from fairterm.estimation.interfaces import Job
+from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.networks.batches import FOLDS, Table
 from fairterm.estimation.networks.layout import lay_out, new_tower
 from fairterm.estimation.networks.objectives import Adversary, Loss, Objective
@@ -52,6 +53,7 @@ class NetworkTask:
     labels: Labels | None
     shares: np.ndarray | None
     unaware: RateModel | None = None
+    known: KnownRates = KnownRates()
 
     def run(self) -> RateModel:
         torch.set_num_threads(min(torch.get_num_threads(), thread_count()))
@@ -105,10 +107,15 @@ class NetworkTask:
         predictors = rates.predictors(episodes.people.covariates, episodes.clock[used], grouping)
         assert predictors is not None
         cells = [np.searchsorted(used, rows.cell) for rows in at_risk]
-        return [
+        by_group = [
             [each.at(cell, rows.person) for each, cell, rows in zip(of_group, cells, at_risk, strict=True)]
             for of_group in predictors
         ]
+        for group, of_group in zip(grouping.groups, by_group, strict=True) if self.known.offset else ():
+            people = episodes.people.covariates.with_level(grouping.attribute, group)
+            for predictor, (transition, rows) in zip(of_group, episodes.at_risk.items(), strict=True):
+                predictor += self.known.log_rates(transition, people, episodes.clock, rows.person, rows.cell)
+        return by_group
 
     def _table(self, network: Network, random: np.random.Generator) -> Table:
         people, at_risk = self.experience.people, list(self.experience.at_risk.values())
