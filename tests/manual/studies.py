@@ -72,6 +72,12 @@ def _given(folder):
     return {"inputs": {"applicants": {"path": "applicants.csv"}}, "issue_year": "2018"} | QUICK, tables
 
 
+def _own_experience(folder):
+    rates = _given(folder)[1]["rates"]
+    tables = portfolio_files() | {"rates": rates, "deaths": rates.filter(to_state="dead")}
+    return {"inputs": HISTORIES} | BY_RACE | CARE | QUICK, tables
+
+
 def _motor(folder):
     random, count = np.random.default_rng(1), 600
     policies = {
@@ -159,6 +165,7 @@ EXAMPLES = {
     "panel": Example([("panel.md", "likelihood")], _panel),
     "trend": Example([("trend.md", "frailty")], _trend),
     "given": Example([("pools.md", "pools:"), ("rates.md", "method: given")], _given),
+    "own": Example([("own_experience.md", "offset:")], _own_experience),
     "motor": Example([("claims.md", "claims:")], _motor),
     "mortality": Example(
         [("mortality.md", "train_until"), ("mortality.md", "forecast:")], _mortality, "mortality.duckdb"

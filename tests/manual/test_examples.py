@@ -160,6 +160,18 @@ def test_the_sickness_example_gives_the_figures_on_its_page(folder_of):
         assert [each for (each,) in found] == pytest.approx([int(row[column].replace(",", "")) for row in shown], abs=1)
 
 
+def test_own_experience_is_reported_and_quoted_as_it_was_built(folder_of, tmp_path):
+    warehouse = folder_of("own") / "prices.duckdb"
+    run_here("report", warehouse, "--out", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "Ratio by amount" in page and "sex[female]" in page
+    built = Warehouse(warehouse).frame("from premiums where issue_state = 'healthy' order by basis, person_id")
+    people = pl.read_csv(folder_of("own") / "people.csv", schema_overrides={"person_id": pl.String})
+    applicants = people.drop("income").join(built.filter(basis="own").select("person_id", "issue_age"), "person_id")
+    quoted = fairterm.quote(warehouse, applicants).premiums.sort("basis", "person_id")
+    assert quoted["single_premium"].to_numpy() == pytest.approx(built["single_premium"].to_numpy())
+
+
 def assert_prices(settings, people, spells):
     """Fits and prices without dbt, which takes milliseconds. Returns the bases."""
     study = study_of(**merged(merged(BY_RACE, CARE), settings))

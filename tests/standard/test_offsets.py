@@ -14,6 +14,7 @@ from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError
 from fairterm.simulation.truth import TRANSITIONS
 
+from tests.pooling.counts import drawn, with_frailty
 from tests.support.builds import CARE_GRAPH, study_of
 from tests.support.models import Models
 from tests.support.portfolios import OBSERVED, Portfolio, as_people, plan_of
@@ -109,6 +110,17 @@ def test_a_network_keeps_the_shape_of_the_offset_and_balances_the_events(experie
     if settings.get("estimator") != "multi_task":
         for rows, of_rows in zip(experience.at_risk.values(), own.rates_at_risk(experience), strict=True):
             assert rows.exposure @ of_rows == pytest.approx(rows.events.sum(), rel=1e-4)
+
+
+def test_a_frailty_on_an_offset_that_the_formula_spans_is_the_same():
+    experience = drawn(np.random.default_rng(0), [0.12, 0.04, -0.08, 0])[1]
+    plain = with_frailty(experience)
+    bases = {"table": GIVEN, "own": {"method": "unaware", "offset": "table", "frailty": True}}
+    study = study_of(rates={"formula": "age + year"}, bases=bases)
+    own = replace(plan_of(study, experience), given={"table": table()}).basis("own").model
+    assert own.frailty.path == pytest.approx(plain.frailty.path, abs=1e-4)
+    assert own.transitions[0].coefficients[1] == pytest.approx(plain.transitions[0].coefficients[1] - 0.05)
+    assert own.transitions[0].fit.log_likelihood == pytest.approx(plain.transitions[0].fit.log_likelihood)
 
 
 def test_an_offset_on_the_best_estimate_does_not_carry_the_attribute(experience):

@@ -8,6 +8,7 @@ from fairterm.core.clock import AGE
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure, Table
 from fairterm.reporting.sections.common import FULLEST_BASIS, confidence
+from fairterm.reporting.sections.standard import against_given_bases, blends
 from fairterm.reporting.source import Source
 
 _MOST_LEVELS = 30
@@ -17,6 +18,8 @@ _OF_POLICIES = "(from_state = 'policy' and to_state = 'claim')"
 def fit(source: Source) -> Iterator[Block]:
     yield from _rates(source)
     yield from _claims(source)
+    yield from against_given_bases(source)
+    yield from blends(source)
     if source.has("panel_prevalence"):
         yield from _prevalence(source)
     if source.has("trend_comparison"):
