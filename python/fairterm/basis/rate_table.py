@@ -16,6 +16,15 @@ from fairterm.core.frozen import Frozen
 from fairterm.core.labels import Transition
 from fairterm.formula.factors import level_codes
 
+# The force that stands for a probability of 1: the chance of lasting a year at it is lost in rounding.
+CERTAIN = 36.0
+
+
+def force_of(probabilities: np.ndarray) -> np.ndarray:
+    """The constant force that has each probability over one unit of time."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(-np.log1p(-np.minimum(probabilities, 1)), CERTAIN)
+
 
 class RateCurve(Frozen):
     """The rates by age of one transition, for people whose selecting covariates have these `levels`.
@@ -92,9 +101,22 @@ class RateTable(RateModel):
 
     def _schedule(self, transition: Transition, people: Covariates, clock: Covariates) -> RateSchedule:
         selected = self._curves_of(transition)
-        rates = np.array([_rates_in(curves, clock) for curves in selected.values()])
+        rates = np.array([self._rates_in(curves, clock) for curves in selected.values()])
         chosen = self._choose(list(selected), people)
         return lambda cells, rows: rates[chosen[rows], cells]
+
+    def _rates_in(self, curves: list[RateCurve], clock: Covariates) -> np.ndarray:
+        """Each curve takes over from those before it."""
+        ages, age = np.unique(clock.numbers(AGE.name).astype(int), return_inverse=True)
+        rates = np.full(len(clock), np.nan)
+        for curve in curves:
+            holds = np.ones(len(clock), bool)
+            if curve.policy_year > 1:
+                holds &= clock.numbers(POLICY_YEAR.name) >= curve.policy_year
+            if curve.time_in_state:
+                holds &= clock.numbers(TIME_IN_STATE.name) >= curve.time_in_state
+            rates[holds] = np.array([curve.rates.get(each, np.nan) for each in ages.tolist()])[age[holds]]
+        return rates
 
     def _choose(self, choices: list[tuple[str, ...]], people: Covariates) -> np.ndarray:
         if not self.variables:
@@ -116,20 +138,6 @@ class RateTable(RateModel):
                 f"as for {people.name_first(chosen < 0)}. Add those rows."
             )
         return chosen
-
-
-def _rates_in(curves: list[RateCurve], clock: Covariates) -> np.ndarray:
-    """Each curve takes over from those before it."""
-    ages, age = np.unique(clock.numbers(AGE.name).astype(int), return_inverse=True)
-    rates = np.full(len(clock), np.nan)
-    for curve in curves:
-        holds = np.ones(len(clock), bool)
-        if curve.policy_year > 1:
-            holds &= clock.numbers(POLICY_YEAR.name) >= curve.policy_year
-        if curve.time_in_state:
-            holds &= clock.numbers(TIME_IN_STATE.name) >= curve.time_in_state
-        rates[holds] = np.array([curve.rates.get(each, np.nan) for each in ages.tolist()])[age[holds]]
-    return rates
 
 
 def _ages_reached(curves: list[RateCurve], people: Covariates, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -51,7 +51,7 @@ class GivenTable:
 def read_rate_table(study: Study, source: RatesSource, tables: Tables) -> GivenTable:
     given = read_rates(study, source, tables)
     origins = {origin for origin, _ in given.timed_transitions}
-    return GivenTable(given.table, [state for state in study.states if state in origins], given.reader.problems)
+    return GivenTable(given.table, [state for state in study.states if state in origins], given.notes)
 
 
 def rate_table_factors(study: Study, source: RatesSource, tables: Tables) -> list[FactorSyntax]:
@@ -91,7 +91,7 @@ def read_given(
     model = given.freeze([people.covariates for people in populations if len(people)])
     origins = {origin for origin, _ in given.timed_transitions}
     basis = _given_basis(study, name, model, timed_states=[state for state in study.states if state in origins])
-    return Given([basis], [*given.reader.problems, *_unmet_notes(study, basis)])
+    return Given([basis], [*given.notes, *_unmet_notes(study, basis)])
 
 
 def read_from_table(study: Study, name: str, source: RatesSource, tables: Tables) -> Given:

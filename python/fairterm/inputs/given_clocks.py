@@ -8,29 +8,70 @@ import polars as pl
 
 from fairterm.core import limits
 from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE
-from fairterm.core.errors import InputError
-from fairterm.core.labels import Transition, number_label, transition_label
+from fairterm.core.errors import InputError, listing, suggestion
+from fairterm.core.labels import number_label, transition_label
+from fairterm.inputs.given_ages import ANY_AGE, listed_ages, shifted
 from fairterm.inputs.rate_units import CurveKey
 from fairterm.inputs.reader import ColumnReader
 from fairterm.study.clocks import AGE_SHIFTS, Birthday, Clocks, PolicyYearClock, TimeInStateClock
 
 
-def table_ages(reader: ColumnReader, clocks: Clocks, transitions: Sequence[Transition]) -> list[range]:
-    """The ages of each row. In a table by duration, a transition may leave all its ages blank, which means any age."""
-    ages = reader.numbers("age")
-    reader.reject("age", "bad_age", (ages % 1 != 0) | (ages < 0), "is not a whole age. Give one row per age.")
+def table_ages(reader: ColumnReader, columns: Sequence[str], keys: Sequence[CurveKey]) -> list[range]:
+    """The attained ages of each row. In a table by duration, a transition may leave all blank, which means any age.
+
+    `columns` are those that select by no covariate.
+    """
+    name = "age_from" if reader.has("age_from") else "age"
+    if reader.has("age") and reader.has("age_from"):
+        raise InputError(f"{reader.table.name} has `age` and `age_from`. Ignore one: columns: {{age: null}}.")
+    is_by_duration = any(reader.has(axis.name) and axis.name in columns for axis in (POLICY_YEAR, TIME_IN_STATE))
+    if not reader.has(name) and not is_by_duration:
+        raise InputError(
+            f"{reader.table.name} has no column 'age'.{suggestion('age', reader.table.header)} Its columns are "
+            f"{listing(reader.table.header, 30)}. If it has another name, map it: columns: {{age: their name}}."
+        )
+    ages = listed_ages(reader, name)
+    if reader.has("issue_age"):
+        name, ages = "issue_age", _attained(reader, ages, keys)
+    is_listed = pl.Series([each is not None for each in ages], dtype=pl.Boolean)
+    by_age = _any_within([key.transition for key in keys], is_listed) if is_by_duration else True
+    reader.reject(name, "missing_value", ~is_listed & by_age, "is missing. Fill it in, or delete the row.")
     reader.raise_if_stopped()
-    is_by_duration = any(reader.has(axis.name) for axis in clocks.axes)
-    by_age = _any_within(transitions, ages.is_not_null()) if is_by_duration else True
-    reader.reject("age", "missing_value", ages.is_null() & by_age, "is missing. Fill it in, or delete the row.")
-    reader.raise_if_stopped()
-    return [range(limits.PRICING_AGE + 1) if age is None else range(int(age), int(age) + 1) for age in ages]
+    return [each or ANY_AGE for each in ages]
 
 
-def curve_starts(reader: ColumnReader, clocks: Clocks, selected: Sequence[Hashable]) -> list[tuple[int, float]]:
+def _attained(reader: ColumnReader, ages: list[range | None], keys: Sequence[CurveKey]) -> list[range | None]:
+    """Of a table by issue age. An ultimate rate without an attained age follows the last select year of its row."""
+    years = {key[:3] for key in keys}
+    is_after_gap = pl.Series([key.policy_year > 1 and (*key[:2], key.policy_year - 1) not in years for key in keys])
+    cause = "follows a policy year that the table skips. A table by issue age needs every year of its select period."
+    reader.reject(POLICY_YEAR.name, "year_skipped", is_after_gap, cause)
+    reached = [
+        issued and shifted(issued, key.policy_year - 1)
+        for issued, key in zip(listed_ages(reader, "issue_age"), keys, strict=True)
+    ]
+    is_ultimate = reader.numbers(POLICY_YEAR.name).is_null()
+    differs = pl.Series([bool(one and other and one != other) for one, other in zip(ages, reached, strict=True)])
+    cause = "is not the issue age plus the policy years that have passed. Correct it, or set columns: {age: null}."
+    reader.reject("age", "ages_disagree", differs & ~is_ultimate, cause)
+    reader.raise_if_stopped()
+    if (assumed := is_ultimate & pl.Series([each is None for each in ages])).any():
+        passed = keys[assumed.arg_true()[0]].policy_year - 1
+        message = f"each ultimate rate is read as that of the issue age plus {passed}. If it is not, add the attained"
+        reader.note("age", "ultimate_age_assumed", f"{message} age as the column `age`.")
+    if not is_ultimate.any():
+        last = max(key.policy_year for key in keys)
+        message = f"it has no ultimate rates, so those of policy year {last} hold on, by attained age."
+        reader.note(POLICY_YEAR.name, "no_ultimate_rates", message)
+    return [attained or own for attained, own in zip(ages, reached, strict=True)]
+
+
+def curve_starts(
+    reader: ColumnReader, clocks: Clocks, selected: Sequence[Hashable], by_policy_year: bool
+) -> list[tuple[int, float]]:
     """The policy year and the time in state from which each row holds. `selected` is its transition and levels."""
     years, times = [1] * len(selected), [0.0] * len(selected)
-    if clocks.policy_year:
+    if by_policy_year:
         years = _policy_years(reader, clocks.policy_year, selected)
     if clocks.time_in_state:
         times = _times(reader, clocks.time_in_state, list(zip(selected, years, strict=True)))
@@ -64,7 +105,7 @@ def recounted(
     return converted
 
 
-def _policy_years(reader: ColumnReader, clock: PolicyYearClock, selected: Sequence[Hashable]) -> list[int]:
+def _policy_years(reader: ColumnReader, clock: PolicyYearClock | None, selected: Sequence[Hashable]) -> list[int]:
     """A blank is the ultimate rate, which holds after the last year listed."""
     name = POLICY_YEAR.name
     listed = reader.numbers(name)
@@ -74,7 +115,13 @@ def _policy_years(reader: ColumnReader, clock: PolicyYearClock, selected: Sequen
     cause = "is in a curve that has no rates for policy year 1. Add them."
     reader.reject(name, "no_first_year", listed.is_not_null() & ~_any_within(selected, listed == 1), cause)
     years = listed.fill_null(_greatest_within(selected, listed).fill_null(0) + 1).cast(int)
-    if (last := max(years)) > clock.last:
+    last = max(years)
+    if clock is None and last > 1:
+        raise InputError(
+            f"{reader.table.name} goes by policy year, which the study does not count. "
+            f"Set clocks: {{policy_year: {{last: {last}}}}}."
+        )
+    if clock and last > clock.last:
         cause = (
             f"stands for a policy year after the study's last, {clock.last}. Set `clocks.policy_year.last` to {last}."
         )

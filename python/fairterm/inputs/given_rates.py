@@ -1,33 +1,34 @@
-"""A table of rates that the user gives."""
+"""A table of rates that the user gives, put together from its files."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
-import polars as pl
-
+from fairterm.basis.improvement import ImprovedTable, Scale
 from fairterm.basis.rate_table import RateCurve, RateTable
-from fairterm.core import limits
-from fairterm.core.clock import CLOCK, POLICY_YEAR, TIME_IN_STATE
+from fairterm.core.clock import CLOCK
 from fairterm.core.covariates import Covariates
-from fairterm.core.errors import InputError
-from fairterm.core.labels import Transition, header_key, number_label, transition_label
+from fairterm.core.errors import InputError, Problem, listing
+from fairterm.core.labels import Transition, header_key, label_key, spelled_as, transition_label
 from fairterm.formula.expressions import quote_name
 from fairterm.formula.factors import FactorSyntax, parse_factor
-from fairterm.inputs.given_clocks import curve_starts, recounted, table_ages
-from fairterm.inputs.given_columns import row_transitions, study_name
-from fairterm.inputs.rate_units import CurveKey, check_units
-from fairterm.inputs.reader import ColumnReader
-from fairterm.inputs.selection import select_columns
+from fairterm.inputs.given_columns import study_name
+from fairterm.inputs.given_curves import FileRates, read_file
+from fairterm.inputs.given_scales import read_scale
 from fairterm.inputs.tables import Tables
 from fairterm.study.model import Study
 from fairterm.study.rate_tables import RatesSource
 
+# A transition, and a level of each of the table's selectors.
+_Selected = tuple[Transition, tuple[str, ...]]
+
 
 @dataclass(frozen=True)
 class GivenRates:
+    name: str
     table: RateTable
-    reader: ColumnReader
+    notes: list[Problem]
 
     @property
     def factors(self) -> list[FactorSyntax]:
@@ -42,75 +43,92 @@ class GivenRates:
 
 
 def read_rates(study: Study, source: RatesSource, tables: Tables) -> GivenRates:
-    required, axes = ["from_state", "to_state", "age", "rate"], [axis.name for axis in study.clocks.axes]
-    table = select_columns(tables, source, [name for name in required if name != "age"], ["age", *axes], others=True)
-    if not any(name in table.frame for name in ("age", *axes)):
-        # Only a table by duration can do without ages, so this names the missing column.
-        select_columns(tables, source, required)
-    reader = ColumnReader(table, source)
-    columns = [name for name in table.frame.columns if name not in required + axes]
-    rates = reader.numbers("rate") / (source.per or 1)
-    transitions = row_transitions(reader, study, [rates])
-    ages = table_ages(reader, study.clocks, transitions)
-    selectors = [_selector(reader, name) for name in columns]
-
-    selected = [
-        (transition, tuple(each if isinstance(each, str) else number_label(each) for each in held))
-        for transition, *held in zip(transitions, *selectors, strict=True)
-    ]
-    starts = curve_starts(reader, study.clocks, selected)
-    keys = [CurveKey(*each, *start) for each, start in zip(selected, starts, strict=True)]
-    curves: dict[CurveKey, dict[int, float]] = defaultdict(dict)
-    for index, (key, own_ages, rate) in enumerate(zip(keys, ages, rates, strict=True)):
-        if own_ages[0] in curves[key]:
-            raise InputError(f"{table.place(index)} repeats {_cell_label(reader, key, own_ages, axes)}. Keep one.")
-        curves[key] |= dict.fromkeys(own_ages, rate)
-    _note_idle_selectors(reader, columns, [transitions, ages, starts, *selectors])
-    check_units(study, source, reader, curves, [(key, each[0]) for key, each in zip(keys, ages, strict=True)])
-    cause = f"is not a yearly rate from 0 to {limits.RATE_PER_YEAR:,}. Correct it."
-    reader.reject("rate", "bad_rate", (rates < 0) | (rates > limits.RATE_PER_YEAR), cause)
-    reader.raise_if_stopped()
-    by_age = {key: curves[key] for key, each in zip(keys, ages, strict=True) if len(each) == 1}
-    curves |= recounted(reader, by_age, source.birthday, study.clocks)
-    model = RateTable(
-        selectors=[study_name(name, study, reader) for name in columns],
-        curves=[RateCurve(**key._asdict(), rates=rates) for key, rates in curves.items()],
-    )
-    return GivenRates(model, reader)
+    """It may cover only some of the study's transitions."""
+    files = [read_file(study, each, tables) for each in source.each_file]
+    _check_decrements(files)
+    selectors = _Selectors(study, files)
+    curves, owners = [], dict[_Selected, FileRates]()
+    for file in files:
+        for key, rates in file.curves.items():
+            for levels in selectors.spread(file, key.levels):
+                if (owner := owners.setdefault((key.transition, levels), file)) is not file:
+                    raise InputError(
+                        f"{owner.reader.table.name} and {file.reader.table.name} both have rates of "
+                        f"{transition_label(key.transition)} for the same people. Tell them apart with `where`, as in "
+                        "where: {sex: male}, or with `from_state` and `to_state`."
+                    )
+                curves.append(RateCurve(**key._replace(levels=levels)._asdict(), rates=rates))
+    notes = [note for file in files for note in file.reader.problems]
+    table = RateTable(selectors=selectors.names, curves=curves)
+    if source.is_improved:
+        scales = list(_scales(study, source, tables, selectors.names, owners, notes))
+        table = ImprovedTable(selectors=selectors.names, curves=curves, scales=scales)
+    name = " with ".join(dict.fromkeys(file.reader.table.name for file in files))
+    return GivenRates(name, table, list(dict.fromkeys(notes)))
 
 
-def _cell_label(reader: ColumnReader, key: CurveKey, ages: range, axes: list[str]) -> str:
-    values = {POLICY_YEAR.name: key.policy_year, TIME_IN_STATE.name: key.time_in_state}
-    places = [f" at age {ages[0]}"] if len(ages) == 1 else []
-    places += [f" from {name} {number_label(values[name])}" for name in axes if reader.has(name)]
-    return transition_label(key.transition) + "".join(places)
+class _Selectors:
+    """The covariates that any file selects by, in columns or under `where`, and the first spelling of each level."""
+
+    def __init__(self, study: Study, files: Sequence[FileRates]) -> None:
+        self._levels: dict[str, dict[str, str]] = defaultdict(dict)
+        self.names: list[str] = []
+        for file in files:
+            for column in file.source.where:
+                if header_key(column) in (*CLOCK, *study.clocks.names, *map(header_key, file.selectors)):
+                    raise InputError(f"{file.reader.table.name}: `where` cannot name a clock or a column: {column!r}.")
+            for key in file.curves:
+                for column, level in self._of(file, key.levels).items():
+                    if header_key(column) not in self._levels:
+                        self.names.append(study_name(column, study, file.reader))
+                    self._levels[header_key(column)].setdefault(label_key(level), level)
+
+    @staticmethod
+    def _of(file: FileRates, levels: tuple[str, ...]) -> dict[str, str]:
+        return dict(zip(file.selectors, levels, strict=True)) | file.source.where
+
+    def spread(self, file: FileRates, levels: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+        """A file holds for every level of a covariate that it does not name."""
+        own = {header_key(column): label_key(level) for column, level in self._of(file, levels).items()}
+        return product(*([known[own[key]]] if key in own else known.values() for key, known in self._levels.items()))
 
 
-def _note_idle_selectors(reader: ColumnReader, names: list[str], keys: list[Iterable[object]]) -> None:
-    """`keys` end in the columns `names`. One that tells no rows apart is most likely remarks."""
-    for position, name in enumerate(names, len(keys) - len(names)):
-        others = list(zip(*keys[:position], *keys[position + 1 :], strict=True))
-        if len(set(others)) == len(others):
-            reader.note(name, "idle_selector", f"{name!r} tells no rows apart. {_advice(reader, name)}")
+def _check_decrements(files: Sequence[FileRates]) -> None:
+    covered = dict.fromkeys(key.transition for file in files for key in file.curves)
+    for file in (each for each in files if each.source.holds == "probabilities" and not each.source.decrements):
+        for origin in dict.fromkeys(key.transition[0] for key in file.curves):
+            if len(targets := [target for start, target in covered if start == origin]) > 1:
+                raise InputError(
+                    f"{file.reader.table.name} holds probabilities, and {origin!r} is left for {listing(targets)}. Set "
+                    "`decrements` to independent if each is the chance where no other cause acts, as in a standard "
+                    "table, or to dependent if they add up to the chance of leaving, as in a multiple-decrement table."
+                )
 
 
-def _advice(reader: ColumnReader, name: str) -> str:
-    return (
-        "Each further column of a table of rates selects by the covariate of that name. "
-        f"If {reader.source.column_for(name)!r} is not meant to, ignore it with columns: {{{name}: null}}."
-    )
-
-
-def _selector(reader: ColumnReader, name: str) -> pl.Series:
-    """A further column of a table of rates. It may only be remarks, so each fault says how to ignore it."""
-    advice = _advice(reader, name)
-    if header_key(name) in CLOCK:
-        raise InputError(f"{reader.table.name}: a table cannot vary by {name!r}; `coefficients` can. {advice}")
-    levels = reader.covariate(name, only_as_category=True)
-    try:
-        reader.raise_if_stopped()
-        reader.reject(name, "missing_value", levels.is_null(), "is missing. Fill it in.")
-        reader.raise_if_stopped()
-    except InputError as error:
-        raise InputError(f"{error} {advice}") from None
-    return levels
+def _scales(
+    study: Study,
+    source: RatesSource,
+    tables: Tables,
+    selectors: list[str],
+    owners: dict[_Selected, FileRates],
+    notes: list[Problem],
+) -> Iterator[Scale]:
+    """A scale improves deaths unless it says otherwise, so that one for all files leaves their lapses alone."""
+    stated = [each.improvement for each in source.each_file if each.improvement]
+    for improvement in (each for position, each in enumerate(stated) if each not in stated[:position]):
+        scale = read_scale(improvement, tables)
+        own = {selected: file for selected, file in owners.items() if file.source.improvement == improvement}
+        targets = list(dict.fromkeys(target for (_, target), _ in own))
+        only = study.transition_list[0][1] if len(study.transition_list) == 1 else None
+        target = spelled_as(improvement.to_state or study.dead or only or "", targets)
+        if target not in targets:
+            raise InputError(
+                f"{scale.reader.table.name} improves none of its table's rates. Set `to_state` under `improvement` "
+                f"to one of {listing(targets)}."
+            )
+        notes += scale.reader.problems
+        for (transition, levels), file in own.items():
+            if transition[1] == target:
+                birthday, holds = file.source.birthday or study.clocks.age.birthday, file.source.holds
+                named = dict(zip(selectors, levels, strict=True))
+                yield scale.of_curve(transition, named, birthday, study.clocks, holds == "probabilities")

@@ -11,7 +11,7 @@ from fairterm.basis.model import RateModel
 from fairterm.basis.regression import LogLinear, Regression
 from fairterm.core.clock import TIME_IN_STATE, Clock, Grid
 from fairterm.core.covariates import Covariates, as_categories
-from fairterm.core.errors import InputError, listing
+from fairterm.core.errors import InputError, Problem, listing
 from fairterm.core.labels import Transition, label_key, transition_label
 from fairterm.formula.design import Part, Term
 from fairterm.formula.expressions import quote_name
@@ -43,6 +43,10 @@ class GivenCoefficients:
     reader: ColumnReader
     clocks: Clocks
     frailty_variance: float = 1.0
+
+    @property
+    def notes(self) -> list[Problem]:
+        return self.reader.problems
 
     @property
     def _uses(self) -> list[GivenFactor]:
@@ -140,7 +144,7 @@ def read_table(study: Study, name: str, tables: Tables) -> GivenRates | GivenCoe
     settings = study.bases[name]
     given = read_rates(study, settings.rates, tables) if settings.rates else _read_estimates(study, name, tables)
     if isinstance(given, GivenRates):
-        check_whole(given.reader.table.name, study, given.table.covered_transitions)
+        check_whole(given.name, study, given.table.covered_transitions)
     if settings.frailty_variance and not (isinstance(given, GivenCoefficients) and given.has_frailty):
         raise InputError(f"bases.{name}.frailty_variance: the basis has no term `frailty`. Add one, or take this out.")
     return given

@@ -1,18 +1,22 @@
-"""Finds a given table whose rates are per cent or per thousand, though it is read as per person-year."""
+"""Finds a given table whose values are not what they are read as: per cent, per thousand, or probabilities."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import polars as pl
 
-from fairterm.core.labels import Transition, transition_label
+from fairterm.core.labels import Transition, header_key, transition_label
 from fairterm.inputs.reader import ColumnReader
 from fairterm.study.model import Study
-from fairterm.study.rate_tables import RatesSource
+from fairterm.study.rate_tables import RatesFile
 
 # Below each age, a force of mortality that no insured population reaches. At higher ages any is believed.
 _HIGHEST_BELOW_AGE = {80: 1.0, 105: 5.0}
+# From this age, a force of mortality below which a table has been divided once too often.
+_LOWEST_FROM_AGE = 80, 0.002
+_NAMED_AS_PROBABILITY = re.compile(r"(?<![a-z])(n?q_?x?|prob[a-z]*)(?![a-z])")
 
 
 class CurveKey(NamedTuple):
@@ -26,7 +30,7 @@ class CurveKey(NamedTuple):
 
 def check_units(
     study: Study,
-    source: RatesSource,
+    source: RatesFile,
     reader: ColumnReader,
     curves: Mapping[CurveKey, dict[int, float]],
     rows: Sequence[tuple[CurveKey, int]],
@@ -59,6 +63,35 @@ def check_units(
             key, age = rows[where.arg_true()[0]]
             found = f"{transition_label(transition)} is read as {curves[key][age]:g} a year at age {age}"
             reader.note("rate", "high_rates", f"{found}, which is very high. {remedy}")
+
+
+def note_probabilities(source: RatesFile, reader: ColumnReader, curves: Mapping[CurveKey, dict[int, float]]) -> None:
+    """Of a table that is read as rates because it does not say what it holds."""
+    column = source.column_for("rate") or ""
+    if _NAMED_AS_PROBABILITY.search(header_key(column)) and "log" not in column:
+        sign = f"its column is called {column!r}"
+    elif any(rates[max(rates)] == 1 == max(rates.values()) > min(rates.values()) for rates in curves.values()):
+        sign = "it ends in exactly 1"
+    else:
+        return
+    reader.note(
+        "rate",
+        "may_be_probabilities",
+        f"it is read as forces of transition, but {sign}, as in a table of probabilities. Taken for forces, those "
+        "are too low: by 12% where q is 0.2. Set `holds` to probabilities or rates.",
+    )
+
+
+def note_too_low(
+    study: Study, source: RatesFile, reader: ColumnReader, curves: Mapping[CurveKey, dict[int, float]]
+) -> None:
+    age, lowest = _LOWEST_FROM_AGE
+    of_death = [
+        rates for key, rates in curves.items() if key.transition[1] == study.dead and len(set(rates.values())) > 1
+    ]
+    if (source.per or 1) > 1 and any(0 < rates.get(age, 0) < lowest for rates in of_death):
+        message = f"with `per: {source.per:g}`, its rate of death at {age} is under {lowest:g} a year. Check `per`."
+        reader.note("rate", "low_rates", message)
 
 
 def _years_held(study: Study, curves: Collection[CurveKey]) -> dict[CurveKey, float]:

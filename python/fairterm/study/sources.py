@@ -59,8 +59,7 @@ class Source(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.path is None and self.relation is None:
-            raise ValueError("give a `path` (a file) or a `relation` (a table).")
+        self._check_place()
         if bool(self.waves) != any(WAVE in (theirs or "") for theirs in self.columns.values()):
             raise ValueError(f"`waves` and a name with {WAVE} under `columns` go together; one of them is missing.")
         if len(set(self.waves)) < len(self.waves) or not set(self.wave_columns) <= set(self.waves):
@@ -71,6 +70,10 @@ class Source(Section):
     def named_columns(self) -> dict[str, str]:
         """The columns and conditions that keys other than `columns` name, by key."""
         return {}
+
+    def _check_place(self) -> None:
+        if self.path is None and self.relation is None:
+            raise ValueError("give a `path` (a file) or a `relation` (a table).")
 
     def column_for(self, name: str, wave: str | None = None) -> str | None:
         """Their name or expression for our column, or None where the study says that there is none."""

@@ -15,8 +15,9 @@ from fairterm.study.parts import CoverSettings
 
 _REMEDIES = {
     "extend": "Add that age, or narrow the ages priced. Before the first age or after the last, the product's "
-    "`closure: hold` keeps the nearest rate.",
-    "hold": "Add that age: `closure: hold` does not fill the ages that a table skips.",
+    "`closure: hold` keeps the nearest rate. A table's `between_ages` fills the ages that it skips.",
+    "hold": "Add that age: `closure: hold` does not fill the ages that a table skips, but holds only beyond its ends. "
+    "To fill them, set the table's `between_ages` to hold, nearest or interpolate.",
     None: "Add that age, or narrow the profile's `issue_age` and `max_age`: a product's `closure` does not apply here.",
 }
 
