@@ -168,7 +168,7 @@ def test_own_experience_is_reported_and_quoted_as_it_was_built(folder_of, tmp_pa
     built = Warehouse(warehouse).frame("from premiums where issue_state = 'healthy' order by basis, person_id")
     people = pl.read_csv(folder_of("own") / "people.csv", schema_overrides={"person_id": pl.String})
     applicants = people.drop("income").join(built.filter(basis="own").select("person_id", "issue_age"), "person_id")
-    quoted = fairterm.quote(warehouse, applicants).premiums.sort("basis", "person_id")
+    quoted = fairterm.quote(warehouse, applicants).prices.sort("basis", "person_id")
     assert quoted["single_premium"].to_numpy() == pytest.approx(built["single_premium"].to_numpy())
 
 
