@@ -39,11 +39,12 @@ def table(transitions=TRANSITIONS, by_race=None, ages=range(40, 121), slope=0.05
     return Basis(name="table", method="given", estimator=None, model=model)
 
 
-def fitted(experience, given, settings, name="own", **more):
+def fitted(experience, given, settings, **more):
     """Through JSON, as a warehouse holds it."""
     bases = {"table": GIVEN, "own": settings} | more.pop("bases", {})
     study = study_of(inputs=OBSERVED, transitions=CARE_GRAPH, protected={"attribute": "race"}, bases=bases, **more)
-    return Basis.from_json(replace(plan_of(study, experience), given=given).basis(name).model_dump_json())
+    plan = replace(plan_of(study, experience), given=given, from_tables=given)
+    return Basis.from_json(plan.basis("own").model_dump_json())
 
 
 def rates(basis, race="a", x1=0.3, ages=AGES, transitions=TRANSITIONS):
@@ -240,3 +241,12 @@ def test_a_table_by_a_copy_of_the_attribute_stops_a_basis_that_claims_not_to_use
     bases = {"own": {"method": "unaware", "offset": "table"}, "best": {"method": "best_estimate", "offset": "table"}}
     stops = models_of(tmp_path, portfolio, bases, column="origin")["input_problems"].filter(action="stopped")
     assert stops["message"].item().startswith("bases.own: the rates that it starts from vary by 'origin'")
+
+
+def test_a_fair_basis_on_an_unaware_one_is_told_which_covariates_it_leaves_alone(tmp_path, portfolio):
+    bases = {
+        "fair": {"method": "discrimination_free", "offset": "plain", "formula": "x1"},
+        "plain": {"method": "unaware", "formula": "age + x1 + area"},
+    }
+    notes = models_of(tmp_path, portfolio, bases)["input_problems"].filter(problem="offset_not_adjusted")
+    assert "vary by 'area', and" in notes["message"].item()

@@ -21,6 +21,7 @@ from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.plan import FittingPlan
 from fairterm.formula.factors import parse_factor
 from fairterm.formula.notation import divided_factors
+from fairterm.study.offsets import offsets_beneath
 
 _FEW_EVENTS_PER_COEFFICIENT = 5
 _FAR_BEYOND_DATA_YEARS = 15
@@ -31,9 +32,12 @@ def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) 
     _check_divisions(plan, findings)
     groups_are_usable = _check_groups(plan, findings)
     designs: dict[Job, LogLinear | None] = {}
-    bases, sound = [], list[Job]()
-    for name, settings in plan.study.fitted_bases.items():
-        if (settings.needs_groups and not groups_are_usable) or not (own_plan := _plan_for(plan, name, findings)):
+    bases, sound = dict[str, Basis](), list[Job]()
+    for name in sorted(plan.study.fitted_bases, key=lambda name: len(offsets_beneath(plan.study, name))):
+        settings = plan.study.bases[name]
+        if settings.needs_groups and not groups_are_usable:
+            continue
+        if not (own_plan := _plan_for(plan, name, bases, findings)):
             continue
         if not estimator_of(settings).starts_from_glm:
             continue
@@ -47,22 +51,23 @@ def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) 
                 sound.append(job)
         own = [designs[job] for job in jobs]
         if all(own):
-            bases.append(_unfitted_basis(own_plan, name, Regression(transitions=list(filter(None, own)))))
-    return bases
+            bases[name] = _unfitted_basis(own_plan, name, Regression(transitions=list(filter(None, own))))
+    return list(bases.values())
 
 
-def _plan_for(plan: FittingPlan, name: str, findings: Findings) -> FittingPlan | None:
-    """None where its known rates are faulty. An offset that has yet to be fitted or forecast is checked by the fit."""
-    settings = plan.study.bases[name]
-    if settings.from_table and name not in plan.given:
+def _plan_for(plan: FittingPlan, name: str, unfitted: dict[str, Basis], findings: Findings) -> FittingPlan | None:
+    """None where its known rates are faulty. An offset of which nothing is known yet is left for the fit to check."""
+    settings, given = plan.study.bases[name], {**plan.given, **unfitted}
+    if not settings.has_known_rates:
+        return plan
+    if settings.from_table and name not in plan.from_tables:
         return None
-    if settings.offset and settings.offset not in {*plan.given} & {*plan.study.given_bases}:
-        return replace(plan, known=KnownRates(table=plan.given.get(name)))
+    if settings.offset and settings.offset not in given:
+        return replace(plan, known=KnownRates(table=plan.from_tables.get(name)))
+    plan = replace(plan, given=given)
     with findings.catching(name, "cannot_fit"):
-        own = plan.for_basis(name)
-        if own.known:
-            findings.problems += fairness_notes(plan.study, name, plan.known_rates(name))
-        return own
+        findings.problems += fairness_notes(plan.study, name, plan.known_rates(name))
+        return plan.for_basis(name)
     return None
 
 

@@ -102,7 +102,9 @@ def fairness_notes(study: FitSettings, name: str, known: KnownRates) -> Iterator
     refitted = set(settings.keep)
     if settings.method == "discrimination_free":
         refitted = set.intersection(*(set(study.formula_for(settings, each).variables) for each in fitted))
-    of_offset = [each for each in (known.offset.variables if known.offset else []) if each not in refitted]
+    of_offset = []
+    if known.offset and settings.method not in (known.offset.method, known.offset.origin):
+        of_offset = [each for each in known.offset.variables if each not in refitted]
     of_table = known.table.variables if known.table else []
     if untouched := [each for each in dict.fromkeys(of_offset + of_table) if each != study.attribute]:
         message = (

@@ -31,9 +31,8 @@ _NOT_THE_ESTIMATORS = {"method", "weights", "rebalance", "start", "strength", "k
 
 @dataclass(frozen=True)
 class FittingPlan:
-    """`given` has each given basis by name, and under a fitted one's name what it takes `from_table`.
-
-    A plan for one basis has the rates that its fit takes as `known`.
+    """`given` has the bases that serve as offsets without being fitted here, and `from_tables` what each fitted basis
+    takes from a table. A plan for one basis has the rates that its fit takes as `known`.
     """
 
     study: FitSettings
@@ -41,6 +40,7 @@ class FittingPlan:
     reference_group: str
     assumed_keep: float | None = None
     given: Mapping[str, Basis] = field(default_factory=dict)
+    from_tables: Mapping[str, Basis] = field(default_factory=dict)
     known: KnownRates = KnownRates()
     _results: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -72,12 +72,8 @@ class FittingPlan:
         """As they are given, or as the offset was fitted."""
         settings, offset = self.study.bases[name], None
         if settings.offset:
-            offset = (
-                self.given[settings.offset]
-                if settings.offset in self.study.given_bases
-                else self.basis(settings.offset)
-            )
-        known = KnownRates(offset, self.given[name] if settings.from_table else None)
+            offset = self.given.get(settings.offset) or self.basis(settings.offset)
+        known = KnownRates(offset, self.from_tables[name] if settings.from_table else None)
         if any(self.study.attribute in basis.variables for basis in known.bases):
             return replace(known, attribute=self.groups.attribute, weights=self.group_weights(name))
         return known

@@ -57,7 +57,8 @@ def fingerprint(plans: Sequence[FittingPlan], holdouts: Mapping[Population, floa
     """A digest of all that the fits depend on."""
     study = plans[0].study
     settings = study.model_dump(mode="json", include={"seed", "transitions", "clocks", "protected", "rates", "claims"})
-    known = [each.model_dump_json() for each in plans[0].given.values()]
+    known = [*plans[0].given.values(), *plans[0].from_tables.values()]
+    definitions = [each.model_dump_json() for each in known]
     if any(each.has_known_rates for each in study.bases.values()):
         settings["experience"] = study.experience.model_dump(mode="json")
     bases = {name: basis.model_dump(mode="json", exclude={"rebalance"}) for name, basis in study.fitted_bases.items()}
@@ -65,11 +66,13 @@ def fingerprint(plans: Sequence[FittingPlan], holdouts: Mapping[Population, floa
         CODE_IDENTITY,
         [source_of(part(each)) for each in study.fitted_bases.values() for part in (estimator_of, method_of)],
     ]
-    digest = hashlib.sha256(json.dumps([code, settings, bases, known, holdouts, plans[0].reference_group]).encode())
+    digest = hashlib.sha256(
+        json.dumps([code, settings, bases, definitions, holdouts, plans[0].reference_group]).encode()
+    )
     for experience in (plan.experience for plan in plans if len(plan.experience.people)):
         people, formulas = experience.people, study.fitted_formulas(experience.population)
         names = {"issue_age", "issue_state", *(name for formula in formulas for name in formula.variables)}
-        names |= {*(name for each in plans[0].given.values() for name in each.variables), str(study.experience.amount)}
+        names |= {*(name for each in known for name in each.variables), str(study.experience.amount)}
         columns = [people.groups, people.weights, *experience.clock.columns.values()]
         columns += [column for name, column in sorted(people.covariates.columns.items()) if name in names]
         if changes := experience.changes:

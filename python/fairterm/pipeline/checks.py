@@ -47,8 +47,12 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
     given = _read_given(study, tables, [plans[0].experience.by_episode.people, priced], findings)
     known = {part.name: part for each in given.values() for part in each.parts if part.population == "people"}
     adjusted = {basis for each in given.values() for basis, _ in each.adjustments}
+    whole = {name: basis for name, basis in known.items() if name in study.given_bases}
+    partial = {name: basis for name, basis in known.items() if name in study.from_tables}
     for plan in (plan for plan in plans if len(plan.experience.people)):
-        unfitted += unfitted_bases(replace(plan, given=known), _last_priced_age(study, priced), findings)
+        unfitted += unfitted_bases(
+            replace(plan, given=whole, from_tables=partial), _last_priced_age(study, priced), findings
+        )
     findings.problems += amount_problems(fitted, study.experience.amount)
     if study.products:
         findings.problems += change_notes(study, plans[0].experience)

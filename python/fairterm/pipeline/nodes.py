@@ -165,10 +165,12 @@ def load_plans(
     study: Study, experiences: tuple[Experience, Experience], groups: Relation, given: Relation | None = None
 ) -> list[FittingPlan]:
     """Of the table `given_bases`, the plans get what a fitted basis starts from."""
-    used = {*study.from_tables, *(each.offset for each in study.bases.values())}
     variants = [] if given is None else read_variants(given.filter("population = 'people'"))
-    known = {each.name: each.basis for each in variants if each.basis and each.name in used}
-    return [FittingPlan(study, experience, load_reference(groups), given=known) for experience in experiences]
+    offsets = {each.offset for each in study.bases.values()}
+    bases = {each.name: each.basis for each in variants if each.basis and each.kind == "main" and each.name in offsets}
+    tables = {each.name: each.basis for each in variants if each.basis and each.kind == "table"}
+    reference = load_reference(groups)
+    return [FittingPlan(study, experience, reference, given=bases, from_tables=tables) for experience in experiences]
 
 
 def load_adjustments(adjustments: Relation) -> Adjustments:
