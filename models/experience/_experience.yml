@@ -1,6 +1,6 @@
 models:
   - name: spells
-    config: {tags: [spark, bulky, needs_histories]}
+    config: {tags: [spark, bulky, needs_individuals]}
     description: The stays in a state of each included person, within the window. A spell covers (start_age, end_age].
     data_tests:
       - fairterm.has_key: {name: spells_has_key, arguments: {columns: [person_id, start_age, from_state]}}
@@ -26,7 +26,7 @@ models:
         description: Exact age at which the stay in the state began, if `time_in_state` is a clock, else null.
 
   - name: person_periods
-    config: {tags: [spark, bulky, needs_histories]}
+    config: {tags: [spark, bulky, needs_individuals]}
     description: Exposure and events of each person, for each transition and age at which the person is at risk.
     data_tests:
       - fairterm.has_key: {name: person_periods_has_key, arguments: {columns: [person_id, from_state, to_state, age], nullable: [year, policy_year, time_in_state]}}
@@ -82,7 +82,7 @@ models:
         description: Years at risk, unweighted.
       - name: events
         data_type: bigint
-        description: Transitions, unweighted.
+        description: Transitions, unweighted. Those of cells are rounded here, and exact in weighted_events.
       - name: weighted_exposure
         data_type: double
         description: Years at risk times people's weights.
@@ -100,7 +100,7 @@ models:
         description: Upper confidence bound of the rate.
 
   - name: cohorts
-    config: {tags: [spark, needs_histories]}
+    config: {tags: [spark, needs_individuals]}
     description: The states of people at each anniversary of their entry, by entry age and protected group. Counts are unweighted.
     data_tests:
       - fairterm.has_key: {name: cohorts_has_key, arguments: {columns: [entry_cohort, protected_group, duration, state]}}

@@ -28,6 +28,21 @@ totals as (
     group by
         periods.from_state, periods.to_state, periods.age, periods.policy_year, periods.time_in_state,
         people.protected_group
+    union all
+    select
+        from_state,
+        to_state,
+        age,
+        policy_year,
+        time_in_state,
+        protected_group,
+        {{ repeatable_sum('exposure') }} as exposure,
+        cast(round({{ repeatable_sum('events') }}) as bigint) as events,
+        {{ repeatable_sum('exposure') }} as weighted_exposure,
+        {{ repeatable_sum('events') }} as weighted_events,
+        {{ repeatable_sum('exposure') }} as variance_exposure
+    from {{ ref('fairterm', 'included_cells') }}
+    group by from_state, to_state, age, policy_year, time_in_state, protected_group
 ),
 
 -- Under sampling weights, the events carry the information of fewer, unweighted ones.

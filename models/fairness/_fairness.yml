@@ -10,7 +10,7 @@ models:
         description: The level of the protected attribute; `unknown` where it is missing, `all` in a study without one.
       - name: people
         data_type: bigint
-        description: Included people with a history, and included policies.
+        description: Included people with a history, and included policies. Null for a group that has only cells, which count no people.
       - name: people_to_price
         data_type: bigint
         description: Applicants, or else the same people; and the policies.

@@ -6,20 +6,31 @@ members as (
     select
         protected_group,
         1 as fitted,
-        0 as priced
+        0 as priced,
+        null as in_cells
     from {{ ref('fairterm', 'included_people') }}
     union all
     select
         protected_group,
         case when population = 'policies' then 1 else 0 end as fitted,
-        1 as priced
+        1 as priced,
+        null as in_cells
     from {{ ref('fairterm', 'priced_people') }}
+    union all
+    select
+        protected_group,
+        0 as fitted,
+        0 as priced,
+        fewest_people as in_cells
+    from {{ ref('fairterm', 'included_cells') }}
+    where is_first
 ),
 
 sizes as (
     select
         protected_group,
-        cast(sum(fitted) as bigint) as people,
+        case when count(in_cells) = 0 or sum(fitted) > 0 then cast(sum(fitted) as bigint) end as people,
+        {{ repeatable_sum('in_cells') }} as in_cells,
         cast(sum(priced) as bigint) as people_to_price
     from members
     group by protected_group
@@ -33,6 +44,7 @@ select
         order by
             coalesce(group_keys.group_key = settings.reference_key, false) desc,
             sizes.protected_group = 'unknown' asc,
+            sizes.in_cells desc nulls last,
             sizes.people desc,
             sizes.people_to_price desc,
             sizes.protected_group asc

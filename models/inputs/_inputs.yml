@@ -61,7 +61,7 @@ models:
     columns:
       - name: input
         data_type: string
-        description: "The input: people, observations, spells, applicants, policies or mortality."
+        description: "The input: people, observations, spells, cells, applicants, policies or mortality."
       - name: source
         data_type: string
         description: The path or relation that the study names.
@@ -70,7 +70,7 @@ models:
         description: SHA-256 of the file, or a digest of the files or of the table's rows.
       - name: rows_in
         data_type: bigint
-        description: Rows read, without empty ones; in a wide file, one for each person and wave.
+        description: Rows read, without empty ones; in a wide file, one for each person and wave, or each cell and column of events.
       - name: rows_used
         data_type: bigint
         description: Rows of included people that were not dropped.

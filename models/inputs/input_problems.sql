@@ -46,17 +46,19 @@ problems as (
         {{ distinct_lines('message') }} as message
     from of_wholes
     group by input, record, problem, action
-    union all
-    select
-        'mortality' as input,
-        record,
-        problem,
-        action,
-        null as person_id,
-        file_row,
-        row_count,
-        message
-    from {{ ref('fairterm', 'mortality_problems') }}
+    {% for input, model in [('mortality', 'mortality_problems'), ('cells', 'cell_problems')] %}
+        union all
+        select
+            '{{ input }}' as input,
+            record,
+            problem,
+            action,
+            null as person_id,
+            file_row,
+            row_count,
+            message
+        from {{ ref('fairterm', model) }}
+    {% endfor %}
 )
 
 select

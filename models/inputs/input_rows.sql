@@ -40,6 +40,13 @@ counted as (
         union all
     {% endfor %}
     select
+        'cells' as input,
+        count(*) as rows_in,
+        count(case when is_used then 1 end) as rows_used,
+        count(problem) as rows_excluded
+    from {{ ref('fairterm', 'checked_cells') }}
+    union all
+    select
         'mortality' as input,
         count(*) as rows_in,
         (select count(cells.file_row) from {{ ref('fairterm', 'mortality_cells') }} as cells) as rows_used,

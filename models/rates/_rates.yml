@@ -85,7 +85,7 @@ models:
         description: Newton steps taken.
       - name: people
         data_type: integer
-        description: People at risk in the fit.
+        description: People at risk in the fit; null for `inputs.cells`, which do not count them.
       - name: exposure
         data_type: double
         description: Weighted years at risk.
@@ -112,7 +112,7 @@ models:
         description: Akaike's information criterion.
       - name: bic
         data_type: double
-        description: The Bayesian information criterion. The sample size is the events, or for a joint fit the people.
+        description: The Bayesian information criterion. The sample size is the events, or for a joint fit to individuals the people.
       - name: likelihood
         data_type: string
         description: panel, or else the family.
@@ -122,6 +122,9 @@ models:
       - name: dispersion
         data_type: double
         description: Pearson's estimate, for families that have one.
+      - name: cells
+        data_type: integer
+        description: The cells of `inputs.cells` in the fit, once those that repeat are added up; else null.
 
   - name: likelihood_contributions
     description: What each covariate adds to each regression once all the others are in it.

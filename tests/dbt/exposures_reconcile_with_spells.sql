@@ -28,6 +28,7 @@ totals as (
         sum(exposure) as exposure,
         sum(events) as events
     from {{ ref('fairterm', 'exposures') }}
+    where not exists (select 1 from {{ ref('fairterm', 'included_cells') }})
     group by from_state, to_state
 )
 

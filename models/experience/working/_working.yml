@@ -14,6 +14,8 @@ models:
   - name: included_people
     config: {tags: [spark]}
     description: The people in every basis, with covariates and entry. Changing covariates are listed by episode.
+  - name: included_cells
+    description: The cells in every basis, added up where they repeat, with a row for each whole age and year at which they lie.
   - name: fitting_rows
     config: {tags: [spark]}
     description: Each spell's slices in the cells of the clock, with states and people by position. The fits and person_periods read them.

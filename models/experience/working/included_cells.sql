@@ -1,5 +1,6 @@
+-- The width of a band serves only to bound the people in it, so one that is not known is taken as wide.
 with used as (
-    select * from {{ ref('fairterm', 'checked_cells') }}
+    select * replace (coalesce(age_width, 20) as age_width) from {{ ref('fairterm', 'checked_cells') }}
     where is_used
 ),
 

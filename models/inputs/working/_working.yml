@@ -60,6 +60,12 @@ models:
   - name: history_notes
     config: {tags: [spark]}
     description: What was assumed about many histories at once, with their number.
+  - name: read_cells
+    description: The cells input, typed, with central exposure in years and each band at its middle.
+  - name: checked_cells
+    description: Rows of cells with their problem.
+  - name: cell_problems
+    description: The cells input's part of input_problems.
   - name: read_mortality
     description: The mortality input, typed, with the ages and years to fit.
   - name: mortality_cells

@@ -87,16 +87,15 @@ found as (
     from cells
     union all
     select
-        used.place,
-        used.source_row,
-        used.file_row,
+        place,
+        source_row,
+        file_row,
         case
-            when used.is_overlapping and not settings.has_mean_ages then 'overlapping_bands'
-            when used.exposure = 0 then 'no_exposure'
+            when is_overlapping then 'overlapping_bands'
+            when exposure = 0 then 'no_exposure'
         end as problem,
-        used.transition as detail
+        transition as detail
     from used
-    cross join settings
 ),
 
 of_rows as (

@@ -1,4 +1,4 @@
-{% for input in fairterm.record_inputs() %}
+{% for input in (fairterm.record_inputs() | list) + ['cells'] %}
     select
         '{{ input }}' as input,
         finding_record as record,

@@ -16,6 +16,7 @@ from fairterm.pipeline.nodes import (
 def model(dbt: Dbt, session: Session) -> pa.Table:
     resolved = dbt.ref("fairterm", "study_resolved")
     people = dbt.ref("fairterm", "included_people")
+    cells = dbt.ref("fairterm", "included_cells")
     policies = dbt.ref("fairterm", "included_policies")
     rows = dbt.ref("fairterm", "fitting_rows")
     pieces = dbt.ref("fairterm", "panel_pieces")
@@ -23,7 +24,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     given = dbt.ref("fairterm", "given_bases")
     dbt.ref("fairterm", "input_verdict")
     study = load_study(resolved)
-    plans = load_plans(study, load_experiences(study, people, rows, policies, pieces), groups, given)
+    plans = load_plans(study, load_experiences(study, people, rows, policies, pieces, cells), groups, given)
     digest = fingerprint(plans, study.holdouts)
     unchanged = load_unchanged_variants(dbt, session, digest)
     return stored_table(

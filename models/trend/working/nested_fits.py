@@ -7,6 +7,7 @@ from fairterm.pipeline.nodes import Dbt, Session, load_experiences, load_history
 def model(dbt: Dbt, session: Session) -> pa.Table:
     resolved = dbt.ref("fairterm", "study_resolved")
     people = dbt.ref("fairterm", "included_people")
+    cells = dbt.ref("fairterm", "included_cells")
     policies = dbt.ref("fairterm", "included_policies")
     rows = dbt.ref("fairterm", "fitting_rows")
     pieces = dbt.ref("fairterm", "panel_pieces")
@@ -15,6 +16,6 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     bases = dbt.ref("fairterm", "bases")
     study = load_study(resolved)
     if not study.fits_by_year:
-        people, rows, bases = people.limit(0), rows.limit(0), bases.limit(0)
-    plan = load_plans(study, load_experiences(study, people, rows, policies, pieces), groups, given)[0]
+        people, rows, cells, bases = (each.limit(0) for each in (people, rows, cells, bases))
+    plan = load_plans(study, load_experiences(study, people, rows, policies, pieces, cells), groups, given)[0]
     return comparison_table(plan, load_history_bases(bases))

@@ -23,12 +23,12 @@ _SAMPLED = 5000
 def attribute_copies(people: People, attribute: str, covariates: Iterable[str]) -> Iterator[Problem]:
     """A copy is settled by the group, as a recoding or an indicator of one group is."""
     known = np.flatnonzero(people.has_group)
-    groups = people.groups.codes[known]
+    groups, of_cells = people.groups.codes[known], people.sizes[known] if people.are_cells else None
     for name in (name for name in dict.fromkeys(covariates) if name in people.covariates.columns):
         column = people.covariates.columns[name][known]
         if not isinstance(column, Categories) and len(np.unique(column[:2000])) > _MOST_VALUES:
             continue
-        table = _counts(as_categories(column), groups, len(people.groups.levels))
+        table = _counts(as_categories(column), groups, len(people.groups.levels), of_cells)
         if min(table.shape) < 2:
             continue
         sizes = table.sum(axis=1)
@@ -82,11 +82,11 @@ def _spans_a_group(people: People, terms: list[tuple[str, ...]]) -> bool:
     return bool((cosines > 1 - 1e-10).any())
 
 
-def _counts(values: Categories, groups: np.ndarray, group_count: int) -> np.ndarray:
+def _counts(values: Categories, groups: np.ndarray, group_count: int, sizes: np.ndarray | None) -> np.ndarray:
     """People by value and group, without empty rows and columns."""
     filled = values.codes >= 0
     cells = values.codes[filled].astype(np.int64) * group_count + groups[filled]
-    table = np.bincount(cells, minlength=len(values.levels) * group_count)
+    table = np.ceil(np.bincount(cells, None if sizes is None else sizes[filled], len(values.levels) * group_count))
     table = table.reshape(len(values.levels), group_count)
     return table[table.any(axis=1)][:, table.any(axis=0)]
 

@@ -26,7 +26,7 @@ class FitSummary(Frozen):
     """With `joint_parameters`, all transitions were fitted together: the log likelihood is that of the whole fit."""
 
     formula: str
-    people: int
+    people: int | None
     exposure: float
     events: float
     youngest_age: int | None
@@ -40,6 +40,7 @@ class FitSummary(Frozen):
     likelihood: str = "poisson"
     joint_parameters: int | None = None
     dispersion: float | None = None
+    cells: int | None = None
 
 
 class LogLinear(Frozen):

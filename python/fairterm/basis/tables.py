@@ -81,7 +81,7 @@ def coefficient_table(bases: Sequence[Basis], confidence: float) -> pa.Table:
 def statistics_table(bases: Sequence[Basis]) -> pa.Table:
     fields = (
         {"formula": pa.string(), "likelihood": pa.string(), "converged": pa.bool_()}
-        | dict.fromkeys(["people", "youngest_age", "oldest_age", "iterations", "joint_parameters"], pa.int32())
+        | dict.fromkeys(["people", "cells", "youngest_age", "oldest_age", "iterations", "joint_parameters"], pa.int32())
         | dict.fromkeys(["exposure", "events", "log_likelihood", "null_log_likelihood", "dispersion"], pa.float64())
     )
     rows = [

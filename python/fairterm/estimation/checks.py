@@ -14,6 +14,7 @@ from fairterm.core.errors import Problem
 from fairterm.core.findings import Findings
 from fairterm.core.labels import number_label, transition_label
 from fairterm.core.resources import in_parallel
+from fairterm.estimation.cell_checks import note_unknown_groups, note_weights
 from fairterm.estimation.estimators.glm import DESIGNS_AT_ONCE, design_faults, prepare
 from fairterm.estimation.interfaces import Job, estimator_of, method_of
 from fairterm.estimation.known_checks import fairness_notes
@@ -126,7 +127,10 @@ def _check_groups(plan: FittingPlan, findings: Findings) -> bool:
     if study.protected is None:
         return True
     attribute = study.protected.name
-    if unknown := int((~people.has_group).sum()):
+    if people.are_cells:
+        note_unknown_groups(plan, attribute, findings)
+        note_weights(plan, attribute, findings)
+    elif unknown := int((~people.has_group).sum()):
         findings.note(
             attribute,
             "unknown_group",

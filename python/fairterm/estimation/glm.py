@@ -24,6 +24,13 @@ from fairterm.formula.factors import Levels
 from fairterm.formula.terms import Formula
 from fairterm.study.bases import Rates
 
+_ROWS_FOR_KNOTS = 1_000_000
+
+
+def _as_rows(exposure: np.ndarray) -> np.ndarray:
+    """Knots follow the rows at risk. A cell counts by its exposure, so that they do not depend on how it was cut."""
+    return np.maximum(np.rint(exposure / exposure.sum() * _ROWS_FOR_KNOTS), 1).astype(int)
+
 
 @dataclass(frozen=True)
 class TransitionData:
@@ -44,6 +51,7 @@ class TransitionData:
     declared: Sequence[Axis] = ()
     firsts: np.ndarray | None = None
     offset: np.ndarray | None = None
+    are_cells: bool = False
 
     @classmethod
     def prepare(
@@ -66,6 +74,8 @@ class TransitionData:
             )
         members, person, rows_per_member = rows.members()
         cells, cell, rows_per_cell = renumber(rows.cell)
+        if are_cells := experience.people.are_cells:
+            rows_per_member, rows_per_cell = (_as_rows(np.bincount(each, rows.exposure)) for each in (person, cell))
         clock = experience.clock[cells]
         rows_per_person = np.zeros(len(everyone), int)
         rows_per_person[members] = rows_per_member
@@ -87,6 +97,7 @@ class TransitionData:
             declared,
             firsts,
             offset,
+            are_cells,
         )
 
     @cached_property
@@ -170,7 +181,8 @@ class TransitionData:
         exposure, events = (self.weights @ each for each in self._totals_by_person)
         summary = FitSummary(
             formula=self.formula.text,
-            people=len(self.people if self.firsts is None else self.firsts),
+            people=None if self.are_cells else len(self.people if self.firsts is None else self.firsts),
+            cells=len(self.people) if self.are_cells else None,
             exposure=exposure,
             events=events,
             youngest_age=self.ages[0],

@@ -38,7 +38,7 @@ class GroupEstimates:
         """The labels as they stand, taken as true."""
         people, protected = self.experience.people, self.study.protected
         assert protected is not None
-        sizes = np.bincount(people.groups.codes, people.weights, len(people.groups.levels))
+        sizes = np.bincount(people.groups.codes, people.sizes, len(people.groups.levels))
         seen = [group for group, size in zip(people.groups.levels, sizes, strict=True) if size > 0]
         groups = tuple(group for group in people.groups.levels if group != UNKNOWN_GROUP)
         stated = protected.groups or groups
@@ -93,8 +93,8 @@ class GroupEstimates:
         return labels
 
     def shares(self, labels: Labels) -> np.ndarray:
-        """Each group's share among the people with a record, free of the noise."""
-        sizes = self.experience.people.weights @ labels.corrected()
+        """Each group's share among the people with a record, or of the cells' exposure, free of the noise."""
+        sizes = self.experience.people.sizes @ labels.corrected()
         return sizes / sizes.sum()
 
     @cached_property
@@ -138,7 +138,7 @@ class GroupEstimates:
     def _can_infer(self, people: People) -> bool:
         protected, recorded = self.study.protected, set(self.experience.people.groups.levels) - {UNKNOWN_GROUP}
         is_unsure = protected is not None and (protected.privacy is not None or not people.has_group.all())
-        return is_unsure and len(recorded) > 1
+        return is_unsure and len(recorded) > 1 and not self.experience.people.are_cells
 
     @cached_property
     def reweighting(self) -> np.ndarray:

@@ -153,8 +153,10 @@ class FittingPlan:
         return not self.groups.labels.is_certain.all()
 
     def attribute_fit(self, settings: BasisSettings) -> AttributeFit:
-        """Where every group is known, all three ways are one."""
-        return settings.attribute_fit if self.is_uncertain else "complete_cases"
+        """Where every group is known, all three ways are one. The other two need each person's own history."""
+        return (
+            settings.attribute_fit if self.is_uncertain and not self.experience.people.are_cells else "complete_cases"
+        )
 
     def jobs(self, settings: BasisSettings) -> tuple[Job, ...]:
         jobs = []

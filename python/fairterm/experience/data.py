@@ -57,6 +57,16 @@ class People:
     def weights(self) -> np.ndarray:
         return self.frame["weight"].to_numpy()
 
+    @property
+    def are_cells(self) -> bool:
+        """Whether each row is a cell of summed experience. It has the weight 1, and holds any number of people."""
+        return "fewest_people" in self.frame
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """What each counts for in a share. For a cell it is the fewest people that its exposure could be of."""
+        return self.frame["fewest_people"].to_numpy() if self.are_cells else self.weights
+
     @cached_property
     def has_group(self) -> np.ndarray:
         return (self.frame["protected_group"] != UNKNOWN_GROUP).to_numpy()

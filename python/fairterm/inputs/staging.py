@@ -297,7 +297,7 @@ def _person_columns(
     own: Columns,
 ) -> Columns:
     """What people, applicants and policies share, beside their `own` columns. Only `others` may be missing."""
-    frame, missing = _covariates(reader, study, needs, essential, others)
+    frame, missing = covariate_columns(reader, study, needs, essential, others)
     weights = reader.numbers("weight")
     if reader.has("weight"):
         reader.note(
@@ -317,7 +317,7 @@ def _person_columns(
     }
 
 
-def _covariates(
+def covariate_columns(
     reader: ColumnReader, study: Study, needs: Needs, essential: list[str], others: list[str]
 ) -> tuple[pl.DataFrame, pl.Series]:
     """With the names of the `essential` ones that each row lacks."""
@@ -344,7 +344,7 @@ def _fixed_covariates(study: Study, needs: Needs) -> list[str]:
 
 def _changing_columns(reader: ColumnReader, study: Study, needs: Needs) -> Columns:
     """The table of people does not show their kinds and labels, so the reader records them."""
-    frame, missing = _covariates(reader, study, needs, list(dict.fromkeys(study.rates.changing)), [])
+    frame, missing = covariate_columns(reader, study, needs, list(dict.fromkeys(study.rates.changing)), [])
     for column in frame:
         reader.found.kinds[column.name] = "number" if column.dtype.is_numeric() else "category"
         if column.name in study.compared_labels and not column.dtype.is_numeric():

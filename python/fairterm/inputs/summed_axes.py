@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from fairterm.core.clock import AGE, POLICY_YEAR, TIME_IN_STATE, YEAR, Axis
+from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE, YEAR, Axis
 from fairterm.core.labels import number_label
 from fairterm.inputs.columns import recode, yaml_text
 from fairterm.inputs.reader import ColumnReader
@@ -36,9 +37,12 @@ class _Label:
 def axis_columns(reader: ColumnReader, study: Study, source: CellsSource) -> Columns:
     """`age` and `year` are the means of a cell's whole ages and years, and so need not be whole."""
     columns: Columns = {}
-    columns["age"], columns["age_width"] = _middles(reader, source, AGE.name, study.clocks.age_shift)
+    columns["age"], columns["age_width"] = _middles(reader, source, "age", study.clocks.age_shift)
+    if source.bands.get("age") == "middle":
+        # Each cell may have a mean of its own, so the gaps between them are no widths.
+        del columns["age_width"]
     if reader.has(YEAR.name):
-        columns["year"], widths = _middles(reader, source, YEAR.name, 0)
+        columns["year"], widths = _middles(reader, source, "year", 0)
         if any(basis.frailty for basis in study.bases.values()):
             cause = "is a band, but `frailty` moves from year to year. Give single years, or take `frailty` out."
             reader.reject(YEAR.name, "banded_years", widths > 1, cause)
@@ -78,7 +82,9 @@ def _labels(reader: ColumnReader, name: str) -> tuple[pl.Series, dict[str, _Labe
     return text, labels
 
 
-def _middles(reader: ColumnReader, source: CellsSource, name: str, shift: float) -> tuple[pl.Series, pl.Series]:
+def _middles(
+    reader: ColumnReader, source: CellsSource, name: Literal["age", "year"], shift: float
+) -> tuple[pl.Series, pl.Series]:
     """With the width of each row's band. The exact time t lies in the middle of the whole value t - 1/2 + `shift`."""
     text, labels = _labels(reader, name)
     stated = source.bands.get(name)
@@ -87,11 +93,14 @@ def _middles(reader: ColumnReader, source: CellsSource, name: str, shift: float)
     steps = dict(zip(starts, [*np.diff(starts), *np.diff(starts)[-1:]] or [1], strict=False))
     if not stated or (stated != "single" and len(starts) < 2):
         _check_single(reader, name, text, labels, singles, stated)
+    # Whole numbers an odd number apart, as 42 and 47, are the middle ones of whole values, as of 40 to 44.
+    is_whole = all(each % 1 == 0 and steps[each] % 2 for each in singles)
     spans: dict[str, tuple[float, float]] = {}
     for key, label in labels.items():
         if label.last is None:
             width = steps[label.first] if stated in ("start", "middle") else 1
-            spans[key] = label.first + (shift - 0.5 if stated == "middle" else (width - 1) / 2), width
+            to_mean = (width - 1) / 2 if stated != "middle" else 0 if is_whole else shift - 0.5
+            spans[key] = label.first + to_mean, width
             continue
         # Those under 1 are all aged 0.
         first = 0 if label == _Label(-np.inf, 1, is_exact=True) else label.first
@@ -111,7 +120,12 @@ def _middles(reader: ColumnReader, source: CellsSource, name: str, shift: float)
 
 
 def _check_single(
-    reader: ColumnReader, name: str, text: pl.Series, labels: dict[str, _Label], singles: list[float], stated: str | None
+    reader: ColumnReader,
+    name: str,
+    text: pl.Series,
+    labels: dict[str, _Label],
+    singles: list[float],
+    stated: str | None,
 ) -> None:
     """Plain numbers may stand for bands, and only the study can say how."""
     # A sparse table has gaps too, but not the same one again and again.
@@ -124,7 +138,7 @@ def _check_single(
     elif is_abridged or any(each % 1 for each in singles):
         cause = (
             f"may stand for a band, as the {name}s are {', '.join(map(number_label, singles[:4]))} and so on. Set "
-            f"bands: {{{name}: start}} if each begins a band, `middle` if it is the exact middle of one, or `single`."
+            f"bands: {{{name}: start}} if each begins a band, `middle` if it is the middle of one, or `single`."
         )
         reader.reject(name, "bands_not_stated", text.is_in(list(plain)), cause)
 
@@ -146,8 +160,8 @@ def _note_bands(reader: ColumnReader, name: str, spans: dict[str, tuple[float, f
     if banded:
         ends = " and ".join(f"{key!r} at {number_label(mean)}" for mean, key in dict.fromkeys([banded[0], banded[-1]]))
         message = (
-            f"each band is put at the mean of its whole {name}s, as {ends}. That takes its exposure as evenly spread. "
-            f"If you know the exact mean {name}s, give those, with bands: {{{name}: middle}}."
+            f"each band is put at the mean of its whole {name}s, as {ends}. Where the exposure lies mostly at one end, "
+            "as it does in the oldest ages, map the band to a narrower one under `values`."
         )
         reader.note(name, "bands_at_middle", message)
 

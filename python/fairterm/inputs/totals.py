@@ -51,9 +51,13 @@ def rows_left_out(tables: Tables, source: CellsSource, table: RawTable) -> pl.Se
 def _whole_file(tables: Tables, source: CellsSource, table: RawTable) -> pl.DataFrame:
     """As text, in the rows of `table`."""
     counts = Counter(map(header_key, table.header))
-    whole = tables.read(source, [name.strip() for name in table.header if name.strip() and counts[header_key(name)] == 1])
+    whole = tables.read(
+        source, [name.strip() for name in table.header if name.strip() and counts[header_key(name)] == 1]
+    )
     flat = [cells for cells in whole.frame if not isinstance(cells.dtype, pl.List | pl.Array | pl.Binary)]
-    text = pl.DataFrame(field(cells, "label").fill_null(as_text(cells)).fill_null("").alias(cells.name) for cells in flat)
+    text = pl.DataFrame(
+        field(cells, "label").fill_null(as_text(cells)).fill_null("").alias(cells.name) for cells in flat
+    )
     own, theirs = (pl.DataFrame({"file": each.files.cast(str), "row": each.file_rows}) for each in (table, whole))
     return text[own.join(theirs.with_row_index(), ["file", "row"], "left", maintain_order="left")["index"]]
 

@@ -9,6 +9,9 @@ import pyarrow as pa
 from fairterm.core.errors import InputError
 
 _EXAMPLES = 3
+_IS_EXCLUSION = pl.col("action") == pl.when(input="cells").then(pl.lit("row_excluded")).otherwise(
+    pl.lit("person_excluded")
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,9 @@ class Report:
                 one, several = ("policy", "policies") if name == "policies" else ("person", "people")
                 lines.append(f"{name}: {problem} for {people:,} {one if people == 1 else several} ({action})")
                 lines += [f"  {message}" for message in found["message"].head(examples)]
+            elif name == "cells" and found["file_row"].count():
+                lines.append(f"{name}: {problem} for {found.height:,} row(s) ({action})")
+                lines += [f"  {message}" for message in found["message"].head(examples)]
             else:
                 lines += found["message"].head(20).to_list()
         return lines
@@ -48,7 +54,7 @@ class Report:
     def refusal(self) -> str | None:
         """The message of a build that must stop. Too many exclusions come with their reasons."""
         if "too_many_excluded" in self._stopping["problem"]:
-            excluding = Report(self.problems.filter(pl.col("action") == "person_excluded"), self.rows)
+            excluding = Report(self.problems.filter(_IS_EXCLUSION), self.rows)
             return "\n".join([*self.stops, *excluding.summary(), "`fairterm check --out FILE.csv` lists them all."])
         return "\n".join(self.stops) or None
 

@@ -42,7 +42,8 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
     """`plans` are for the histories and for the policies."""
     findings, unfitted = Findings(), []
     fitted, policies = (plan.experience.people for plan in plans)
-    for people in (fitted if len(fitted) else priced, policies):
+    # Cells need not have the attribute.
+    for people in (fitted if len(fitted) and (fitted.has_group.any() or not fitted.are_cells) else priced, policies):
         _check_reference(study, people, plans[0].reference_group, findings)
     given = _read_given(study, tables, [plans[0].experience.by_episode.people, priced], findings)
     known = {part.name: part for each in given.values() for part in each.parts if part.population == "people"}
@@ -68,16 +69,18 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
             _check_adjustable(study, offer, plan.experience.people)
             _check_offer(study, offer, list(filter(offer.takes, unfitted)), people, findings)
             _check_audit(study, plan, offer, people, findings)
+    # Cells lack the columns that only products read.
+    described = priced if len(priced) or fitted.are_cells else fitted
     of_histories = [basis for basis in unfitted if basis.population == "people"]
     for name in study.profiles:
         with findings.catching(name, "cannot_project"):
             for basis in of_histories:
-                profile_rates(study, basis, name, priced if len(priced) else fitted)
+                profile_rates(study, basis, name, described)
     for name, pool in study.pools.items():
         with findings.catching(name, "cannot_pool"):
             if used := adjusted & {pool.basis, pool.experience or pool.basis}:
                 raise InputError(f"pools.{name}: {listing(sorted(used))} adjusts premiums, not rates. Choose another.")
-            check_pool(study, name, of_histories, priced if len(priced) else fitted)
+            check_pool(study, name, of_histories, described)
     return findings.problems
 
 
@@ -148,7 +151,7 @@ def _check_copies(study: Study, plans: Sequence[FittingPlan], priced: People, fi
         return
     covariates = [name for _, names, _ in column_uses(study) for name in names]
     fitted, policies = (plan.experience.people for plan in plans)
-    populations = fitted if len(fitted) else priced, policies
+    populations = [fitted if len(fitted) else priced, policies, *([priced] if fitted.are_cells else [])]
     copies = [problem for people in populations for problem in attribute_copies(people, study.attribute, covariates)]
     findings.problems += dict.fromkeys(copies)
     if any(problem.action == "stopped" for problem in copies):

@@ -29,10 +29,16 @@ from fairterm.valuation.reserves import reserve_tables
 
 
 def compare_events(
-    resolved: Relation, people: Relation, policies: Relation, rows: Relation, expected: Relation, bases: Relation
+    resolved: Relation,
+    people: Relation,
+    policies: Relation,
+    rows: Relation,
+    expected: Relation,
+    cells: Relation,
+    bases: Relation,
 ) -> dict[str, pa.Table]:
     study = load_study(resolved)
-    experiences = load_experiences(study, people, expected if study.is_panel else rows, policies)
+    experiences = load_experiences(study, people, expected if study.is_panel else rows, policies, cells=cells)
     return comparison_tables(study, load_bases(bases), experiences)
 
 

@@ -7,7 +7,7 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from fairterm.core.clock import Clock, Grid
+from fairterm.core.clock import TIME_IN_STATE, Clock, Grid
 from fairterm.core.covariates import Covariates, column_of
 from fairterm.core.databases import quote_identifier
 from fairterm.core.labels import Transition
@@ -32,6 +32,27 @@ def read_people(relation: duckdb.DuckDBPyRelation, attribute: str | None, noun: 
         columns[name] = column_of(field)[order if keys.equals(frame[key]) else keys.arg_sort().to_numpy()]
     own = {name: column for name, column in people.covariates.columns.items() if name != "_"}
     return People(people.frame, Covariates(people.covariates.ids, columns | own, noun))
+
+
+def read_cells(relation: duckdb.DuckDBPyRelation, attribute: str | None, first_state: str) -> People:
+    """From `included_cells`: each cell in the place of a person, who is named for its first row."""
+    columns = """
+        cell_index as person_index, place as person_id, protected_group, covariates, 1::double as weight,
+        greatest(age - coalesce(policy_year - 1, 0), 0) as issue_age, fewest_people, amount_exposed, amount_of_events
+    """
+    cells = read_people(relation.filter("is_first").select(columns), attribute, "the cell of")
+    return People(cells.frame, cells.covariates.with_level("issue_state", first_state))
+
+
+def rows_of_cells(relation: duckdb.DuckDBPyRelation, clock: Clock) -> tuple[duckdb.DuckDBPyRelation, Clock]:
+    """From `included_cells`, laid out like `expected_rows`; and the clock, less time in state if no cell has it.
+
+    A state whose rates do not read time in state need not give it, and then lies in the first band.
+    """
+    if not relation.filter(f"{TIME_IN_STATE.name} is not null").limit(1).fetchall():
+        clock = Clock(tuple(axis for axis in clock.axes if axis.name != TIME_IN_STATE.name))
+    columns = "cell_index as person_index, age, year, policy_year, coalesce(time_in_state, 0) as time_in_state"
+    return relation.select(f"transition_index, {columns}, exposure, events"), clock
 
 
 def read_episodes(relation: duckdb.DuckDBPyRelation) -> Episodes:

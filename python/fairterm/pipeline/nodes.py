@@ -26,7 +26,15 @@ from fairterm.inputs.needs import Needs
 from fairterm.inputs.tables import Tables
 from fairterm.pipeline.engines import engine_of
 from fairterm.pipeline.failures import hand_over
-from fairterm.pipeline.loading import Exposure, grid_of, read_episodes, read_people, rows_where
+from fairterm.pipeline.loading import (
+    Exposure,
+    grid_of,
+    read_cells,
+    read_episodes,
+    read_people,
+    rows_of_cells,
+    rows_where,
+)
 from fairterm.pipeline.prices import read_prices
 from fairterm.study.model import Study
 from fairterm.valuation.premiums import Pricing, pair_with_bases
@@ -127,7 +135,21 @@ def load_episodes(study: Study, people: Relation) -> Episodes | None:
     return _once_a_run((people.sql_query(), Episodes), lambda: read_episodes(people))
 
 
-def load_experience(study: Study, people: Relation, rows: Relation, pieces: Relation | None = None) -> Experience:
+def load_fitted(study: Study, people: Relation, cells: Relation) -> People:
+    """The people with histories, or the cells that stand in for them."""
+    if not study.inputs.cells:
+        return load_people(study, people)
+    return _once_a_run((cells.sql_query(), People), lambda: read_cells(cells, study.attribute, study.states[0]))
+
+
+def load_experience(
+    study: Study, people: Relation, rows: Relation, pieces: Relation | None = None, cells: Relation | None = None
+) -> Experience:
+    """A node that needs individuals gives no `cells`, and so finds no one in a study that has only those."""
+    if cells is not None and study.inputs.cells:
+        rows, clock = rows_of_cells(cells, study.rate_clock)
+        summed = Exposure.load(study, rows, grid_of(clock, rows, None))
+        return summed.of(load_fitted(study, people, cells), None, study.clocks)
     pieces = pieces if study.is_panel else None
     grid = grid_of(study.rate_clock, rows, pieces)
     exposure = _once_a_run(
@@ -145,11 +167,17 @@ def load_policies(study: Study, policies: Relation) -> People:
 
 
 def load_experiences(
-    study: Study, people: Relation, rows: Relation, policies: Relation, pieces: Relation | None = None
+    study: Study,
+    people: Relation,
+    rows: Relation,
+    policies: Relation,
+    pieces: Relation | None = None,
+    cells: Relation | None = None,
 ) -> tuple[Experience, Experience]:
     """Of the histories and of the policies. Either may have no people."""
     family = study.claims.distribution if study.claims else Family()
-    return load_experience(study, people, rows, pieces), Experience.of_policies(load_policies(study, policies), family)
+    histories = load_experience(study, people, rows, pieces, cells)
+    return histories, Experience.of_policies(load_policies(study, policies), family)
 
 
 def by_population(people: People, policies: People) -> dict[Population, People]:

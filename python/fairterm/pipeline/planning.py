@@ -10,6 +10,7 @@ from fairterm.study.model import Study
 # A model with one of these tags has no rows unless the study has that part.
 NEEDS: dict[str, Callable[[Study], object]] = {
     "needs_histories": lambda study: study.has_histories,
+    "needs_individuals": lambda study: study.inputs.has_individuals,
     "needs_policies": lambda study: study.inputs.policies,
     "needs_experience": lambda study: study.has_histories or study.inputs.policies,
     "needs_products": lambda study: study.products,

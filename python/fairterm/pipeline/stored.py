@@ -43,8 +43,9 @@ class Stored:
     def load(cls, database: duckdb.DuckDBPyConnection) -> "Stored":
         resolved = database.table(f"{WORKING}.study_resolved")
         study = load_study(resolved)
+        fitted = "cells" if study.inputs.cells else "people"
         people, applicants, policies = (
-            _conventions(database, study, name) for name in ("people", "applicants", "policies")
+            _conventions(database, study, name) for name in (fitted, "applicants", "policies")
         )
         if study.rates.changing:
             people = Conventions.as_recorded(_recorded(database, "spells")) | people

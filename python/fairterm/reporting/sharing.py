@@ -37,6 +37,11 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
                 "or `from_table`."
             )
         population, is_claims = basis.population, basis.population == "policies"
+        if not is_claims and study.inputs.cells:
+            raise InputError(
+                f"basis {name!r} is fitted to cells, so there are no people whose attribute a trusted party could add. "
+                "Give the experience as `inputs.lives`, or as people with their histories."
+            )
         if not is_claims and (changing := [each for each in basis.variables if each in study.rates.changing]):
             raise InputError(
                 f"basis {name!r} reads {listing(changing)} from each spell, but a person has only one representation. "

@@ -11,6 +11,7 @@ from fairterm.core.labels import CLAIM, RESERVED_FOR_POLICIES, RESERVED_NAMES, l
 from fairterm.formula.expressions import Expression
 from fairterm.study.base import unknown
 from fairterm.study.bases import BasisSettings
+from fairterm.study.cells import cell_faults
 from fairterm.study.changing import changing_faults
 from fairterm.study.offsets import offset_faults
 from fairterm.study.pools import pool_faults
@@ -30,7 +31,8 @@ def study_faults(study: "Study") -> list[str]:
         pool_faults,
         offset_faults,
     )
-    return [*_input_faults(study), *_graph_faults(study)] or [fault for check in later for fault in check(study)]
+    first = [*_input_faults(study), *_graph_faults(study)] or list(cell_faults(study))
+    return first or [fault for check in later for fault in check(study)]
 
 
 def _input_faults(study: "Study") -> Iterator[str]:
@@ -100,7 +102,7 @@ def _state_faults(study: "Study") -> Iterator[str]:
     if study.products and not (
         study.inputs.has_individuals or study.inputs.applicants or study.pools or study.profiles
     ):
-        yield "products: there is no one to price. Add `inputs.applicants`."
+        yield "products: there is no one to price. Add `inputs.applicants`, or `profiles` for a rate card."
 
 
 def _clock_faults(study: "Study") -> Iterator[str]:

@@ -38,7 +38,7 @@ def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [] if value is None else [value] if isinstance(value, str | int) else value
 
 
@@ -51,7 +51,7 @@ def _a_fraction(rate: float) -> float:
 Age = Annotated[int, Field(ge=0, le=limits.PRICING_AGE)]
 YearlyRate = Annotated[float, AfterValidator(_a_fraction)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
-Names = Annotated[list[Name], BeforeValidator(_as_list)]
+Names = Annotated[list[Name], BeforeValidator(as_list)]
 FormulaText = Annotated[str, _checked_by(parse_formula)]
 ConditionText = Annotated[str, _checked_by(Expression.parse)]
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fairterm.study.model import Study
 
 BY_AMOUNT = ["exposure_by_amount", "events_by_amount"]
-_OWN_COLUMNS = ("from_state", "to_state", "exposure", "events", *BY_AMOUNT)
+CELL_COLUMNS = ("from_state", "to_state", "exposure", "events", *BY_AMOUNT)
 
 
 def cell_faults(study: "Study") -> Iterator[str]:
@@ -29,7 +29,7 @@ def cell_faults(study: "Study") -> Iterator[str]:
             "of the policy. Work out the central exposure under `columns`, as in {exposure: lives - events / 2}."
         )
     used = [name for formula in study.fitted_formulas() for name in formula.variables]
-    if taken := [name for name in dict.fromkeys(used) if header_key(name) in _OWN_COLUMNS]:
+    if taken := [name for name in dict.fromkeys(used) if header_key(name) in CELL_COLUMNS]:
         yield f"rates: a formula names {listing(taken)}, which in `inputs.cells` is no covariate. Take it out."
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fairterm.core.errors import suggestion
-from fairterm.core.labels import label_key
+from fairterm.core.labels import header_key, label_key
+from fairterm.study.cells import CELL_COLUMNS
 from fairterm.study.sources import Source
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def source_to_price(study: "Study") -> Source | None:
     """How the study reads those whom it prices: as its applicants, or else as its people and their spells."""
     people, spells, changing = study.inputs.people, study.inputs.spells, study.rates.changing
     if study.inputs.applicants or not (people and spells and changing):
-        return study.inputs.applicants or people or study.inputs.lives
+        return study.inputs.applicants or people or study.inputs.lives or _as_cells(study)
     missing: dict[str, str | None] = dict.fromkeys(spells.missing_values or [])
     own = {
         "columns": {name: spells.column_for(name) for name in changing if spells.is_mapped(name)},
@@ -45,3 +46,15 @@ def source_to_price(study: "Study") -> Source | None:
         key: {name: each for name, each in getattr(people, key).items() if label_key(name) not in keys} for key in own
     }
     return people.model_copy(update={key: others[key] | own[key] for key in own})  # type: ignore[operator]
+
+
+def _as_cells(study: "Study") -> Source | None:
+    """With only what the cells say of covariates and the attribute."""
+    cells = study.inputs.cells
+    if cells is None:
+        return None
+    own = {*CELL_COLUMNS, *study.clocks.names}
+    settings = {key: getattr(cells, key) for key in Source.model_fields}
+    for key in ("columns", "values", "types"):
+        settings[key] = {name: each for name, each in settings[key].items() if header_key(name) not in own}
+    return Source(**settings)

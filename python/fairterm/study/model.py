@@ -59,7 +59,7 @@ class Study(AuditScope, AdjustmentSettings):
     def holdouts(self) -> dict[Population, float]:
         """The share of each population that the audit scores bases on. It needs groups and a product."""
         share = self.audit.holdout if self.protected else 0.0
-        return {"people": share if self.products else 0.0, "policies": share}
+        return {"people": share if self.products and not self.inputs.cells else 0.0, "policies": share}
 
     def on_engine(self, name: str | None) -> "Study":
         if name not in (None, *get_args(EngineName)):

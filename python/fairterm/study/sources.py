@@ -2,13 +2,13 @@
 
 import codecs
 from datetime import date
-from typing import Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 from zoneinfo import available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from fairterm.core.labels import header_key, spelled_as
-from fairterm.study.base import ConditionText, Name, Names, Section
+from fairterm.study.base import ConditionText, Name, Names, Section, as_list
 from fairterm.study.clocks import TimeUnit
 
 WAVE = "{wave}"
@@ -145,6 +145,19 @@ class LivesSource(Source):
         return self
 
 
+class CellsSource(Source):
+    """`events` names a column of events for each state that is entered. `bands` says what plain numbers stand for.
+
+    `leave_out` has, by column, the labels of rows that are not to be used, such as totals.
+    """
+
+    events: dict[Name, Name] = {}
+    exposure: Literal["central", "initial"] = "central"
+    time_unit: TimeUnit = "years"
+    bands: dict[Literal["age", "year"], Literal["start", "middle", "single"]] = {}
+    leave_out: dict[Name, Annotated[list[str], BeforeValidator(as_list)]] = {}
+
+
 class StateRule(Section):
     state: Name
     when: ConditionText | None = None
@@ -172,7 +185,7 @@ class Inputs(Section):
     observations: ObservationsSource | None = None
     spells: Source | None = None
     lives: LivesSource | None = None
-    cells: Source | None = None
+    cells: CellsSource | None = None
     applicants: Source | None = None
     policies: Source | None = None
     attributes: Source | None = None

@@ -29,13 +29,14 @@ def typical_table(study: PricingSettings, people: People, fewest: int) -> pa.Tab
         is_known = column.codes >= 0 if isinstance(column, Categories) else ~np.isnan(column)
         if name in (study.attribute, "_", POLICY_YEAR.at_issue, TIME_IN_STATE.at_issue) or not is_known.any():
             continue
-        weights = people.weights[is_known]
+        weights = people.sizes[is_known]
+        counts = weights if people.are_cells else np.ones(len(weights))
         if isinstance(column, Categories):
             code = np.bincount(column.codes[is_known], weights).argmax()
-            rows.append((name, None, column.levels[code], np.count_nonzero(column.codes == code)))
+            rows.append((name, None, column.levels[code], int(counts[column.codes[is_known] == code].sum())))
         else:
-            median = _median(column[is_known], weights, fewest)
-            rows.append((name, median, number_label(median), len(weights)))
+            median = _median(column[is_known], weights, 0 if people.are_cells else fewest)
+            rows.append((name, median, number_label(median), int(counts.sum())))
     return arrow_table(_SCHEMA, rows)
 
 
