@@ -69,6 +69,7 @@ exposures:
       - ref('fairterm', 'frailty_path')
       - ref('fairterm', 'frontier')
       - ref('fairterm', 'gap_drivers')
+      - ref('fairterm', 'included_cells')
       - ref('fairterm', 'included_people')
       - ref('fairterm', 'included_policies')
       - ref('fairterm', 'input_problems')

@@ -68,7 +68,7 @@ select
         {{ poisson_lower(events, 'settings.normal_quantile') }} / totals.effective_expected{{ by }} as lower{{ by }},
         {{ poisson_upper(events, 'settings.normal_quantile') }} / totals.effective_expected{{ by }} as upper{{ by }},
         case
-            when totals.actual{{ by }} is not null
+            when totals.{{ 'variance' if by else 'actual' }}{{ by }} is not null
                 then least(1, sqrt(coalesce({{ events }}, 0) / settings.full_credibility_events))
         end as credibility{{ by }}{% if not loop.last %},{% endif %}
     {% endfor %}

@@ -15,6 +15,7 @@ with signed as (
         -exposure as exposure,
         -events as events
     from {{ ref('fairterm', 'exposures') }}
+    where not exists (select 1 from {{ ref('fairterm', 'included_cells') }})
 ),
 
 totals as (

@@ -27,6 +27,8 @@ APART = {
     "rates": ("rates.md", "overrides"),
     "privacy": ("privacy.md", "keep_probability"),
     "dbt": ("operations.md", "vars:"),
+    # tests/cells builds this one.
+    "cells": ("cells.md", "cells:"),
     "cluster": ("scale.md", "master:"),
 }
 # These set up or measure the machine.

@@ -30,9 +30,10 @@ summed as (
         time_in_state,
         min_by(origin || ' row ' || cast(file_row as string), source_row) as place,
         cast(row_number() over (order by min(source_row)) - 1 as integer) as cell_index,
-        {% for figure in ['exposure', 'events', 'exposure_by_amount', 'events_by_amount'] %}
-            case when count({{ figure }}) = count(*) then {{ repeatable_sum(figure) }} end
-                as {{ figure }}{% if not loop.last %},{% endif %}
+        {% for figure in ['exposure', 'events'] %}
+            {{ repeatable_sum(figure) }} as {{ figure }},
+            {{ repeatable_sum('case when has_amounts then ' ~ figure ~ '_by_amount end') }}
+                as {{ figure }}_by_amount{% if not loop.last %},{% endif %}
         {% endfor %}
     from used
     group by

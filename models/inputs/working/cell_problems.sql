@@ -46,6 +46,7 @@ kinds (problem, action, explanation) as (
     ('year_out_of_range', 'row_excluded', 'the year is no calendar year. Write it with four digits.'),
     ('missing_covariate', 'row_excluded', 'a covariate is missing. Fill it in, or map missing values to a level.'),
     ('no_exposure', 'noted', 'there are events but no exposure. They are counted, so check that none was left out.'),
+    ('unknown_amount', 'noted', 'an amount is missing, so the row counts only in the figures by count.'),
     (
         'overlapping_bands', 'stopped',
         'its band of ages overlaps another. If one is a total, list it under `leave_out`; else correct them.'
@@ -93,6 +94,7 @@ found as (
         case
             when is_overlapping then 'overlapping_bands'
             when exposure = 0 then 'no_exposure'
+            when not has_amounts and max(has_amounts) over (partition by transition_index) then 'unknown_amount'
         end as problem,
         transition as detail
     from used

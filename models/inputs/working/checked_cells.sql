@@ -39,5 +39,6 @@ judged as (
 
 select
     *,
-    problem is null as is_used
+    problem is null as is_used,
+    exposure_by_amount is not null and (events_by_amount is not null or events = 0) as has_amounts
 from judged

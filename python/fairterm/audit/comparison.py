@@ -19,7 +19,7 @@ from fairterm.core.covariates import Categories, Column, as_categories
 from fairterm.core.labels import Population, Transition, band_label
 from fairterm.core.resources import in_parallel
 from fairterm.estimation.groups import GroupEstimates
-from fairterm.experience.amounts import amounts_of
+from fairterm.experience.amounts import amounts_of, amounts_of_cells
 from fairterm.experience.data import AtRisk, Experience, renumber
 from fairterm.formula.factors import bands
 from fairterm.study.parts import FitSettings
@@ -152,6 +152,9 @@ def _sums(study: FitSettings, experience: Experience, rows: AtRisk, rates: np.nd
     scales = [weights, weights, weights, of_variance]
     if experience.population == "people" and (amounts := amounts_of(people, study.experience.amount)) is not None:
         values, scales = values * 2, [*scales, *[weights * amounts] * 3, of_variance * amounts**2]
+    elif means := amounts_of_cells(people):
+        exposed, of_events = means
+        values, scales = values + values[:3], [*scales, exposed, of_events, exposed]
     starts = np.searchsorted(rows.person, np.arange(len(people) + 1, dtype=np.int32)).astype(np.int32)
     by_person, by_cell = np.empty((len(people), len(values))), np.empty((cells, len(values)))
     for column, (each, scale) in enumerate(zip(values, scales, strict=True)):

@@ -16,6 +16,15 @@ def amounts_of(people: People, name: str | None) -> np.ndarray | None:
     return np.nan_to_num(people.covariates.numbers(name))
 
 
+def amounts_of_cells(people: People) -> tuple[np.ndarray, np.ndarray] | None:
+    """The mean amounts of each cell's exposure and of its events. How they vary within it is not known."""
+    if not people.are_cells or not people.frame["amount_exposed"].count():
+        return None
+    return people.frame["amount_exposed"].fill_null(0).to_numpy(), people.frame["amount_of_events"].fill_null(
+        0
+    ).to_numpy()
+
+
 def amount_problems(people: People, name: str | None) -> Iterator[Problem]:
     if name is None or name not in people.covariates.columns or not len(people):
         return

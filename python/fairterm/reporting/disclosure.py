@@ -33,17 +33,54 @@ class Rule:
         return f"select * {f'replace ({kept})' if kept else ''} from {table} as own where {self.rows}"
 
 
+# The size of each group, the most years that one person can have in a level of a dimension, and the states, cells of
+# the clock and groups that many people were at risk in.
+_OF_INDIVIDUALS = (
+    "view group_sizes as from protected_groups",
+    f"""macro most_years(dimension) as case dimension when 'age' then band_years() when 'year' then 1 else (
+        select max(max(age) - min(age) + 1) over () from {WORKING}.fitting_rows group by person_index limit 1
+    ) end""",
+    f"""view places_of_many as
+        select (from_state, cell_of(slices), protected_group) as place
+        from {WORKING}.fitting_rows as slices
+        join {WORKING}.included_people using (person_index)
+        join {WORKING}.study_paths using (origin_index)
+        where steps = 0 and exposure > 0
+        group by all having count(distinct person_index) >= least_people()""",
+)
+# Cells count no people, so each is taken to hold the fewest that its exposure could be of.
+_OF_CELLS = (
+    f"""view group_sizes as
+        select protected_group, least(people, fewest) as people, people_to_price
+        from protected_groups left join (
+            select protected_group, ceil(sum(fewest_people))::bigint as fewest
+            from {WORKING}.included_cells where is_first group by all
+        ) using (protected_group)""",
+    f"""macro most_years(dimension) as (
+        select max(age_width) + case dimension when 'age' then band_years() - 1 else max(age) - min(age) end
+        from {WORKING}.included_cells
+    )""",
+    f"""view places_of_many as
+        select distinct (from_state, cell_of(cells), protected_group) as place
+        from {WORKING}.included_cells as cells
+        group by from_state, to_state, cell_of(cells), protected_group
+        having sum(exposure / age_width) >= least_people()""",
+)
+
+
 def prepare(source: Source) -> None:
-    source.database.register("shown_buyers", shown_buyers(source))
-    source.database.register("shown_counts", shown_counts(source))
-    source.database.register("shown_covariates", shown_covariates(source))
-    last_ages = [(name, product.max_age) for name, product in source.study.products.items()]
-    source.database.register("last_ages", pl.DataFrame(last_ages, {"product": str, "max_age": int}, orient="row"))
     source.database.execute(f"create temporary macro least_people() as {source.least}")
     source.database.execute(f"create temporary macro band_years() as {source.study.experience.age_band}")
     # A warehouse of an earlier format has no columns for the axes that its study could not declare.
     axes = ", ".join(f"slice.{name}" for name in source.study.fitting_clock.names if name != YEAR.name)
     source.database.execute(f"create temporary macro cell_of(slice) as [{axes}]::double[]")
+    for statement in _OF_CELLS if source.study.inputs.cells else _OF_INDIVIDUALS:
+        source.database.execute(f"create temporary {statement}")
+    source.database.register("shown_buyers", shown_buyers(source))
+    source.database.register("shown_counts", shown_counts(source))
+    source.database.register("shown_covariates", shown_covariates(source))
+    last_ages = [(name, product.max_age) for name, product in source.study.products.items()]
+    source.database.register("last_ages", pl.DataFrame(last_ages, {"product": str, "max_age": int}, orient="row"))
 
 
 def _where(condition: str, *columns: str) -> tuple[tuple[str, str], ...]:
@@ -73,15 +110,13 @@ _ADDS_TO_NO_TOTAL = """own.metric in (
     'demographic_unfairness_within_age', 'proxy_discrimination'
 )"""
 _RUN = "own.run_id || own.product"
-_SMALL_GROUPS = "select protected_group from protected_groups where people between 1 and least_people() - 1"
-_HEAVIEST = f"(select max(weight) from {WORKING}.included_people)"
+_SMALL_GROUPS = "select protected_group from group_sizes where people between 1 and least_people() - 1"
+_HEAVIEST = f"(select coalesce(max(weight), 1) from {WORKING}.included_people)"
 # The table counts no people, but no one has more exposure than this in a row of it.
 _MOST_EXPOSURE = f"""case
     when own.from_state = 'policy' and own.to_state = 'claim'
         then (select max(weight * exposure) from {WORKING}.included_policies)
-    else {_HEAVIEST} * case own.dimension when 'age' then band_years() when 'year' then 1 else (
-        select max(max(age) - min(age) + 1) over () from {WORKING}.fitting_rows group by person_index limit 1
-    ) end
+    else {_HEAVIEST} * most_years(own.dimension)
 end"""
 _TYPICAL_OF_MANY = f"not exists (from {WORKING}.typical_person where people < least_people())"
 _OF_GROUPS = ("protected_group", "recorded_group", "inferred_group")
@@ -183,16 +218,9 @@ RULES: dict[str, Rule] = {
     ),
     "exposures": Rule(
         "Cells of few people, and ages at which all are of one group.",
-        f"""cell_of(own) in (
+        """cell_of(own) in (
             select cell_of(other) from exposures as other group by all having count(distinct protected_group) > 1
-        ) and (from_state, cell_of(own), protected_group) in (
-            select (from_state, cell_of(slices), protected_group)
-            from {WORKING}.fitting_rows as slices
-            join {WORKING}.included_people using (person_index)
-            join {WORKING}.study_paths using (origin_index)
-            where steps = 0 and exposure > 0
-            group by all having count(distinct person_index) >= least_people()
-        )""",
+        ) and (from_state, cell_of(own), protected_group) in (select place from places_of_many)""",
     ),
     "cohorts": Rule(
         "Cells of few people, shares that would give their number, and cohorts of one group.",

@@ -31,17 +31,17 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
     with open_warehouse(warehouse) as database:
         stored = Stored.load(database)
         study, basis = stored.study, stored.part_of(name, claims)
+        if basis.population == "people" and study.inputs.cells:
+            raise InputError(
+                f"basis {name!r} is fitted to cells, so there are no people whose attribute a trusted party could add. "
+                "Give the experience as `inputs.lives`, or as people with their histories."
+            )
         if basis.method != "unaware" or not terms_of(basis.model) or basis.uses_year:
             raise InputError(
                 f"basis {name!r} cannot be shared. Choose an unaware glm or neural basis without `year`, `offset` "
                 "or `from_table`."
             )
         population, is_claims = basis.population, basis.population == "policies"
-        if not is_claims and study.inputs.cells:
-            raise InputError(
-                f"basis {name!r} is fitted to cells, so there are no people whose attribute a trusted party could add. "
-                "Give the experience as `inputs.lives`, or as people with their histories."
-            )
         if not is_claims and (changing := [each for each in basis.variables if each in study.rates.changing]):
             raise InputError(
                 f"basis {name!r} reads {listing(changing)} from each spell, but a person has only one representation. "

@@ -77,7 +77,7 @@ def shown_counts(source: Source) -> pl.DataFrame:
     sizes = source(
         """
         select part, $1 as age_band, protected_group, size as people
-        from (unpivot protected_groups on people, people_to_price into name part value size)
+        from (unpivot group_sizes on people, people_to_price into name part value size)
         union all
         select run_id || product, $1, protected_group, max(people) from run_results group by all
         """,
