@@ -51,8 +51,7 @@ def test_premiums_rate_cards_and_quotes_are_in_proportion_to_the_chance_of_death
     assert premiums[39] / premiums[0] == pytest.approx(chance(0.03) / chance(0.015), rel=1e-4)
     card = warehouse.value("select single_premium from rate_cards where basis = 'unisex' and issue_age = 50")
     assert card == pytest.approx(premiums[39])
-    with fairterm.connect(warehouse.path) as connection:
-        quoted = connection.quote(APPLICANTS.drop("sex"), basis="unisex")
+    quoted = fairterm.quote(warehouse.path, APPLICANTS.drop("sex"), bases=["unisex"]).prices
     assert quoted["single_premium"].to_list() == pytest.approx(premiums.to_list())
 
 

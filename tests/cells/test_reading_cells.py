@@ -90,9 +90,10 @@ def test_totals_are_left_out_and_every_row_is_accounted_for(tmp_path):
     source = {"leave_out": leave_out, "values": {"events": {"": "0"}}}
     models = read(tmp_path, f"sex,cover,{HEADER}", *lines, **source)
     assert rows(models, "age", "exposure", "events") == [(40, 250, 2), (42, 0, 1)]
-    problems = models["cell_problems"].sort("file_row").select("file_row", "problem").rows()
+    problems = models["cell_problems"].sort("file_row", "problem").select("file_row", "problem").rows()
     assert problems == [
         (None, "cells_added_up"),
+        (None, "empty_cell"),
         *[(row, "total_or_listed") for row in (5, 6, 7)],
         (9, "no_exposure"),
         (10, "missing_time"),
@@ -104,6 +105,12 @@ def test_totals_are_left_out_and_every_row_is_accounted_for(tmp_path):
 def test_a_total_in_place_of_the_age_needs_no_key(tmp_path):
     models = read(tmp_path, f"sex,{HEADER}", "F,40,10,1", "F,Total,10,1", "Total,,10,1")
     assert rows(models, "exposure") == [(10,)]
+
+
+def test_columns_are_derived_once_the_totals_are_out(tmp_path):
+    columns = {"age": "issue_age + duration - 1", "exposure": "thousands * 1000"}
+    models = read(tmp_path, "issue_age,duration,thousands,events", "40,3,1.5,2", "40,All,1.5,2", columns=columns)
+    assert rows(models, "age", "exposure") == [(42, 1500)]
 
 
 def test_too_many_exclusions_are_refused_with_their_rows(tmp_path):

@@ -37,8 +37,8 @@ kinds (problem, action, explanation) as (
     ),
     (
         'missing_events', 'stopped',
-        'the events are missing. If a blank means none, set values: {events: {"": 0}}. If small counts are withheld, '
-        || 'map their mark to an estimate, as leaving those cells out would raise the rates.'
+        'the events are missing. If a blank means none, map it, as in values: {events: {"": 0}}. If small counts are '
+        || 'withheld, map their mark to an estimate, as leaving those cells out would raise the rates.'
     ),
     ('missing_exposure', 'row_excluded', 'there are events, but the exposure is missing. Fill it in.'),
     ('missing_time', 'row_excluded', 'the age, or the value on another axis of the clock, is missing. Fill it in.'),
@@ -201,6 +201,17 @@ of_wholes as (
     from used
     where is_repeat
     having count(*) > 0
+    union all
+    select
+        'all' as record,
+        problem,
+        'noted' as action,
+        cast(count(*) as string) || ' row(s) are not used, as they have no events and '
+        || case when problem = 'empty_cell' then 'no exposure' else 'a change that is not among the transitions' end
+        || ', from row ' || cast(min_by(file_row, source_row) as string) || '.' as message
+    from cells
+    where problem in ('empty_cell', 'no_such_transition')
+    group by problem
 )
 
 select

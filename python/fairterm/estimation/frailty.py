@@ -94,7 +94,7 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> WithF
     of_path = prior + np.diag(loadings**2 @ [each.expected for each in near])
     laplace = sum(each.value for each in near) - path @ prior @ path / 2 - np.linalg.slogdet(of_path)[1] / 2
     laplace += sum(design.log_likelihood_of_offset for design in designs)
-    hessian = approx_fprime(loadings, lambda each: _minus_marginal(each, near, prior)[1], 1e-7)
+    hessian = np.atleast_2d(approx_fprime(loadings, lambda each: _minus_marginal(each, near, prior)[1], 1e-7))
     of_loadings = np.linalg.pinv((hessian + hessian.T) / 2)
     variances = np.abs(np.diag(of_loadings))
     converged = is_stationary(

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import cast
 
 import polars as pl
 import pyarrow as pa
@@ -15,7 +16,7 @@ from fairterm.inputs.selection import select_columns
 from fairterm.inputs.staging import Columns, Types, covariate_columns, stage
 from fairterm.inputs.summed_axes import axis_columns
 from fairterm.inputs.tables import Tables
-from fairterm.inputs.totals import rows_left_out
+from fairterm.inputs.totals import WithoutTotals
 from fairterm.study.cells import BY_AMOUNT
 from fairterm.study.clocks import UNITS_A_YEAR
 from fairterm.study.model import Study
@@ -36,11 +37,8 @@ def stage_cells(study: Study, needs: Needs, tables: Tables) -> pa.Table:
     def read() -> tuple[ColumnReader, Columns]:
         source = study.inputs.cells
         assert source is not None
-        table = _select(study, source, needs, tables)
-        reasons = rows_left_out(tables, source, table)
-        left_out = replace(table)
-        left_out.keep(reasons.is_not_null())
-        table.keep(reasons.is_null())
+        sifted = WithoutTotals(tables)
+        table, left_out = _select(study, source, needs, cast(Tables, sifted)), sifted.left_out
         reader = ColumnReader(table, source)
         covariates, missing = covariate_columns(reader, study, needs, needs.for_rates, [])
         shared = pl.DataFrame(
@@ -54,7 +52,7 @@ def stage_cells(study: Study, needs: Needs, tables: Tables) -> pa.Table:
         parts = [shared.hstack(each) for each in _by_transition(reader, study, source)]
         stacked = [replace(each, frame=pl.DataFrame()) for each in [*[table] * len(parts), left_out]]
         reader.table = RawTable.stacked(table.name, stacked, table.fingerprint)
-        return reader, pl.concat([*parts, reasons.drop_nulls().to_frame("left_out_for")], how="diagonal").to_dict()
+        return reader, pl.concat([*parts, left_out.frame], how="diagonal").to_dict()
 
     return stage(study.inputs.cells, _TYPES, read)
 

@@ -1,6 +1,8 @@
 """The rows of a table of sums that are left out: its totals, which would count everything twice, and those listed."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -8,14 +10,33 @@ from fairterm.core.errors import InputError, listing, suggestion
 from fairterm.core.labels import header_key, label_key
 from fairterm.inputs.cells import as_text, field
 from fairterm.inputs.columns import yaml_text
+from fairterm.inputs.derived import possible_columns
 from fairterm.inputs.raw import RawTable
 from fairterm.inputs.tables import Tables
-from fairterm.study.sources import CellsSource
+from fairterm.study.sources import CellsSource, Source
 
 _TOTAL = r"(?i)^((grand |sub-? ?)?totals?|all|all \w+s|both|both \w+s|persons|overall|combined|sum)[:.]?$"
 
 
-def rows_left_out(tables: Tables, source: CellsSource, table: RawTable) -> pl.Series:
+class WithoutTotals:
+    """Reads as `tables` does, but sets the rows that are left out aside, before any column is derived from them."""
+
+    def __init__(self, tables: Tables) -> None:
+        self._tables = tables
+
+    def read(self, source: Source, wanted: Sequence[str] | None) -> RawTable:
+        assert isinstance(source, CellsSource)
+        table = self._tables.read(source, wanted)
+        if table.frame.is_empty():
+            return table
+        reasons = _reasons(self._tables, source, table)
+        self.left_out = replace(table, frame=reasons.to_frame("left_out_for"))
+        table.keep(reasons.is_null())
+        self.left_out.keep(reasons.is_not_null())
+        return table
+
+
+def _reasons(tables: Tables, source: CellsSource, table: RawTable) -> pl.Series:
     """For each row of `table`, the label for which it is left out, or null.
 
     Columns that the study does not read count too, as their totals would be added to the cells that they sum.
@@ -29,13 +50,14 @@ def rows_left_out(tables: Tables, source: CellsSource, table: RawTable) -> pl.Se
         if absent := [label for label in unwanted if label_key(label) not in seen.values()]:
             table.note("unused_leave_out", f"`leave_out` lists {listing(absent)}, which no row has in {name!r}.")
         reasons = _with_reason(reasons, cells, cells.is_in([label for label, key in seen.items() if key in keys]))
-    suspects = [each for each in labels if each.name not in listed and _may_hold_totals(each)]
+    suspects = [each for each in labels if _may_hold_totals(each)]
     # No cell has such an age, whereas a covariate may have such a level.
-    ages = as_text(table.frame["age"]).fill_null("")
-    is_ageless = (ages == "") | ages.str.contains(_TOTAL)
-    for cells in suspects:
-        reasons = _with_reason(reasons, cells, is_ageless & cells.str.contains(_TOTAL))
-    for cells in suspects:
+    of_age = set(map(header_key, possible_columns(source, "age")))
+    for ages in (each for each in labels if header_key(each.name) in of_age):
+        reasons = _with_reason(reasons, ages, ages.str.contains(_TOTAL))
+        for cells in (each for each in suspects if listed.get(each.name) != []):
+            reasons = _with_reason(reasons, cells, (ages == "") & cells.str.contains(_TOTAL))
+    for cells in (each for each in suspects if each.name not in listed):
         if len(rows := (reasons.is_null() & cells.str.contains(_TOTAL)).arg_true()):
             name, label = yaml_text(cells.name), cells[rows[0]]
             raise InputError(

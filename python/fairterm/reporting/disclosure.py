@@ -56,10 +56,9 @@ _OF_CELLS = (
             select protected_group, ceil(sum(fewest_people))::bigint as fewest
             from {WORKING}.included_cells where is_first group by all
         ) using (protected_group)""",
-    f"""macro most_years(dimension) as (
-        select max(age_width) + case dimension when 'age' then band_years() - 1 else max(age) - min(age) end
-        from {WORKING}.included_cells
-    )""",
+    f"""macro most_years(dimension) as (select max(age_width) from {WORKING}.included_cells) + case dimension
+        when 'age' then band_years() - 1 else (select max(age) - min(age) from {WORKING}.included_cells)
+    end""",
     f"""view places_of_many as
         select distinct (from_state, cell_of(cells), protected_group) as place
         from {WORKING}.included_cells as cells
