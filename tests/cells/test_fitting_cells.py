@@ -128,6 +128,21 @@ def test_amounts_give_a_ratio_without_an_interval(tmp_path):
     assert models["input_problems"].filter(problem="unknown_amount")["file_row"].to_list() == [4]
 
 
+def test_cells_are_compared_with_a_table_and_fitted_on_it(tmp_path):
+    cells = "age,exposure,events\n40-44,1000,30\n45-49,500,15"
+    table = pl.DataFrame({"age": range(40, 50)}).with_columns(rate=(pl.col("age") - 32) / 1000)
+    bases = {
+        "table": {"method": "given", "rates": {"path": "table.csv"}},
+        "own": {"method": "unaware", "offset": "table", "formula": "1"},
+        "blend": {"method": "unaware", "offset": "table", "estimator": "credibility"},
+    }
+    models = Models(tmp_path, DEATH | {"bases": bases}, cells=cells, table=table)
+    expected = dict(models["actual_vs_expected"].filter(dimension="overall").select("basis", "expected").rows())
+    credibility = np.sqrt(45 / 1082.2174)
+    assert expected == pytest.approx({"table": 17.5, "own": 45, "blend": 17.5 + credibility * 27.5})
+    assert estimates(models, "own")["Intercept"] == pytest.approx([np.log(45 / 17.5), 45**-0.5])
+
+
 def test_a_frailty_and_a_trend_are_found(tmp_path):
     path = dict(enumerate(np.append(0, np.cumsum(np.random.default_rng(3).normal(0, 0.1, 19))), 2000))
     log_rate = 0.1 * pl.col("age") - 9 - 0.02 * (pl.col("year") - 2000) + pl.col("year").replace_strict(path)

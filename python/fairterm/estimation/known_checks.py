@@ -40,7 +40,7 @@ def _fault_of(study: FitSettings, basis: Basis, experience: Experience, hides_gr
     if basis.frailty:
         return f"{basis.name!r} has a frailty, which factors on it would not follow. Choose a basis without one."
     if basis.uses_year and YEAR not in experience.axes.axes:
-        return "its rates go by calendar year. Set experience: {by_year: true}, which needs dated histories."
+        return "its rates go by calendar year. Set experience: {by_year: true}, which needs dates, or cells by year."
     if not basis.can_meet(experience):
         return "its rates go by other clocks than the histories are cut along. Declare those under `clocks`."
     attributes = study.protected.attribute if study.protected else []
@@ -61,6 +61,9 @@ def _gap_in(known: KnownRates, experience: Experience, transition: Transition) -
     pairs = experience.intervals or rows
     rates = known.rates(transition, people, clock, pairs.person, pairs.cell)
 
+    def key(of_individuals: str) -> str:
+        return "`inputs.cells.leave_out`" if experience.people.are_cells else f"`{of_individuals}`"
+
     def place(is_faulty: np.ndarray, person: np.ndarray, cell: np.ndarray) -> str:
         row = int(np.argmax(is_faulty))
         axes = " and ".join(f"{name} {number_label(clock.numbers(name)[cell[row]])}" for name in clock.columns)
@@ -70,18 +73,18 @@ def _gap_in(known: KnownRates, experience: Experience, transition: Transition) -
         ages = clock.numbers(AGE.name)[pairs.cell[lacks]]
         return (
             f"there is no rate of {place(lacks, pairs.person, pairs.cell)} was at risk. Rates are lacking from age "
-            f"{ages.min():g} to {ages.max():g}. Add them, or leave those ages out with `window`."
+            f"{ages.min():g} to {ages.max():g}. Add them, or leave those ages out with {key('window')}."
         )
     is_timed = any(transition[0] in basis.timed_states for basis in known.bases)
     if not is_timed and (closes := (rates >= _CLOSING_RATE) & (rates > 5 * np.median(rates))).any():
         return (
             f"the rate is {rates[closes][0]:,.3g} for {place(closes, pairs.person, pairs.cell)} was at risk. It seems "
-            "to close the table, and would swamp all other ages. Leave that age out with `window.end_age`."
+            f"to close the table, and would swamp all other ages. Leave that age out with {key('window.end_age')}."
         )
     if experience.intervals is None and (impossible := (rates <= 0) & (rows.events > 0)).any():
         return (
             f"the rate is 0 for {place(impossible, rows.person, rows.cell)} had the event, which no factor can "
-            "explain. Give a rate above 0 there, or leave that age out with `window`."
+            f"explain. Give a rate above 0 there, or leave that age out with {key('window')}."
         )
     return None
 

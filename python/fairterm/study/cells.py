@@ -66,5 +66,7 @@ def _of_basis(basis: BasisSettings) -> Iterator[tuple[str, str]]:
         yield f"the estimator {basis.estimator} infers each person's group", "Use neural or multi_output."
     if basis.attribute_fit == "reweighted":
         yield "`reweighted` needs each person's chance of having a record", "Use complete_cases."
+    if basis.by_amount:
+        yield "credibility `by_amount` needs the spread of people's amounts", "Take the key out, to blend by count."
     if basis.rebalance:
         yield "`rebalance` prices the people who are fitted at their ages of entry", "Take the key out."

@@ -7,11 +7,13 @@ from fairterm.reporting.sections.common import confidence
 from fairterm.reporting.source import Source
 
 _MOST_ROWS = 40
+_BY_AMOUNT = "case when ratio_by_amount is not null then [ratio_by_amount, lower_by_amount, upper_by_amount] end"
 _RATIO = bounded(".0%")
 
 
 def against_given_bases(source: Source) -> Iterator[Block]:
-    by_amount = "[ratio_by_amount, lower_by_amount, upper_by_amount]" if source.study.experience.amount else "null"
+    has_amounts = source.study.experience.amount or source.study.inputs.cells
+    by_amount = _BY_AMOUNT if has_amounts else "null"
     ratios = source(
         f"""
         select basis, transition, case when dimension = 'overall' then 'all' else level end as policy_year,
