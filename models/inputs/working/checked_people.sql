@@ -68,6 +68,7 @@ select
         when person_id is null then 'missing_id'
         when is_later then case when not is_exit_row and not has_events then 'row_not_used' end
         when not is_exit_row then 'no_exit_row'
+        when differs and entry_order is not null and is_exit_row is null then 'tied_rows'
         when differs then 'conflicting_rows'
         when not is_first then case when not people_repeat then 'duplicate_row' end
         when missing_covariates is not null then 'missing_covariate'

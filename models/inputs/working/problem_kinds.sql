@@ -31,7 +31,12 @@ from (
     ('duplicate_row', 'merged', 'it repeats an earlier row, and is counted once.'),
     (
         'conflicting_rows', 'person_excluded',
-        'an earlier row has other values for this person. Keep one row, or choose among them with first_by.'
+        'an earlier row has other values for this person. Keep one row, or order them by a filled first_by column.'
+    ),
+    (
+        'tied_rows', 'person_excluded',
+        'an earlier row has other values for this person, and the rows tie on first_by. '
+        || 'Name a column that changes from row to row, or keep one row.'
     ),
     ('missing_covariate', 'person_excluded', 'a covariate is missing. Fill it in, or map missing values to a level.'),
     ('bad_weight', 'person_excluded', 'the weight is missing or negative. Correct it.'),

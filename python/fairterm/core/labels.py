@@ -63,6 +63,11 @@ def header_key(name: str) -> str:
     return re.sub(r"[ _-]+", "_", label_key(name))
 
 
+def words_of(name: str) -> list[str]:
+    """The words and numbers in a column's name, in lower case: `DrivAge2` has `driv`, `age` and `2`."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name).lower())
+
+
 def spelled_as(label: str, known: Iterable[str], key: Callable[[str], str] = label_key) -> str:
     """The spelling that `known` has for a label, or else the label itself."""
     alike = [each for each in known if key(each) == key(label)]

@@ -10,6 +10,8 @@ import pyarrow as pa
 from fairterm.audit.changes import change_notes
 from fairterm.audit.copies import attribute_copies, rebuilt_attribute
 from fairterm.audit.coverage import shares_no_issue_age, why_nothing_is_compared
+from fairterm.audit.hindsight import hindsight_notes
+from fairterm.audit.likely_protected import unaudited_note
 from fairterm.basis.basis import Basis
 from fairterm.core.errors import InputError, Problem, listing
 from fairterm.core.findings import Findings
@@ -57,10 +59,13 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
     findings.problems += amount_problems(fitted, study.experience.amount)
     if study.products:
         findings.problems += change_notes(study, plans[0].experience)
+    for place, doubt in study.unconfirmed.items():
+        findings.note(place, "unconfirmed", f"Unconfirmed, {place}: {doubt} Once sure, take it out of `unconfirmed`.")
     _check_issue_year(study, unfitted, findings)
     _check_copies(study, plans, priced, findings)
     findings.problems += _copies_in_known_rates(study, fitted, known)
     unfitted += [part for name, each in given.items() if name in study.given_bases for part in each.parts]
+    _check_covariates(study, plans, findings)
     _check_applicants(study, unfitted, priced, findings)
     to_price = {"people": priced, "policies": policies}
     for offer in offers(study):
@@ -159,6 +164,15 @@ def _check_copies(study: Study, plans: Sequence[FittingPlan], priced: People, fi
     for experience in (plan.experience for plan in plans):
         for formula in study.fitted_formulas(experience.population):
             findings.problems += rebuilt_attribute(experience.people, study.attribute, formula, experience.axes)
+
+
+def _check_covariates(study: Study, plans: Sequence[FittingPlan], findings: Findings) -> None:
+    for experience in (plan.experience for plan in plans if len(plan.experience.people)):
+        if study.inputs.has_individuals or experience.population == "policies":
+            findings.problems += hindsight_notes(study, experience)
+        if study.protected is None:
+            names = [name for formula in study.fitted_formulas(experience.population) for name in formula.variables]
+            findings.problems += unaudited_note(experience.people, names)
 
 
 def _check_audit(study: Study, plan: FittingPlan, offer: Offer, priced: People, findings: Findings) -> None:

@@ -1,6 +1,6 @@
 """From the text of a study to a checked `Study`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from fairterm.study.intent import intent_faults
 from fairterm.study.model import Study
 from fairterm.study.spelling import respelled
 
+# What a starter study has for a value that its files do not settle.
+UNDECIDED = "PLEASE_DECIDE"
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -28,6 +30,9 @@ def load_study(path: str | Path) -> Study:
 def parse_study(text: str | bytes, place: str) -> Study:
     """Check a study written in YAML or JSON. `place` names it in messages."""
     settings = parse_settings(text, place)
+    if keys := list(_undecided_keys(settings, "")):
+        advice = f"`fairterm init` could not tell this. Read the comment above it, and replace {UNDECIDED}."
+        raise InputError("\n".join(f"{place}: {key}: {advice}" for key in keys))
     try:
         study = Study.model_validate(respelled(settings))
     except ValidationError as error:
@@ -54,6 +59,14 @@ def parse_settings(text: str | bytes, place: str) -> dict[str, Any]:
     if not isinstance(settings, dict):
         raise InputError(f"{place} must be a mapping of keys to values, as in {{key: value}}.")
     return settings
+
+
+def _undecided_keys(value: Any, key: str) -> Iterator[str]:
+    if value == UNDECIDED:
+        yield key.removeprefix(".")
+    elif isinstance(value, dict):
+        for name, each in value.items():
+            yield from _undecided_keys(each, f"{key}.{name}")
 
 
 def describe_faults(error: ValidationError, place: str) -> str:

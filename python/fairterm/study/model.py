@@ -25,6 +25,7 @@ class Study(AuditScope, AdjustmentSettings):
     window: Window = Window()
     mortality: MortalitySettings | None = None
     engine: Engine = Engine()
+    unconfirmed: dict[Name, str] = {}
 
     @property
     def has_histories(self) -> bool:
