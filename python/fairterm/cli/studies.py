@@ -80,16 +80,15 @@ def check(
 
 @app.command()
 def init(
-    files: Annotated[list[Path], typer.Argument(help="Files of people, histories or applicants.")],
+    files: Annotated[list[Path], typer.Argument(help="Files of lives, cells, policies, people, histories or applicants.")],
     out: Annotated[Path, typer.Option(help="The study file to write.")] = Path("study.yml"),
     force: Force = False,
 ) -> None:
     """Write a commented starter study from the columns of some files."""
-    from fairterm.cli.starter import starter_study
+    from fairterm.cli.starter import write_starter
 
     refuse_to_replace([out], force)
-    out.write_text(starter_study(files, out.absolute().parent), encoding="utf-8")
-    print(f"Wrote {out}. Read its guesses, then run: fairterm check {out}")
+    write_starter(files, out)
 
 
 @app.command()

@@ -1,0 +1,118 @@
+"""A period on the scale of age: the keys that say so, and the ages that follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from fairterm.core.clock import DAYS_A_YEAR
+from fairterm.guessing import names
+from fairterm.guessing.ages import age_unit, in_years, read_ages
+from fairterm.guessing.draft import Draft, Guess
+from fairterm.guessing.periods import Period
+from fairterm.guessing.sheet import Field, first_called
+from fairterm.guessing.units import Span, time_unit
+from fairterm.study.clocks import UNITS_A_YEAR, TimeUnit
+
+_NO_AGE = (
+    "The file has no age. Everyone starts at 0, so `age` in every table is the years since entry, and no price "
+    "depends on anyone's true age. To price by age, add a column with it and name it here."
+)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`stated` is the input's `time_unit`, and `closing` the end of the window, where the study needs them."""
+
+    columns: dict[str, Guess]
+    start: np.ndarray
+    end: np.ndarray
+    used: Sequence[Field]
+    has_ages: bool = True
+    unit: TimeUnit = "years"
+    stated: Guess | None = None
+    closing: Guess | None = None
+    bands: dict[str, str] = field(default_factory=dict)
+
+    def put_keys(self, draft: Draft, role: str) -> None:
+        if self.stated:
+            draft.put(("inputs", role, "time_unit"), self.stated)
+        if self.bands:
+            draft.put(("inputs", role, "values", "start_age"), Guess(self.bands))
+        if self.closing:
+            draft.put(("window", "end_date"), self.closing)
+
+
+def place(period: Period, fields: Sequence[Field], ended: np.ndarray, chance_of_death: float) -> Timing:
+    if period.scale == "age":
+        timing = _by_ages(period)
+    elif period.scale == "calendar":
+        timing = _by_dates(period, fields, ended)
+    else:
+        entry = _entry(period, fields)
+        others = [each for each in fields if each not in period.fields]
+        span = Span(period.fields, period.lengths, ended, entry.start if entry.has_ages else None, chance_of_death, others)
+        timing = _by_follow_up(period, entry, *time_unit(span))
+    name, guess = [*timing.columns.items()][-1]
+    if period.doubt and not guess.is_undecided:
+        timing.columns[name] = Guess(guess.value, f"{period.doubt} {guess.evidence}".strip(), False)
+    return timing
+
+
+def _by_ages(period: Period) -> Timing:
+    first, last = (read_ages(each, age_unit(period.last)) for each in period.fields)
+    if period.doubt or not period.last.has_word("age.*"):
+        first = replace(first, guess=replace(first.guess, is_sure=True))
+    return Timing({"start_age": first.guess, "end_age": last.guess}, first.years, last.years, period.fields)
+
+
+def _entry(period: Period, fields: Sequence[Field]) -> Timing:
+    """The age at entry alone. Dates give it more exactly than a column of ages, and years of birth less so."""
+    dates = [each for each in fields if each.is_on_calendar]
+    birth = first_called(names.BIRTH_DATE, dates)
+    start = period.first if period.scale == "calendar" else first_called(names.START_DATE, dates)
+    if birth and start and (period.ages is None or (birth.is_date and start.is_date and not birth.values.has_nulls())):
+        ages = start.numbers - birth.numbers
+        evidence = f"From {birth} to {start}, people are {np.nanmin(ages):.0f} to {np.nanmax(ages):.0f} at entry."
+        return Timing({"birth_date": Guess(birth.name, evidence), "start_date": Guess(start.name)}, ages, ages, [birth, start])
+    if ages_ := period.ages:
+        return Timing({"start_age": ages_.guess}, ages_.years, ages_.years, [ages_.source], bands=ages_.values)
+    zeros = np.zeros(len(period.last.values))
+    guess = Guess("0", _NO_AGE, False)
+    if other := first_called([*names.BIRTH_DATE, *names.EXIT_AGE], (each for each in fields if each.is_number or each.is_date)):
+        guess = Guess.undecided(f"The file has {other}, but no age at entry. Give an expression for that, in years.")
+    return Timing({"start_age": guess}, zeros, zeros, [], has_ages=False)
+
+
+def _by_dates(period: Period, fields: Sequence[Field], ended: np.ndarray) -> Timing:
+    first, last = period.fields
+    entry, closing = _entry(period, fields), None
+    columns = entry.columns | {
+        "start_date": Guess(first.name),
+        "end_date": Guess(last.name, f"Time at risk runs from {first} to {last}."),
+    }
+    if is_open := int((~(last.numbers < 2200) & ~ended).sum()):
+        day = date(1970, 1, 1) + timedelta(round((period.closing - 1970) * DAYS_A_YEAR))
+        evidence = (
+            f"{is_open:,} row(s) have no end in {last}. They are taken to be observed until the latest date in the "
+            "file. Put the date of the extract here."
+        )
+        closing = Guess(day.isoformat(), evidence, False)
+    end = np.where(ended & np.isnan(last.numbers), np.nan, entry.start + period.lengths)
+    return replace(entry, columns=columns, end=end, used=[*entry.used, first, last], closing=closing)
+
+
+def _by_follow_up(period: Period, entry: Timing, unit: TimeUnit, stated: Guess) -> Timing:
+    first, last, count = period.first, period.last, UNITS_A_YEAR[unit]
+    timing = replace(entry, used=[*entry.used, *period.fields], unit=unit)
+    if first is None or period.scale == "counted" or "start_age" not in entry.columns or entry.bands:
+        length = Guess(f"{last.term} - {first.term}" if first else last.name)
+        return replace(timing, columns=entry.columns | {"follow_up": length}, end=entry.start + period.lengths / count, stated=stated)
+    origin, age = entry.columns["start_age"], f"{period.ages.term} + " if period.ages else ""
+    start, end = (f"{age}{in_years(each.term, unit)}" for each in (first, last))
+    columns = {"start_age": replace(origin, value=start), "end_age": replace(stated, value=end)}
+    if origin.is_undecided or stated.is_undecided:
+        question = f"{origin.evidence} {stated.evidence} In {unit}, these are {{start_age: {start}, end_age: {end}}}."
+        columns = {"start_age": Guess.undecided(question), "end_age": Guess.undecided("As for start_age.")}
+    return replace(timing, columns=columns, start=entry.start + first.numbers / count, end=entry.start + last.numbers / count)
