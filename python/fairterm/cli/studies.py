@@ -80,7 +80,9 @@ def check(
 
 @app.command()
 def init(
-    files: Annotated[list[Path], typer.Argument(help="Files of lives, cells, policies, people, histories or applicants.")],
+    files: Annotated[
+        list[Path], typer.Argument(help="Files of lives, cells, policies, people, histories or applicants.")
+    ],
     out: Annotated[Path, typer.Option(help="The study file to write.")] = Path("study.yml"),
     force: Force = False,
 ) -> None:

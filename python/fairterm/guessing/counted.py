@@ -67,7 +67,9 @@ def _cells(draft: Draft, file: Counted) -> Reading:
     sheet, age, exposure = file.sheet, file.ages.source, file.exposure
     origin, target = first_called(names.FROM_STATE[:2], sheet.fields), first_called(names.TO_STATE[:2], sheet.fields)
     counts = file.counts[:1] if target else file.counts
-    states = {DEAD if each.has_word(f"{names.DEATH}|events|actual|d") else state_name(each.name): each for each in counts}
+    states = {
+        DEAD if each.has_word(f"{names.DEATH}|events|actual|d") else state_name(each.name): each for each in counts
+    }
     named = {"from_state": origin, "to_state": target, "events": counts[0] if len(states) == 1 else None}
     unit = unit_in_name(exposure) or "years"
     is_named = exposure.is_called(names.EXPOSURE[0]) or unit != "years"

@@ -57,7 +57,9 @@ def in_rows(sheet: Sheet, person: Field, kinds: Kinds, ending: Ending, status: S
         when = dict(zip(person.values.filter(rows), time.numbers[rows], strict=True))
         times = np.array([when.get(each, np.nan) for each in person.values.filter(exits)])
         keys = {"row": kinds.condition(label), "follow_up": time.name, "when": f"{flag.term} == {codes[0]}"}
-        yield EarlierEvent(state_name(f"{kinds.field.name} {label}" if kinds.field.is_number else label), keys, times, [])
+        yield EarlierEvent(
+            state_name(f"{kinds.field.name} {label}" if kinds.field.is_number else label), keys, times, []
+        )
 
 
 def choose(events: Sequence[EarlierEvent], period: Period, status: Status) -> EarlierEvent | None:

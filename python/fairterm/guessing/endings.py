@@ -30,7 +30,7 @@ class Ending:
 
 def stem(field: Field) -> str:
     """The part of a name that says which event: `p` in `ptime` and `pstat`, and nothing in `futime` or `status`."""
-    if field.is_called(names.FLAG) or field.is_called(names.CENSORING) and not field.has_word(r"\d+"):
+    if field.is_called(names.FLAG) or (field.is_called(names.CENSORING) and not field.has_word(r"\d+")):
         return ""
     words = [each for each in words_of(field.name) if not re.fullmatch(r"to|in|of|is|at|until|fu|obs|dt", each)]
     if len(words) > 1:
@@ -49,7 +49,9 @@ def flag_rank(field: Field) -> int:
     if field.distinct > _MOST_CODES or not is_code:
         return 0
     labels = [] if field.is_number else [each for each in field.levels if len(each) > 1 or field.distinct == 2]
-    has_dead, has_censored = (any(spelt(each, kind) for each in labels) for kind in (names.DEAD_LABEL, names.CENSORED_LABEL))
+    has_dead, has_censored = (
+        any(spelt(each, kind) for each in labels) for kind in (names.DEAD_LABEL, names.CENSORED_LABEL)
+    )
     is_flag = field.distinct <= 3
     if (has_dead and has_censored) or (field.has_word(names.DEATH) and field.distinct <= 6):
         return 5
@@ -71,18 +73,23 @@ def endings(fields: Sequence[Field]) -> list[Ending]:
     """Each flag with its time. The exit comes first: death, or else what is followed longest."""
     times = [each for each in fields if is_time(each) and each.values.null_count() < 0.5 * len(each.values)]
     flags = [each for each in fields if flag_rank(each)]
-    flags += [each for each in fields if each.is_binary and each not in flags and any(_shares_stem(each, t) for t in times)]
+    flags += [
+        each for each in fields if each.is_binary and each not in flags and any(_shares_stem(each, t) for t in times)
+    ]
     found = [_with_time(flag, [each for each in times if each is not flag]) for flag in flags]
     if not found:
         return _unnamed(fields, times)
     longest = max((np.nanmean(each.time.numbers) for each in found if each.time), default=0.0)
 
-    def rank(ending: Ending) -> tuple[bool, bool, int]:
+    def rank(ending: Ending) -> tuple[bool, bool, float]:
         is_longest = ending.time is not None and np.nanmean(ending.time.numbers) >= longest
-        return ending.is_death and ending.flag.distinct > 1, is_longest, flag_rank(ending.flag)
+        # A flag of censoring is the harder to read.
+        clarity = flag_rank(ending.flag) - 1.5 * ending.flag.is_called(names.CENSORING)
+        return ending.is_death and ending.flag.distinct > 1, is_longest, clarity
 
     first, *others = sorted(found, key=rank, reverse=True)
-    rivals = [each.flag for each in others if rank(each) == rank(first)]
+    apart = [] if first.is_death else [each for each in others if each.time not in (None, first.time)]
+    rivals = [each.flag for each in others if rank(each) == rank(first) or each in apart]
     return [Ending(first.flag, first.time, [*first.rivals, *rivals]), *others]
 
 
@@ -106,6 +113,8 @@ def _affinity(flag: Field, time: Field) -> float:
     if not is_follow_up and time.is_called(names.TIME_BEFORE_ENTRY):
         return 0
     ours, theirs = stem(flag), stem(time)
+    if spelt(ours, names.ILLNESS) and spelt(theirs, names.FREE_OF_ILLNESS):
+        return 5 + is_next
     of_flag, of_time = (not each or spelt(each, _OF_DEATH) for each in (ours, theirs))
     if ours and theirs and ours[0] == theirs[0] and re.search(".*".join(map(re.escape, theirs)), ours):
         return 5 + is_next
@@ -115,7 +124,11 @@ def _affinity(flag: Field, time: Field) -> float:
 def _shares_stem(flag: Field, time: Field) -> bool:
     ours, theirs = stem(flag), stem(time)
     is_marked = time.is_called(names.TIME) or flag_rank(flag) == 3
-    return bool(ours) and is_marked and (ours == theirs or (len(ours) > 2 and theirs.endswith(ours) and len(theirs) < len(ours) + 3))
+    return (
+        bool(ours)
+        and is_marked
+        and (ours == theirs or (len(ours) > 2 and theirs.endswith(ours) and len(theirs) < len(ours) + 3))
+    )
 
 
 def _unnamed(fields: Sequence[Field], times: Sequence[Field]) -> list[Ending]:

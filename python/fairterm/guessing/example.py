@@ -18,7 +18,9 @@ def put_example(draft: Draft, reading: Reading, covariates: Sequence[Field]) -> 
     stays = next(iter(reading.risks.values()))
     start, end = stays["start"].to_numpy(), stays["end"].to_numpy()
     youngest, oldest = int(start.min()), max(int(np.ceil(end.max())) - 1, int(start.min()))
-    years = np.quantile(reading.by_person(reading.stays, "exposure"), 0.9) if reading.has_individuals else oldest - youngest
+    years = (
+        np.quantile(reading.by_person(reading.stays, "exposure"), 0.9) if reading.has_individuals else oldest - youngest
+    )
     typical = int(np.median(start))
     term = int(np.clip(min(years, oldest + 1 - typical), 1, _LONGEST_TERM))
     last = max(oldest + 1 - term, typical)
@@ -29,10 +31,16 @@ def put_example(draft: Draft, reading: Reading, covariates: Sequence[Field]) -> 
         f"cover of {term} year(s) stays within them."
     )
     draft.put(("products", "example"), Guess(product, evidence))
-    profile = {"issue_age": typical, "max_age": typical + term - 1, "covariates": {each.name: _typical(each) for each in covariates}}
+    profile = {
+        "issue_age": typical,
+        "max_age": typical + term - 1,
+        "covariates": {each.name: _typical(each) for each in covariates},
+    }
     draft.put(("profiles", "typical"), Guess(profile, "The table rate_cards prices this person at each issue age."))
     if not reading.has_individuals:
-        draft.put(("valuation", "rate_card_ages"), Guess(sorted({typical, *range(youngest + -youngest % 5, last + 1, 5)})))
+        draft.put(
+            ("valuation", "rate_card_ages"), Guess(sorted({typical, *range(youngest + -youngest % 5, last + 1, 5)}))
+        )
 
 
 def _benefit(reading: Reading, first: str, term: int) -> dict[str, object]:

@@ -33,7 +33,12 @@ class Flagged:
         found = endings(sheet.fields)
         time = found[0].time if found else follow_up_field(sheet.fields)
         period = find_period(sheet.without([each.flag.name for each in found]), time)
-        if period and period.last is time and found and (rivals := [each for each in found[0].rivals if each.distinct > 12]):
+        if (
+            period
+            and period.last is time
+            and found
+            and (rivals := [each for each in found[0].rivals if each.distinct > 12])
+        ):
             doubt = f"{time} is taken for the follow-up, though {', '.join(map(str, rivals))} might be."
             period = replace(period, doubt=period.doubt or doubt)
         return period and cls(sheet, found, period, repeats.identifier(sheet, period.last))
@@ -121,10 +126,14 @@ def _rows_by_kind(draft: Draft, file: Flagged, person: Field, kinds: repeats.Kin
     events = list(earlier_events.in_rows(file.sheet, person, kinds, exits.endings[0], status)) if exits.endings else []
     ids = {"person_id": Guess(person.name)}
     reading = _lives(draft, exits, status, ids, f"Each life has several rows, which {kinds.field} tells apart.", events)
-    evidence = f"Each {person} has one such row, and it has the longest {file.period.last}."
+    evidence = (
+        f"Each {person} has one such row, and it has the longest {file.period.last}, so it is taken for the exit."
+    )
     if kinds.is_repeated:
         evidence = f"Rows of one {person} repeat the same {file.period.last}. This one has the covariates at entry."
-    draft.put((*_LIVES, "exit_row"), Guess(kinds.condition(kinds.exit), evidence))
+    draft.put(
+        (*_LIVES, "exit_row"), Guess(kinds.condition(kinds.exit), evidence, kinds.is_repeated or len(events) == 1)
+    )
     return replace(reading, used={*reading.used, kinds.field.name})
 
 
@@ -141,15 +150,43 @@ def _lives(
     if any(label != (state or first) for label, state in status.states.items()):
         draft.put((*_LIVES, "values", "status"), status.values(first))
     spells = _spells(np.arange(len(file.sheet)), first, status, timing)
+    if death := _death_apart(file):
+        spells = _with_deaths(draft, spells, period, death)
     if event:
         evidence = f"It happened to {np.isfinite(event.times).sum():,} people, never after their exit."
         draft.put((*_LIVES, "events", event.state), Guess(event.keys, evidence))
         spells, used = _split_at(spells, event, period), used | {each.name for each in event.fields}
     for other in (each for each in events if each is not event):
-        draft.comment(_LIVES, f"Not read, but it may be an entry to a state: events: {({other.state: other.keys})}.")
+        draft.comment(_LIVES, f"Not read, but it may be an entry to a state: events: { ({other.state: other.keys}) }.")
     risks, excluded = risks_of(spells, first, file.sheet.path)
     times = None if period.first else period.last
     return Reading("lives", file.sheet, risks, used, timing.has_ages, times, file.later, excluded)
+
+
+def _death_apart(file: Flagged) -> Field | None:
+    """A date of death that is not simply the end."""
+    last = file.period.last
+    death = first_called(names.DEATH_DATE, (each for each in file.sheet.fields if each.is_date and each is not last))
+    is_apart = (
+        death and file.period.scale == "calendar" and (death.numbers != last.numbers)[~np.isnan(death.numbers)].any()
+    )
+    return death if is_apart else None
+
+
+def _with_deaths(draft: Draft, spells: pl.DataFrame, period: Period, death: Field) -> pl.DataFrame:
+    assert period.first
+    guess = Guess({"date": death.name}, f"{death} is the end for those who died, and {period.last} for the others.")
+    if (death.numbers > period.last.numbers).any():
+        guess = Guess.undecided(
+            f"{death} is after {period.last} for some. If no one's death is missed, set end_date to the day on which "
+            f"the deaths were known, and put {{date: {death.name}}} here."
+        )
+    draft.put((*_LIVES, "events", DEAD), guess)
+    years = pl.Series(death.numbers - period.first.numbers, nan_to_null=True)
+    return spells.with_columns(
+        end=pl.coalesce(pl.col("start") + years, "end"),
+        to_state=pl.when(years.is_null()).then("to_state").otherwise(pl.lit(DEAD)),
+    )
 
 
 def _spells(person: np.ndarray, first: str, status: Status, timing: Timing) -> pl.DataFrame:
@@ -159,7 +196,9 @@ def _spells(person: np.ndarray, first: str, status: Status, timing: Timing) -> p
 
 def _split_at(spells: pl.DataFrame, event: EarlierEvent, period: Period) -> pl.DataFrame:
     share = pl.Series(event.times / np.maximum(period.lengths, 1e-12), nan_to_null=True)
-    spells = spells.with_columns(at=pl.min_horizontal(pl.col("start") + (pl.col("end") - pl.col("start")) * share, "end"))
+    spells = spells.with_columns(
+        at=pl.min_horizontal(pl.col("start") + (pl.col("end") - pl.col("start")) * share, "end")
+    )
     moved, state = spells.filter(share.is_not_null()), pl.lit(event.state)
     parts = [moved.with_columns(to_state=state, end="at"), moved.with_columns(from_state=state, start="at")]
     return pl.concat([spells.filter(share.is_null()), *parts])

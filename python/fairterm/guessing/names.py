@@ -29,7 +29,7 @@ STATUS_AT_ENTRY = (
 )
 
 UNITS = {
-    "days": r"days?|dys|tage|jours",
+    "days": r"days?|dys|los|tage|jours",
     "weeks": r"weeks?|wks?",
     "months": r"months?|mos?|mons?|mths?|mnths?|monate|mois",
     "years": r"years?|yrs?|pyears|pyrs?|jahre|exposure",
@@ -43,8 +43,9 @@ FOLLOW_UP = (
     r"|(dur|durat|duration|fu|fup|followup|lenfol|length)(in)?(days?|weeks?|months?|mos?|years?|yrs?)?"
     r"|t|tte|stop|tstop|spell|aval|exposure|pyears|pyrs|lexdur|permth.*"
 )
+FREE_OF_ILLNESS = r"rfs|pfs|dfs|efs|ttp|ttr"
 TIME = (
-    r".*(time|days|weeks|months|years|yrs|duration|followup|surv).*|(t|tt|ttt?o).{1,2}|(rfs|pfs|dfs|efs|dss|ttp).*"
+    rf".*(time|days|weeks|months|years|yrs|duration|followup|surv).*|tt?.|t\d+|({FREE_OF_ILLNESS}|dss).*"
     r"|los|tenure|follow|day.*|month.*|week.*"
 )
 TIME_BEFORE_ENTRY = r".*(wait|diagtime|since|prior|before|pack|smok|educ|school|protime|histor|served|age).*"

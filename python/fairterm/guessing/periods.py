@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from fairterm.guessing import names
-from fairterm.guessing.ages import Ages, age_field, read_ages
+from fairterm.guessing.ages import Ages, age_field, age_unit, read_ages
 from fairterm.guessing.endings import is_time
 from fairterm.guessing.sheet import Field, first_called
 from fairterm.guessing.units import unit_by_difference
@@ -119,7 +119,7 @@ def _between_numbers(fields: Sequence[Field], ages: Ages | None, time: Field | N
     if np.quantile(first.known, 0.01) <= 0.1 * last.known.max():
         doubt = f"{first} is taken to count from the time of the age, and to be when observation starts."
         return Period("study", first, last, ages, "" if (first.known == 0).mean() > 0.1 else doubt)
-    if ages is None and np.median(first.known) < 1500:
+    if ages is None and np.nanmedian(read_ages(first, age_unit(last)).years) >= 14 and last.known.max() < 1500:
         doubt = f"No one starts near 0 and there is no other age, so {first} and {last} are taken for ages."
         return Period("age", first, last, None, doubt)
     if ages and any(np.nanmedian(np.abs(first.numbers / count - ages.years)) < 1 for count in (1, 12, 365.25)):

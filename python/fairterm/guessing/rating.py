@@ -25,8 +25,12 @@ _FORMULA = "Keep only what is known when cover starts. Try bs(age, df=4), log1p(
 def put_rating(draft: Draft, reading: Reading, applicants: Sheet | None) -> list[Field]:
     """Returns the covariates."""
     fields = _without_weights(draft, reading, reading.sheet.without(reading.used))
-    kinds = {each: protected_kind(each.name, [] if each.is_number or each.distinct > 99 else each.levels) for each in fields}
-    likely = sorted((each for each in fields if kinds[each] and each.distinct > 1), key=lambda each: KINDS.index(kinds[each]))
+    kinds = {
+        each: protected_kind(each.name, [] if each.is_number or each.distinct > 99 else each.levels) for each in fields
+    }
+    likely = sorted(
+        (each for each in fields if kinds[each] and each.distinct > 1), key=lambda each: KINDS.index(kinds[each])
+    )
     attribute, trials = _put_attribute(draft, reading, likely)
     fields = [each for each in fields if each is not attribute]
     reasons = reasons_to_leave_out(reading, fields) | {
@@ -36,11 +40,15 @@ def put_rating(draft: Draft, reading: Reading, applicants: Sheet | None) -> list
     }
     if applicants:
         theirs = {header_key(each.name) for each in applicants.fields}
-        reasons = {each.name: "is not a column of the applicants" for each in fields if header_key(each.name) not in theirs} | reasons
+        reasons = {
+            each.name: "is not a column of the applicants" for each in fields if header_key(each.name) not in theirs
+        } | reasons
     if attribute:
         reasons |= _copies(attribute, [each for each in fields if each.name not in reasons])
     key = ("claims", "formula") if reading.role == "policies" else ("rates", "formula")
-    covariates, carried = _carried(trials, reading.has_ages, [each for each in fields if each.name not in reasons], reasons)
+    covariates, carried = _carried(
+        trials, reading.has_ages, [each for each in fields if each.name not in reasons], reasons
+    )
     if any(each.name == "body_weight" and each not in reading.sheet.fields for each in covariates):
         draft.put(("inputs", reading.role, "columns", "body_weight"), Guess("weight"))
     formula = " + ".join([*["age"] * reading.has_ages, *(each.term for each in covariates)]) or "1"
@@ -49,7 +57,11 @@ def put_rating(draft: Draft, reading: Reading, applicants: Sheet | None) -> list
     draft.put(key, Guess(formula, _FORMULA))
     for trial, (terms, objections) in zip(trials, carried, strict=True):
         if (own := " + ".join(terms) or "1") != formula:
-            shown = [f"{name} {objection}." for name, objection in objections.items() if name == "age" or name in map(str, covariates)]
+            shown = [
+                f"{name} {objection}."
+                for name, objection in objections.items()
+                if name == "age" or name in map(str, covariates)
+            ]
             draft.put(("rates", "overrides", *trial.transition), Guess(own, " ".join(shown)))
     return covariates
 
@@ -75,7 +87,10 @@ def _carried(
         else:
             reasons[field.name] = objections[0][str(field)]
     ages = [["age"] * (has_ages and "age" not in against) for against in objections]
-    return covariates, [(age + [each.term for each in terms], against) for age, terms, against in zip(ages, own, objections, strict=True)]
+    return covariates, [
+        (age + [each.term for each in terms], against)
+        for age, terms, against in zip(ages, own, objections, strict=True)
+    ]
 
 
 def _without_weights(draft: Draft, reading: Reading, fields: list[Field]) -> list[Field]:
@@ -85,7 +100,9 @@ def _without_weights(draft: Draft, reading: Reading, fields: list[Field]) -> lis
         if reading.role == "cells" or not field.is_number or not field.distinct:
             columns.append(field)
         elif field.is_called(names.FREQUENCY) and field.known.min() >= 0 and not (field.known % 1).any():
-            draft.put((*key, "weight"), Guess(field.name, f"{field} is taken for the number of people in each row.", False))
+            draft.put(
+                (*key, "weight"), Guess(field.name, f"{field} is taken for the number of people in each row.", False)
+            )
         elif header_key(field.name) != "weight":
             columns.append(field)
         elif any(each.is_called("height|bmi|ht") for each in fields) or 40 < np.median(field.known) < 250:
@@ -106,24 +123,34 @@ def _put_attribute(draft: Draft, reading: Reading, likely: Sequence[Field]) -> t
     lacking = {each: [trial for trial in trials if trial.level_without_events(each) is not None] for each in usable}
     attribute = min(usable, key=lambda each: len(lacking[each]) == len(trials), default=None)
     if attribute is None:
-        draft.comment(("inputs",), "No column looks like a protected attribute. For an audit and a fair basis, add protected: {attribute: its name}.")
+        draft.comment(
+            ("inputs",),
+            "No column looks like a protected attribute. For an audit and a fair basis, add protected: {attribute: its name}.",
+        )
         return None, trials
     evidence = f"Prices must not discriminate on it, so it is in no formula. {attribute} looks protected by its name or labels."
     draft.put(("protected", "attribute"), Guess(attribute.name, evidence))
     if attribute.is_binary and attribute.is_called("(is)?(fe)?male"):
         sexes = ["male", "female"] if attribute.is_called(".*female") else ["female", "male"]
-        draft.put(("inputs", reading.role, "values", attribute.name), Guess(dict(zip(attribute.levels, sexes, strict=True))))
+        draft.put(
+            ("inputs", reading.role, "values", attribute.name), Guess(dict(zip(attribute.levels, sexes, strict=True)))
+        )
     if lacking[attribute]:
         without: dict[str, list[str]] = {}
         for origin, target in (trial.transition for trial in lacking[attribute]):
             without.setdefault(origin, []).append(target)
         moves = ", ".join(transition_label(trial.transition) for trial in lacking[attribute])
-        bases = {method: {"method": method, "without_attribute": without} for method in ("best_estimate", "discrimination_free")}
+        bases = {
+            method: {"method": method, "without_attribute": without}
+            for method in ("best_estimate", "discrimination_free")
+        }
         evidence = f"Some group of {attribute} has no events of {moves}, so the groups share that rate. Or merge groups under `values`."
         if reading.role == "policies":
             bases = {}
         draft.put(("bases",), Guess({"unaware": {"method": "unaware"}} | bases, evidence))
-    return attribute, [trial if trial in lacking[attribute] else replace(trial, attribute=attribute) for trial in trials]
+    return attribute, [
+        trial if trial in lacking[attribute] else replace(trial, attribute=attribute) for trial in trials
+    ]
 
 
 def _copies(attribute: Field, fields: Sequence[Field]) -> dict[str, str]:

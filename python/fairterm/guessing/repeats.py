@@ -24,7 +24,7 @@ class Kinds:
 
 def identifier(sheet: Sheet, time: Field | None = None) -> Field | None:
     """By its name, or else as a column within whose many values the follow-up is always the same."""
-    fields = [each for each in sheet.fields if each.distinct > 1 and not each.is_date]
+    fields = [each for each in sheet.fields if each.distinct > min(2, len(sheet) / 10) and not each.is_date]
     many = [each for each in fields if each.distinct > min(20, len(sheet) / 4) and not (each.known % 1).any()]
     named = first_called(names.PERSON_ID, fields) or next((each for each in many if each.has_word("id")), None)
     if named or time is None:
@@ -48,7 +48,9 @@ def in_order(person: Field, times: np.ndarray) -> pl.DataFrame:
     """Each `row` by person and time, with the person's number, and whether it `is_first` and another `goes_on`."""
     rows = pl.DataFrame({"id": person.values, "time": times}).with_row_index("row").drop_nulls("id")
     return rows.sort("id", "time", maintain_order=True).with_columns(
-        person=pl.col("id").rle_id(), is_first=pl.col("id").is_first_distinct(), goes_on=~pl.col("id").is_last_distinct()
+        person=pl.col("id").rle_id(),
+        is_first=pl.col("id").is_first_distinct(),
+        goes_on=~pl.col("id").is_last_distinct(),
     )
 
 
@@ -68,7 +70,9 @@ def row_kinds(person: Field, time: Field, others: Sequence[Field]) -> Kinds | No
             continue
         rows = rows.with_columns(is_last=pl.col("time") == pl.col("time").max().over("person"), label=field.labels)
         kinds = rows.group_by("kind", "label").agg(pl.len(), pl.col("person").n_unique(), pl.col("is_last").mean())
-        kinds = kinds.filter(pl.col("len") == person.distinct, pl.col("person") == person.distinct, pl.col("is_last") > 0.98)
+        kinds = kinds.filter(
+            pl.col("len") == person.distinct, pl.col("person") == person.distinct, pl.col("is_last") > 0.98
+        )
         if kinds.height:
             return Kinds(field, kinds.sort("kind")["label"][0], is_repeated)
     return None

@@ -1,5 +1,7 @@
 """Which columns may be covariates: those that describe a person at entry, and that a build can use as they are."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -24,26 +26,38 @@ def reasons_to_leave_out(reading: Reading, fields: Sequence[Field]) -> dict[str,
     """Each as the rest of a sentence about the column."""
     later = {each.name: reason for each in fields if (reason := next(_after_entry(reading, each), None))}
     suspects = [each for each in fields if each.name in later and each.is_number and not is_row_number(each.numbers)]
-    reasons, lacking = {}, np.zeros(len(reading.sheet), bool)
-    for field in fields:
-        copies = (f"moves with {each}, which is left out" for each in suspects if _move_together(field, each))
+    reasons = (
+        _series(fields)
+        | later
+        | {each.name: reason for each in fields if (reason := next(_unusable(reading, each), None))}
+    )
+    lacking = np.zeros(len(reading.sheet), bool)
+    for field in (each for each in fields if each.name not in reasons):
         missing = field.values.is_null().to_numpy()
-        if reason := next(_unusable(reading, field), None) or later.get(field.name) or next(copies, None):
-            reasons[field.name] = later.get(field.name, reason) if field.values.has_nulls() else reason
-        elif (lacking | missing).mean() > _MOST_MISSING:
+        if (lacking | missing).mean() > _MOST_MISSING:
             reasons[field.name] = f"is missing in {missing.sum():,} row(s), which a build would exclude"
+        elif alike := next((each for each in suspects if _move_together(field, each)), None):
+            reasons[field.name] = f"moves with {alike}, which is left out"
         else:
             lacking |= missing
     return reasons
 
 
+def _series(fields: Sequence[Field]) -> dict[str, str]:
+    """Such as bp1, bp2 and bp3, but not x1, x2 and x3."""
+    stems = {each.name: found[1] for each in fields if (found := re.fullmatch(r"(\D{2,})\d+", each.name))}
+    counts = Counter(stems.values())
+    return {name: "is one of a numbered series, as of later visits" for name, stem in stems.items() if counts[stem] > 2}
+
+
 def _unusable(reading: Reading, field: Field) -> Iterator[str]:
     is_policy = reading.role == "policies"
+    is_day = field.distinct > _MOST_LEVELS and field.is_called(names.START_DATE[0])
     if field.is_called(names.ROW_NUMBER) or any(map(field.is_called, names.PERSON_ID)) or field.has_word("id"):
         yield "looks like an identifier"
     if field.is_number and field.distinct > 2 and field.is_called(names.PLACE_CODE):
         yield "looks like a code for a place or a group; as a category it is C(...)"
-    if field.is_on_calendar or field.has_word("date|dt|year|yr") or field.is_called(r".*(date|yr)"):
+    if field.is_on_calendar or field.has_word("date|dt|year|yr") or field.is_called(r".*(date|yr|year)") or is_day:
         yield "looks like a date or a year"
     if not is_policy and field.has_word("age.*") and field.is_called(names.OTHER_AGE):
         yield "looks like an age"
@@ -61,7 +75,11 @@ def _unusable(reading: Reading, field: Field) -> Iterator[str]:
 def _after_entry(reading: Reading, field: Field) -> Iterator[str]:
     if field.name in reading.later:
         yield reading.later[field.name]
-    if reading.role != "cells" and not field.is_date and (reason := hindsight(column_of(field.values), reading.outcomes)):
+    if (
+        reading.role != "cells"
+        and not field.is_date
+        and (reason := hindsight(column_of(field.values), reading.outcomes))
+    ):
         yield reason
     if reading.times and field.is_number and _lies_within(field.numbers, reading.times.numbers):
         yield f"is never more than {reading.times}, like the time of something that happened during it"
@@ -70,7 +88,7 @@ def _after_entry(reading: Reading, field: Field) -> Iterator[str]:
     if not is_past and (flag_rank(field) or field.has_word(names.AFTER_ENTRY) or is_cost):
         yield "is named like something that is known only after entry"
     is_time = field.is_called(names.FOLLOW_UP) or field.is_called(names.TIME) or field.has_word("wait.*|dur.*")
-    if reading.role != "policies" and is_time:
+    if reading.role != "policies" and is_time and field.distinct > 2:
         yield "is named like a length of time, which may not be known at entry"
 
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +19,14 @@ from fairterm.inputs.tables import Tables
 from fairterm.study.sources import Source
 
 _CALENDAR = (1850, 2100)
-_DATE_LIKE = r"^\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|^\d{1,2}[- ]?\p{L}{3,9}[- ]?\d{2,4}$|^(18|19|20)\d\d(-\d\d|[01]\d[0-3]\d)$"
+_DATE_LIKE = (
+    r"^\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|^\d{1,2}[- ]?\p{L}{3,9}[- ]?\d{2,4}$|^(18|19|20)\d\d(-\d\d|[01]\d[0-3]\d)$"
+)
 # The key of an input that settles each of a reader's problems.
 _KEYS = {"ambiguous_date": "date_order", "two_digit_year": "latest_year", "ambiguous_number": "decimal"}
 
 
+@lru_cache(100_000)
 def spelt(text: str, pattern: str) -> bool:
     """Whether a name or label fits a pattern of `names`."""
     return re.fullmatch(pattern, "".join(words_of(text))) is not None
@@ -73,7 +76,9 @@ class Field:
     @cached_property
     def is_on_calendar(self) -> bool:
         low, high = _CALENDAR
-        return self.is_date or (self.is_number and len(self.known) > 0 and low < self.known.min() <= self.known.max() < high)
+        return self.is_date or (
+            self.is_number and len(self.known) > 0 and low < self.known.min() <= self.known.max() < high
+        )
 
     @cached_property
     def distinct(self) -> int:

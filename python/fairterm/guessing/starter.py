@@ -20,7 +20,18 @@ _LAYOUT_HELP = (
     "state with an age or date; spells need from_state and to_state with a start and an end; cells need an age, "
     "exposure and events; applicants need an issue_age. Rename the columns, or write the study by hand."
 )
-_ORDER = ("name", "inputs", "window", "max_excluded", "transitions", "death_state", "protected", "rates", "claims", "bases")
+_ORDER = (
+    "name",
+    "inputs",
+    "window",
+    "max_excluded",
+    "transitions",
+    "death_state",
+    "protected",
+    "rates",
+    "claims",
+    "bases",
+)
 
 _Layout = Stated | Counted | Flagged
 
@@ -88,9 +99,13 @@ def _put_exclusions(draft: Draft, reading: Reading) -> None:
     if not reading.excluded:
         return
     share = reading.excluded / len(reading.sheet)
-    evidence = f"{reading.excluded:,} of {len(reading.sheet):,} have a missing or impossible age or time, and are excluded."
+    evidence = (
+        f"{reading.excluded:,} of {len(reading.sheet):,} have a missing or impossible age or time, and are excluded."
+    )
     if share > 0.25:
-        draft.put(("max_excluded",), Guess.undecided(f"{evidence} Check the columns above, then give the share to allow."))
+        draft.put(
+            ("max_excluded",), Guess.undecided(f"{evidence} Check the columns above, then give the share to allow.")
+        )
     elif share > 0.9 * Study.model_fields["max_excluded"].default:
         draft.put(("max_excluded",), Guess(round(share + 0.01, 2), evidence, False))
     else:
@@ -104,5 +119,7 @@ def _put_transitions(draft: Draft, reading: Reading) -> None:
     draft.put(("transitions",), Guess(graph, "The changes in the data. Cover starts in the first state."))
     for origin, targets in graph.items():
         rows = [reading.risks[origin, target] for target in targets]
-        counts = ", ".join(f"{each['events'].sum():,.0f} to {target}" for each, target in zip(rows, targets, strict=True))
+        counts = ", ".join(
+            f"{each['events'].sum():,.0f} to {target}" for each, target in zip(rows, targets, strict=True)
+        )
         draft.comment(("transitions", origin), f"{counts}, in about {rows[0]['exposure'].sum():,.0f} years at risk.")

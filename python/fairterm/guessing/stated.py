@@ -47,7 +47,9 @@ class Stated:
         times = [age_field(fields), first_called(names.VISIT_DATE, fields), first_called(names.VISIT_TIME, fields)]
         time = next((each for each in times if each and len(each.known) and repeats.changes(each, person) > 0.5), None)
         # A flag beside a time since entry is the ending of a follow-up, and no state that was seen.
-        if time is None or (time is times[-1] and flag_rank(state) and state.is_number and not state.is_called("state")):
+        if time is None or (
+            time is times[-1] and flag_rank(state) and state.is_number and not state.is_called("state")
+        ):
             return None
         return cls(sheet, person, state, time) if repeats.changes(state, person) else None
 
@@ -81,7 +83,9 @@ def read_stated(draft: Draft, history: Stated, apart: Sheet | None) -> Reading:
     spells = spells.drop_nulls("from_state").sort("person", "start", maintain_order=True)
     if not history.target:
         following = {"to_state": pl.col("from_state").shift(-1), "end": pl.col("start").shift(-1)}
-        spells = spells.with_columns(**{name: each.over("person") for name, each in following.items()}).drop_nulls("end")
+        spells = spells.with_columns(**{name: each.over("person") for name, each in following.items()}).drop_nulls(
+            "end"
+        )
     states = [*spells["from_state"].unique().sort(), *spells["to_state"].drop_nulls().unique().sort()]
     dead = next((each for each in states if len(each) > 1 and spelt(each, names.DEATH)), DEAD)
     spells = _with_deaths(spells.filter(pl.col("from_state") != dead), people, dead, is_open=not history.target)
@@ -105,7 +109,9 @@ def _people(history: Stated, apart: Sheet | None) -> _People:
     positions = {label: keys.get(label_key(label), -1) for label in history.person.labels.drop_nulls().unique()}
     of_rows = history.person.labels.replace_strict(positions, default=-1, return_dtype=pl.Int64).to_numpy()
     if (of_rows < 0).all():
-        raise InputError(f"No {history.person} of {history.sheet.path} is a {person} of {sheet.path}. Write them alike.")
+        raise InputError(
+            f"No {history.person} of {history.sheet.path} is a {person} of {sheet.path}. Write them alike."
+        )
     dates = [each for each in sheet.fields if each.is_on_calendar or not each.distinct]
     dates = [each for each in dates if history.period is None or each.name != history.period.last.name]
     found = {"birth_date": first_called(names.BIRTH_DATE, dates), "death_date": first_called(names.DEATH_DATE, dates)}
@@ -123,7 +129,12 @@ def _spells(draft: Draft, history: Stated, people: _People) -> tuple[pl.DataFram
             "possible. Keep one row for each stay, with the state that it led to or a blank."
         )
     fields = [each for each in sheet.fields if not any(map(each.is_called, names.BIRTH_DATE))]
-    timing = place(period, [*fields, *filter(None, [people.by_row("birth_date")])], history.target.values.is_not_null().to_numpy(), 0)
+    timing = place(
+        period,
+        [*fields, *filter(None, [people.by_row("birth_date")])],
+        history.target.values.is_not_null().to_numpy(),
+        0,
+    )
     columns = {name: guess for name, guess in timing.columns.items() if name != "birth_date"}
     if "end_date" in columns:
         columns.pop("start_age", None)
@@ -158,7 +169,9 @@ def _observations(draft: Draft, history: Stated, people: _People) -> tuple[pl.Da
         if guess.is_undecided:
             guess = Guess.undecided(f"{guess.evidence} In {unit}, the age is {text}.")
         elif entry:
-            guess = Guess(text, f"{age} never changes for a person, so it is the age at entry. {guess.evidence}", guess.is_sure)
+            guess = Guess(
+                text, f"{age} never changes for a person, so it is the age at entry. {guess.evidence}", guess.is_sure
+            )
         else:
             guess = Guess(text, f"There is no age here, so `age` is the years since entry. {guess.evidence}", False)
         clock = {"age": guess}
@@ -188,6 +201,11 @@ def _with_deaths(spells: pl.DataFrame, people: _People, dead: str, is_open: bool
     last = last.with_columns(death=pl.Series(ages, nan_to_null=True).gather(last["person"]))
     last = last.filter(pl.col("death").is_not_null() & (is_open | (pl.col("death") <= pl.col("end") + 0.003)))
     last = last.with_columns(
-        from_state=pl.coalesce("to_state", "from_state"), to_state=pl.lit(dead), start="end", end=pl.max_horizontal("death", "end")
+        from_state=pl.coalesce("to_state", "from_state"),
+        to_state=pl.lit(dead),
+        start="end",
+        end=pl.max_horizontal("death", "end"),
     )
-    return pl.concat([spells, last.filter(pl.col("from_state").is_in(spells["from_state"].unique().implode())).drop("death")])
+    return pl.concat(
+        [spells, last.filter(pl.col("from_state").is_in(spells["from_state"].unique().implode())).drop("death")]
+    )

@@ -16,7 +16,7 @@ from fairterm.guessing.sheet import Field, spelt
 
 DEAD = "dead"
 # Log odds.
-_SURE, _LIKELY = 4.5, 1.5
+_USUAL, _SURE, _LIKELY = 5.0, 4.5, 1.5
 _MOST_CAUSES = 6
 
 
@@ -100,7 +100,9 @@ def _by_labels(ending: Ending, hints: Hints) -> tuple[dict[str, str | None], Gue
             states[label] = None
         else:
             is_death = flag.has_word(f"{names.DEATH}|cod") or flag.distinct > 2 * _MOST_CAUSES
-            states[label] = DEAD if is_death else event_state(ending) if spelt(label, "event|yes") else state_name(label)
+            states[label] = (
+                DEAD if is_death else event_state(ending) if spelt(label, "event|yes") else state_name(label)
+            )
     if censored := [label for label, state in states.items() if state is None]:
         evidence = f"By their words, {listing(censored)} means that nothing had happened, and the others are events."
         return states, Guess(None, evidence, all(len(label) > 1 for label in censored) or DEAD in states.values())
@@ -124,11 +126,12 @@ def _by_codes(ending: Ending, hints: Hints) -> tuple[dict[str, str | None], Gues
         return _several_causes(flag, hints)
     low, high = codes
     by_name, convention = _convention(flag, codes)
-    by_data, seen = _censoring_odds(flag, low, high, hints)
+    # Where events recur, it is they that another row follows.
+    by_data, seen = _censoring_odds(flag, low, high, hints if abs(by_name) < _SURE else replace(hints, goes_on=None))
     odds = by_name + by_data
     censored, happened = (low, high) if odds > 0 else (high, low)
     states = {each: event if each == happened else None for each in codes}
-    if abs(odds) < _LIKELY:
+    if abs(odds) < _LIKELY or (by_name == _USUAL and by_data < -_USUAL / 2):
         return states, Guess.undecided(f"Is {low} or {high} the event in {flag}? {convention} {seen}")
     evidence = f"{happened} is the event and {censored} is censored. {convention} {seen}{unnamed}"
     return states, Guess(None, evidence, abs(odds) >= _SURE and (abs(by_name) < _SURE or by_name * odds > 0))
@@ -144,7 +147,7 @@ def _convention(flag: Field, codes: list[str]) -> tuple[float, str]:
         marks_censored = flag.is_called(r".*(censored|cnsr).*") or not flag.is_number
         return (-2.5 if marks_censored else 0.5), "A flag of censoring is used both ways."
     is_plain = flag.has_word(f"{names.DEATH}|{names.EVENT}|event|fail.*|delta")
-    return (8.0 if is_plain else 5.0), "That is how such a flag is usually coded."
+    return (8.0 if is_plain else _USUAL), "That is how such a flag is usually coded."
 
 
 def _censoring_odds(flag: Field, censored: str, other: str, hints: Hints) -> tuple[float, str]:
@@ -177,6 +180,7 @@ def _excess(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
 
 
 def _several_causes(flag: Field, hints: Hints) -> tuple[dict[str, str | None], Guess]:
+    hints = replace(hints, goes_on=None)
     leads = {
         code: min(_censoring_odds(flag, code, other, hints)[0] for other in flag.levels if other != code)
         for code in flag.levels
@@ -201,7 +205,7 @@ def _with_competing(status: Status, ending: Ending, others: Sequence[Ending]) ->
     if ending.flag.is_binary and status.states[ending.flag.levels[0]] is None and not status.meaning.is_undecided:
         for other in (each for each in others if each.time is ending.time and each.flag.is_binary):
             is_named = other.flag.has_word(f"{names.EVENT}|{names.DEATH}") and other.flag.is_number
-            if is_named and not np.any([each.flag.numbers + other.flag.numbers != np.maximum(each.flag.numbers, other.flag.numbers) for each in causes]):
+            if is_named and all((each.flag.numbers * other.flag.numbers == 0).all() for each in causes):
                 causes.append(other)
     if len(causes) == 1:
         return status

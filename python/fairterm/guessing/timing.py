@@ -16,7 +16,7 @@ from fairterm.guessing.units import Span, time_unit
 from fairterm.study.clocks import UNITS_A_YEAR, TimeUnit
 
 _NO_AGE = (
-    "The file has no age. Everyone starts at 0, so `age` in every table is the years since entry, and no price "
+    "The file has no age that can be read in years. Everyone starts at 0, so `age` in every table is the years since entry, and no price "
     "depends on anyone's true age. To price by age, add a column with it and name it here."
 )
 
@@ -52,7 +52,9 @@ def place(period: Period, fields: Sequence[Field], ended: np.ndarray, chance_of_
     else:
         entry = _entry(period, fields)
         others = [each for each in fields if each not in period.fields]
-        span = Span(period.fields, period.lengths, ended, entry.start if entry.has_ages else None, chance_of_death, others)
+        span = Span(
+            period.fields, period.lengths, ended, entry.start if entry.has_ages else None, chance_of_death, others
+        )
         timing = _by_follow_up(period, entry, *time_unit(span))
     name, guess = [*timing.columns.items()][-1]
     if period.doubt and not guess.is_undecided:
@@ -75,12 +77,16 @@ def _entry(period: Period, fields: Sequence[Field]) -> Timing:
     if birth and start and (period.ages is None or (birth.is_date and start.is_date and not birth.values.has_nulls())):
         ages = start.numbers - birth.numbers
         evidence = f"From {birth} to {start}, people are {np.nanmin(ages):.0f} to {np.nanmax(ages):.0f} at entry."
-        return Timing({"birth_date": Guess(birth.name, evidence), "start_date": Guess(start.name)}, ages, ages, [birth, start])
+        return Timing(
+            {"birth_date": Guess(birth.name, evidence), "start_date": Guess(start.name)}, ages, ages, [birth, start]
+        )
     if ages_ := period.ages:
         return Timing({"start_age": ages_.guess}, ages_.years, ages_.years, [ages_.source], bands=ages_.values)
     zeros = np.zeros(len(period.last.values))
     guess = Guess("0", _NO_AGE, False)
-    if other := first_called([*names.BIRTH_DATE, *names.EXIT_AGE], (each for each in fields if each.is_number or each.is_date)):
+    if other := first_called(
+        [*names.BIRTH_DATE, *names.EXIT_AGE], (each for each in fields if each.is_number or each.is_date)
+    ):
         guess = Guess.undecided(f"The file has {other}, but no age at entry. Give an expression for that, in years.")
     return Timing({"start_age": guess}, zeros, zeros, [], has_ages=False)
 
@@ -108,11 +114,18 @@ def _by_follow_up(period: Period, entry: Timing, unit: TimeUnit, stated: Guess) 
     timing = replace(entry, used=[*entry.used, *period.fields], unit=unit)
     if first is None or period.scale == "counted" or "start_age" not in entry.columns or entry.bands:
         length = Guess(f"{last.term} - {first.term}" if first else last.name)
-        return replace(timing, columns=entry.columns | {"follow_up": length}, end=entry.start + period.lengths / count, stated=stated)
+        return replace(
+            timing,
+            columns=entry.columns | {"follow_up": length},
+            end=entry.start + period.lengths / count,
+            stated=stated,
+        )
     origin, age = entry.columns["start_age"], f"{period.ages.term} + " if period.ages else ""
     start, end = (f"{age}{in_years(each.term, unit)}" for each in (first, last))
     columns = {"start_age": replace(origin, value=start), "end_age": replace(stated, value=end)}
     if origin.is_undecided or stated.is_undecided:
         question = f"{origin.evidence} {stated.evidence} In {unit}, these are {{start_age: {start}, end_age: {end}}}."
         columns = {"start_age": Guess.undecided(question), "end_age": Guess.undecided("As for start_age.")}
-    return replace(timing, columns=columns, start=entry.start + first.numbers / count, end=entry.start + last.numbers / count)
+    return replace(
+        timing, columns=columns, start=entry.start + first.numbers / count, end=entry.start + last.numbers / count
+    )

@@ -55,7 +55,9 @@ class Trial:
         size = with_age + sum(1 if each.is_number else each.distinct - 1 for each in terms)
         if self._events.sum() < _EVENTS_PER_COEFFICIENT * size:
             return f"is more than the {self._events.sum():,.0f} event(s) of {name} can carry"
-        text = " + ".join(["1", *["group"] * bool(self.attribute), *["age"] * with_age, *(f"x{each.position}" for each in terms)])
+        text = " + ".join(
+            ["1", *["group"] * bool(self.attribute), *["age"] * with_age, *(f"x{each.position}" for each in terms)]
+        )
         experience = self._experience(terms)
         try:
             data = TransitionData.prepare(self.transition, parse_formula(text), experience, experience.people.weights)
@@ -64,7 +66,9 @@ class Trial:
             slope = data.fit(Rates(contributions=False)).coefficients[-1]
         except (InputError, FitError):
             return f"has no finite effect on {name}"
-        spread = np.ptp(terms[-1].known) if terms and terms[-1].is_number else 1 if terms else np.ptp(self._rows.cell) / 2
+        spread = (
+            np.ptp(terms[-1].known) if terms and terms[-1].is_number else 1 if terms else np.ptp(self._rows.cell) / 2
+        )
         return f"has an effect on {name} that is too large to trust" if abs(slope) * spread > _WIDEST_EFFECT else None
 
     @cached_property
@@ -77,14 +81,20 @@ class Trial:
     def _rows(self) -> AtRisk:
         """Split at each birthday. A cell is a whole age."""
         stays = self.reading.risks[self.transition].filter(pl.col("person").is_in(self._sample))
-        person, start, end, exposure, events = (stays[name].to_numpy() for name in ("person", "start", "end", "exposure", "events"))
+        person, start, end, exposure, events = (
+            stays[name].to_numpy() for name in ("person", "start", "end", "exposure", "events")
+        )
         first = np.floor(start).astype(int)
         counts = np.maximum(np.ceil(end).astype(int) - first, 1)
         stay = np.repeat(np.arange(len(person)), counts)
         step = np.arange(len(stay)) - (np.cumsum(counts) - counts)[stay]
         age = first[stay] + step
-        years = np.where(counts[stay] == 1, exposure[stay], np.minimum(end[stay], age + 1) - np.maximum(start[stay], age))
-        return AtRisk(np.searchsorted(self._sample, person[stay]), age, years, events[stay] * (step == counts[stay] - 1))
+        years = np.where(
+            counts[stay] == 1, exposure[stay], np.minimum(end[stay], age + 1) - np.maximum(start[stay], age)
+        )
+        return AtRisk(
+            np.searchsorted(self._sample, person[stay]), age, years, events[stay] * (step == counts[stay] - 1)
+        )
 
     def _experience(self, terms: Sequence[Field]) -> Experience:
         fields = {f"x{each.position}": each for each in terms} | ({"group": self.attribute} if self.attribute else {})
@@ -95,5 +105,9 @@ class Trial:
         for column in columns.values():
             weights *= column.codes >= 0 if isinstance(column, Categories) else ~np.isnan(column)
         people = People(pl.DataFrame({"weight": weights}), Covariates(pl.Series(self._sample), columns))
-        clock = Clock().cells({}) if self.reading.role == "policies" else Covariates.of_clock(np.arange(self._rows.cell.max() + 1))
+        clock = (
+            Clock().cells({})
+            if self.reading.role == "policies"
+            else Covariates.of_clock(np.arange(self._rows.cell.max() + 1))
+        )
         return Experience(people, {self.transition: self._rows}, clock)

@@ -75,7 +75,9 @@ def time_unit(span: Span) -> tuple[TimeUnit, Guess]:
         return direct[0][0], Guess.undecided(f"The evidence on the unit of {span} clashes: {clash}. {readings}")
     if chances[likeliest] < _LIKELY or any(map(unit_in_name, span.fields)):
         return likeliest, Guess.undecided(f"Is {span} in days, weeks, months or years? {readings}")
-    return likeliest, Guess(likeliest, f"The file does not state the unit of {span}; {likeliest} fit best. {readings}", False)
+    return likeliest, Guess(
+        likeliest, f"The file does not state the unit of {span}; {likeliest} fit best. {readings}", False
+    )
 
 
 def unit_by_difference(times: np.ndarray, years: np.ndarray, tolerance: float) -> TimeUnit | None:
@@ -94,10 +96,11 @@ def _direct_evidence(span: Span) -> Iterator[tuple[TimeUnit, str]]:
             yield unit, "its name says so"
     calendar = [each for each in span.others if each.is_on_calendar][:8]
     ages = [each for each in span.others if each.is_number and each.has_word("age.*")][:4]
-    for kind in (calendar, [each for each in ages if len(each.known) and each.known.max() <= _OLDEST]):
+    for kind in (calendar, [each for each in ages if each.distinct]):
         for first, last in ((first, last) for first in kind for last in kind if first is not last):
-            tolerance = 0.1 if first.is_date and last.is_date else 1.0
-            if unit := unit_by_difference(span.times, last.numbers - first.numbers, tolerance):
+            count = 12 if kind is not calendar and np.median(last.known) > _OLDEST else 1
+            tolerance = 0.1 if first.is_date and last.is_date else 1 / count
+            if unit := unit_by_difference(span.times, (last.numbers - first.numbers) / count, tolerance):
                 yield unit, f"it is the time from {first} to {last}"
     yield from _by_fractions(span.times)
     yield from _by_closing_date(span)
@@ -189,6 +192,8 @@ def _expected_deaths(ages: np.ndarray, years: np.ndarray) -> float:
 
 def _reading(span: Span, unit: TimeUnit) -> str:
     years = span.times / UNITS_A_YEAR[unit]
-    longest, rate = (number_label(float(f"{each:.2g}")) for each in (np.nanmax(years), span.ended.sum() / np.nansum(years)))
+    longest, rate = (
+        number_label(float(f"{each:.2g}")) for each in (np.nanmax(years), span.ended.sum() / np.nansum(years))
+    )
     reached = "" if span.ages is None else f", to age {np.nanmax(span.ages + years):.0f}"
     return f"In {unit}, it runs for up to {longest} years{reached}, with {rate} events a person-year."
