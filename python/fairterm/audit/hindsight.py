@@ -40,7 +40,7 @@ class Outcomes:
         at_risk = {key: rows for key, rows in experience.at_risk.items() if len(rows.person)}
         events = {transition_label(key): rows.by_person(rows.events, count) > 0 for key, rows in at_risk.items()}
         if experience.population == "policies":
-            return cls({"a claim": each for each in events.values()})
+            return cls(dict(zip(["a claim"], events.values(), strict=False)))
         # The transitions out of one state share its exposure.
         by_state = {origin: rows for (origin, _), rows in at_risk.items()}
         length = sum((rows.by_person(rows.exposure, count) for rows in by_state.values()), np.zeros(count))

@@ -42,7 +42,7 @@ def age_field(fields: Sequence[Field]) -> Field | None:
 def read_ages(source: Field, unit: TimeUnit | None = None) -> Ages:
     if not source.is_number:
         middles = _middles(source)
-        years = source.labels.replace_strict(middles, default=None, return_dtype=float).to_numpy()
+        years = source.labels.replace_strict(middles, default=None, return_dtype=pl.Float64).to_numpy()
         evidence = f"{source} has bands of age, and `values` puts everyone at the middle of theirs."
         values = {label: number_label(age) for label, age in middles.items()}
         return Ages(source, years, Guess(source.name, evidence, False), values)

@@ -46,7 +46,7 @@ class Counted:
         if is_flagged and not (claims and exposure):
             return None
         response = claims or (counts[0] if counts and exposure else None) or first_called(names.CLAIM_COST, numbers)
-        return response and cls(sheet, [response], exposure)
+        return cls(sheet, [response], exposure) if response else None
 
 
 def read_counted(draft: Draft, file: Counted) -> Reading:

@@ -41,7 +41,7 @@ class Flagged:
         ):
             doubt = f"{time} is taken for the follow-up, though {', '.join(map(str, rivals))} might be."
             period = replace(period, doubt=period.doubt or doubt)
-        return period and cls(sheet, found, period, repeats.identifier(sheet, period.last))
+        return cls(sheet, found, period, repeats.identifier(sheet, period.last)) if period else None
 
     @property
     def is_plain(self) -> bool:
@@ -109,9 +109,12 @@ def _rows_as_lives(draft: Draft, file: Flagged, person: Field, status: Status) -
         "Each row is taken for a life of its own, as suits repeated events or several policies; intervals are then "
         "too narrow."
     )
-    guess = Guess(None, evidence, False)
+    guess, recurs = Guess(None, evidence, False), status.ended[repeats.goes_on(person, file.period.last.numbers)].any()
+    if recurs and not (file.endings and file.endings[0].is_death):
+        # What a person can have twice is no death.
+        status = replace(status, states={code: "event" if to == DEAD else to for code, to in status.states.items()})
     # Visits that all count from entry would each add the same time again.
-    if not file.period.first and not status.ended[repeats.goes_on(person, file.period.lengths)].any():
+    if not file.period.first and not recurs:
         guess = Guess.undecided(
             f"Only the last row of a {person} has an event, so the rows may be visits whose times all count from "
             "entry. If so, keep each person's last row. If each row is a life of its own, put null here."

@@ -125,10 +125,10 @@ def _put_attribute(draft: Draft, reading: Reading, likely: Sequence[Field]) -> t
     if attribute is None:
         draft.comment(
             ("inputs",),
-            "No column looks like a protected attribute. For an audit and a fair basis, add protected: {attribute: its name}.",
+            "No column looks like a protected attribute, so there is no audit. Name one under `protected.attribute`.",
         )
         return None, trials
-    evidence = f"Prices must not discriminate on it, so it is in no formula. {attribute} looks protected by its name or labels."
+    evidence = f"{attribute} looks protected, by its name or labels. Prices must not discriminate on it."
     draft.put(("protected", "attribute"), Guess(attribute.name, evidence))
     if attribute.is_binary and attribute.is_called("(is)?(fe)?male"):
         sexes = ["male", "female"] if attribute.is_called(".*female") else ["female", "male"]
@@ -144,7 +144,7 @@ def _put_attribute(draft: Draft, reading: Reading, likely: Sequence[Field]) -> t
             method: {"method": method, "without_attribute": without}
             for method in ("best_estimate", "discrimination_free")
         }
-        evidence = f"Some group of {attribute} has no events of {moves}, so the groups share that rate. Or merge groups under `values`."
+        evidence = f"Some group of {attribute} has no events of {moves}, so all groups share that rate."
         if reading.role == "policies":
             bases = {}
         draft.put(("bases",), Guess({"unaware": {"method": "unaware"}} | bases, evidence))

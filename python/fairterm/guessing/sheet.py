@@ -150,4 +150,4 @@ def _field(reader: ColumnReader, name: str, position: int) -> Field:
     stop = next((each for each in reader.problems if each.action == "stopped"), None)
     if stop and not is_date and stop.problem == "code_or_number":
         values = reader.text(name)
-    return Field(name, position, values, stop and (_KEYS.get(stop.problem), stop.message))
+    return Field(name, position, values, (_KEYS.get(stop.problem), stop.message) if stop else None)

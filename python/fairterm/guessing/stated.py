@@ -82,10 +82,7 @@ def read_stated(draft: Draft, history: Stated, apart: Sheet | None) -> Reading:
     spells = _in_one_spelling(spells.with_columns(person=people.of_rows).filter(pl.col("person") >= 0))
     spells = spells.drop_nulls("from_state").sort("person", "start", maintain_order=True)
     if not history.target:
-        following = {"to_state": pl.col("from_state").shift(-1), "end": pl.col("start").shift(-1)}
-        spells = spells.with_columns(**{name: each.over("person") for name, each in following.items()}).drop_nulls(
-            "end"
-        )
+        spells = _between_visits(spells)
     states = [*spells["from_state"].unique().sort(), *spells["to_state"].drop_nulls().unique().sort()]
     dead = next((each for each in states if len(each) > 1 and spelt(each, names.DEATH)), DEAD)
     spells = _with_deaths(spells.filter(pl.col("from_state") != dead), people, dead, is_open=not history.target)
@@ -163,8 +160,8 @@ def _observations(draft: Draft, history: Stated, people: _People) -> tuple[pl.Da
     else:
         entry = read_ages(age) if age and age.is_number else None
         ended = np.zeros(len(history.sheet), bool)
-        unit, guess = time_unit(Span([time], time.numbers, ended, entry and entry.years, 0, []))
-        text = f"{entry.term} + " * bool(entry) + in_years(time.term, unit) if entry else in_years(time.term, unit)
+        unit, guess = time_unit(Span([time], time.numbers, ended, entry.years if entry else None, 0, []))
+        text = (f"{entry.term} + " if entry else "") + in_years(time.term, unit)
         ages = time.numbers / UNITS_A_YEAR[unit] + (entry.years if entry else 0)
         if guess.is_undecided:
             guess = Guess.undecided(f"{guess.evidence} In {unit}, the age is {text}.")
@@ -181,6 +178,17 @@ def _observations(draft: Draft, history: Stated, people: _People) -> tuple[pl.Da
     rows = pl.DataFrame({"from_state": history.state.labels, "start": ages})
     used = [each for each in (time, age) if each]
     return rows.with_columns(to_state=pl.lit(None, pl.String)), used, time.is_on_calendar or age is not None
+
+
+def _between_visits(visits: pl.DataFrame) -> pl.DataFrame:
+    """A change happens halfway, unless no one is seen again after it."""
+    state, age = pl.col("from_state"), pl.col("start")
+    spells = visits.with_columns(to_state=state.shift(-1).over("person"), end=age.shift(-1).over("person"))
+    spells = spells.drop_nulls("end")
+    is_halfway = pl.col("to_state").is_in(spells["from_state"].unique().implode())
+    spells = spells.with_columns(change=pl.when(is_halfway).then((age + pl.col("end")) / 2).otherwise("end"))
+    after = spells.filter(is_halfway).with_columns(from_state="to_state", start="change")
+    return pl.concat([spells.with_columns(end="change"), after]).drop("change").sort("person", "start", "end")
 
 
 def _in_one_spelling(spells: pl.DataFrame) -> pl.DataFrame:

@@ -16,8 +16,8 @@ from fairterm.guessing.units import Span, time_unit
 from fairterm.study.clocks import UNITS_A_YEAR, TimeUnit
 
 _NO_AGE = (
-    "The file has no age that can be read in years. Everyone starts at 0, so `age` in every table is the years since entry, and no price "
-    "depends on anyone's true age. To price by age, add a column with it and name it here."
+    "The file has no age that can be read in years. Everyone starts at 0, so `age` in every table is the years "
+    "since entry, and no price depends on anyone's true age. To price by age, add a column with it and name it here."
 )
 
 

@@ -49,12 +49,12 @@ class Trial:
     def objection(self, terms: Sequence[Field], with_age: bool) -> str | None:
         """To the last of the `terms`, or else to age, as the rest of a sentence about it."""
         name = transition_label(self.transition)
-        if terms and (not terms[-1].is_number or terms[-1].distinct == 2):
-            if (level := self.level_without_events(terms[-1])) is not None:
-                return f"has no {name} where it is {level!r}"
         size = with_age + sum(1 if each.is_number else each.distinct - 1 for each in terms)
         if self._events.sum() < _EVENTS_PER_COEFFICIENT * size:
             return f"is more than the {self._events.sum():,.0f} event(s) of {name} can carry"
+        has_levels = terms and (not terms[-1].is_number or terms[-1].distinct == 2)
+        if has_levels and (level := self.level_without_events(terms[-1])) is not None:
+            return f"has no {name} where it is {level!r}"
         text = " + ".join(
             ["1", *["group"] * bool(self.attribute), *["age"] * with_age, *(f"x{each.position}" for each in terms)]
         )
