@@ -35,6 +35,8 @@ APART = {
 NOT_RUN = re.compile(r"(make|pip|source|python -m benchmarks)\b")
 # tests/spark and tests/warehouse run these slow builds, so here their command lines are only parsed.
 BUILT_ELSEWHERE = {"spark", "examples/mgus2/study.yml"}
+# test_tutorial.py runs this page, and with it the README's build of a study that `init` wrote.
+TUTORIAL = "tutorial.md"
 # tests/reporting runs its queries.
 COOKBOOK = "cookbook.md"
 # The study on which a page's commands, queries and Python run, if it is not `prices`.
@@ -57,6 +59,8 @@ TABLE_OF_SETTING = {
 
 
 def is_code(block):
+    if block.page == TUTORIAL:
+        return False
     return block.is_shell or block.language == "python" or (block.language == "sql" and block.page != COOKBOOK)
 
 
@@ -81,7 +85,7 @@ def folder_of(tmp_path_factory):
     return get
 
 
-def run_command(words, capsys, monkeypatch):
+def run_command(words, capsys, monkeypatch, may_build):
     if NOT_RUN.match(" ".join(words)):
         return
     if words[0] == "python":
@@ -89,7 +93,7 @@ def run_command(words, capsys, monkeypatch):
         runpy.run_path(words[1], run_name="__main__")
         return
     assert words[0] == "fairterm", f"No rule says how to run {words}."
-    if words[1] == "build" and BUILT_ELSEWHERE & set(words):
+    if words[1] == "build" and (BUILT_ELSEWHERE & set(words) or not may_build):
         assert Path(
             typer.main.get_command(app).commands["build"].make_context("build", words[2:]).params["study"]
         ).exists()
@@ -104,6 +108,7 @@ def test_every_block_is_covered():
     places = [*APART.values(), *(each for example in EXAMPLES.values() for each in example.fragments)]
     placed = [block for place in places for block in yaml_blocks(*place)]
     others = [block for block in BLOCKS if not (is_code(block) or block in placed or block.is_diagram)]
+    others = [block for block in others if block.page != TUTORIAL]
     assert [block for block in others if (block.page, block.language) != (COOKBOOK, "sql")] == []
     assert 2 * len(BLOCKS) == sum(len(re.findall("^ *(```|~~~)", text, re.MULTILINE)) for text in PAGES.values())
 
@@ -118,9 +123,9 @@ def test_a_pages_commands_queries_and_python_run_in_order(page, folder_of, tmp_p
         shutil.copytree(ROOT / "examples/mgus2", folder / "examples/mgus2")
         shutil.copy(folder / "people.csv", folder / "members.csv")
         shutil.copy(folder / "prices.duckdb", folder / "fairterm.duckdb")
-    if any("fairterm init" in block.text for block in blocks):
+    if has_init := any("fairterm init" in block.text for block in blocks):
         (folder / "study.yml").unlink()
-        (folder / "prices.duckdb").unlink()
+        runpy.run_path(ROOT / "examples/census/prepare.py")["write_files"](folder)
     monkeypatch.chdir(folder)
     names = {"applicants": portfolio_files()["applicants"]}
     for block in blocks:
@@ -130,7 +135,7 @@ def test_a_pages_commands_queries_and_python_run_in_order(page, folder_of, tmp_p
             exec(block.text, names)
         else:
             for words in block.commands():
-                run_command(words, capsys, monkeypatch)
+                run_command(words, capsys, monkeypatch, may_build=not has_init)
                 assert "--out" not in words or (folder / words[words.index("--out") + 1]).exists()
 
 

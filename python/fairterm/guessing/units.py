@@ -69,11 +69,15 @@ def time_unit(span: Span) -> tuple[TimeUnit, Guess]:
     direct = [each for each in _direct_evidence(span) if _is_possible(span, each[0])]
     if direct and len({unit for unit, _ in direct}) == 1:
         return direct[0][0], Guess(direct[0][0], f"{span} is in {direct[0][0]}: {direct[0][1]}.")
-    readings = " ".join(_reading(span, unit) for unit in sorted(chances, key=lambda unit: -chances[unit])[:3])
+    possible = [unit for unit in sorted(chances, key=lambda unit: -chances[unit]) if _is_possible(span, unit)]
+    readings = " ".join(_reading(span, unit) for unit in possible[:3])
     if direct:
         clash = "; ".join(f"{unit}, as {reason}" for unit, reason in direct)
         return direct[0][0], Guess.undecided(f"The evidence on the unit of {span} clashes: {clash}. {readings}")
-    if chances[likeliest] < _LIKELY or any(map(unit_in_name, span.fields)):
+    is_misnamed = any(map(unit_in_name, span.fields))
+    if possible == ["days"] and not is_misnamed:
+        return "days", Guess("days", f"In any longer unit than days, {span} takes people past age {_OLDEST}. {readings}")
+    if chances[likeliest] < _LIKELY or is_misnamed or not possible:
         return likeliest, Guess.undecided(f"Is {span} in days, weeks, months or years? {readings}")
     return likeliest, Guess(
         likeliest, f"The file does not state the unit of {span}; {likeliest} fit best. {readings}", False
@@ -142,7 +146,8 @@ def _by_closing_date(span: Span) -> Iterator[tuple[TimeUnit, str]]:
 
 def _is_possible(span: Span, unit: TimeUnit) -> bool:
     reached = span.times / UNITS_A_YEAR[unit] + (0 if span.ages is None else span.ages)
-    return bool((reached > _OLDEST).mean() <= 0.01)
+    # The ages themselves may have a few errors.
+    return bool(((reached > _OLDEST) & (True if span.ages is None else span.ages <= _OLDEST)).mean() <= 0.01)
 
 
 def _chances(span: Span) -> dict[TimeUnit, float]:
