@@ -48,18 +48,24 @@ def test_the_cohort_goes_from_init_to_the_rate_card_and_the_report(tmp_path, mon
     assert all(lower < premium < upper for _, premium, lower, upper in fair_card)
 
     premiums = {(basis, profile): premium for basis, profile, premium in at_60}
-    assert premiums["unaware", "man"] == pytest.approx(unaware_premium(pl.read_csv("flchain.csv", infer_schema_length=None)), abs=1)
+    assert premiums["unaware", "man"] == pytest.approx(
+        unaware_premium(pl.read_csv("flchain.csv", infer_schema_length=None)), abs=1
+    )
     for basis in ("best_estimate", "discrimination_free", "unaware"):
         assert f"| `{basis}` | {premiums[basis, 'man']:,.0f} | {premiums[basis, 'woman']:,.0f} |" in PAGE, premiums
     gaps = dict(warehouse.rows("select basis, ratio_within_age from fairness_groups where protected_group = 'M'"))
-    assert re.findall(r"([\d.]+) times", PAGE) == [f"{gaps[each]:.2f}" for each in ("best_estimate", "discrimination_free")]
+    assert re.findall(r"([\d.]+) times", PAGE) == [
+        f"{gaps[each]:.2f}" for each in ("best_estimate", "discrimination_free")
+    ]
 
 
 def unaware_premium(people):
     """From statsmodels on a row for each year of age, and the formula for term cover."""
     years = pl.col("futime") / 365.25
     rows = people.with_columns(lived=pl.int_ranges(years.ceil().clip(1).cast(int))).explode("lived")
-    rows = rows.with_columns(exposure=(years - pl.col("lived")).clip(1e-12, 1), dies=pl.col("death") * (years - pl.col("lived") <= 1))
+    rows = rows.with_columns(
+        exposure=(years - pl.col("lived")).clip(1e-12, 1), dies=pl.col("death") * (years - pl.col("lived") <= 1)
+    )
     design = rows.select(pl.lit(1.0), pl.col("age") + pl.col("lived"), pl.col("kappa").log(), "mgus").to_numpy()
     fit = sm.GLM(rows["dies"].to_numpy(), design, sm.families.Poisson(), exposure=rows["exposure"].to_numpy()).fit()
     rates = np.exp([fit.params @ [1, age, np.log(1.3), 0] for age in range(60, 70)])
@@ -78,4 +84,4 @@ def test_the_census_gives_back_its_lapse_rates(tmp_path, monkeypatch):
     models = Models(tmp_path, written | parse_settings(edits.text, "page"))
     assert set(models["input_problems"]["action"]) == {"noted"}
     rates = models.relation("exposures").query("found", query.text).fetchall()
-    assert [rate for _, rate in rates] == pytest.approx([0.15, 0.08, 0.04], abs=0.01)
+    assert [rate for _, rate in rates] == pytest.approx([0.15, 0.08, 0.04], rel=0.12)

@@ -81,7 +81,10 @@ def _after_entry(reading: Reading, field: Field) -> Iterator[str]:
         and (reason := hindsight(column_of(field.values), reading.outcomes))
     ):
         yield reason
-    if field.values.has_nulls() and ((filled := field.values.is_not_null().to_numpy()) == reading.outcomes.any_event).all():
+    if (
+        field.values.has_nulls()
+        and ((filled := field.values.is_not_null().to_numpy()) == reading.outcomes.any_event).all()
+    ):
         yield f"is filled in only for the {filled.sum():,} who had an event"
     if reading.times and field.is_number and _lies_within(field.numbers, reading.times.numbers):
         yield f"is never more than {reading.times}, like the time of something that happened during it"

@@ -118,7 +118,9 @@ def _by_labels(ending: Ending, hints: Hints) -> tuple[dict[str, str | None], Gue
 def _by_codes(ending: Ending, hints: Hints) -> tuple[dict[str, str | None], Guess]:
     flag, event = ending.flag, event_state(ending)
     codes = flag.levels if flag.is_number else sorted(flag.levels, key=lambda each: spelt(each, names.YES_LABEL))
-    unnamed = "" if ending.is_death or event != DEAD else " The file does not name the event, so check the name of its state."
+    unnamed = (
+        "" if ending.is_death or event != DEAD else " The file does not name the event, so check the name of its state."
+    )
     if len(codes) == 1:
         is_event = not spelt(codes[0], names.NO_LABEL)
         return {codes[0]: event if is_event else None}, Guess(None, f"{flag} is only ever {codes[0]}.{unnamed}", False)
@@ -211,7 +213,11 @@ def _with_competing(status: Status, ending: Ending, others: Sequence[Ending]) ->
         return status
     flags = [each.flag for each in causes]
     text = " + ".join(f"{code} * {each.term}".removeprefix("1 * ") for code, each in enumerate(flags, 1))
-    codes = pl.Series(np.arange(1, len(flags) + 1) @ np.array([each.numbers for each in flags])).cast(pl.Int64).cast(pl.String)
+    codes = (
+        pl.Series(np.arange(1, len(flags) + 1) @ np.array([each.numbers for each in flags]))
+        .cast(pl.Int64)
+        .cast(pl.String)
+    )
     states = {"0": None} | {str(code): event_state(each) for code, each in enumerate(causes, 1)}
     evidence = f"No one has two of {', '.join(map(str, flags))}, so each is taken for a cause of exit."
     return Status(Guess(text, evidence, False), codes, states, Guess(None), flags)

@@ -76,7 +76,9 @@ def time_unit(span: Span) -> tuple[TimeUnit, Guess]:
         return direct[0][0], Guess.undecided(f"The evidence on the unit of {span} clashes: {clash}. {readings}")
     is_misnamed = any(map(unit_in_name, span.fields))
     if possible == ["days"] and not is_misnamed:
-        return "days", Guess("days", f"In any longer unit than days, {span} takes people past age {_OLDEST}. {readings}")
+        return "days", Guess(
+            "days", f"In any longer unit than days, {span} takes people past age {_OLDEST}. {readings}"
+        )
     if chances[likeliest] < _LIKELY or is_misnamed or not possible:
         return likeliest, Guess.undecided(f"Is {span} in days, weeks, months or years? {readings}")
     return likeliest, Guess(
