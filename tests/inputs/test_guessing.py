@@ -193,6 +193,12 @@ def test_visits_that_repeat_the_follow_up_count_once(tmp_path):
     assert stated_totals(draft) == f"{DEATHS} to dead, in about {YEARS:,.0f} years at risk."
 
 
+@pytest.mark.parametrize("name", ["id", "clinic"])
+def test_lives_in_clusters_are_no_panel(tmp_path, name):
+    lives = LIVES.select((pl.int_range(pl.len()) // 4).alias(name), "age", time=days, status=death)
+    assert stated_totals(drafted(tmp_path, lives)).endswith(f"in about {YEARS:,.0f} years at risk.")
+
+
 def test_names_and_labels_stay_text(tmp_path):
     name, label = "x: {a} #'b\"", "lapsed\nseed: 5 \x85# no"
     status = pl.when(death == 1).then(pl.lit("dead")).when(age < 60).then(pl.lit(label)).otherwise(pl.lit("alive"))

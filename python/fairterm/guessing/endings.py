@@ -11,7 +11,7 @@ from fairterm.guessing import names
 from fairterm.guessing.sheet import Field, spelt
 
 _MOST_CODES = 12
-_OF_DEATH = rf"{names.DEATH}|os|surv|survival|overallsurvival|srv|vital|life|d"
+_OF_DEATH = rf"{names.DEATH}|os|surv|survival|overallsurvival|srv|vital|life|d|alive|isalive|living|surviv(ed|or|e)"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from fairterm.guessing import names, repeats
 from fairterm.guessing.ages import age_field, in_years, read_ages
 from fairterm.guessing.draft import Draft, Guess
 from fairterm.guessing.endings import flag_rank
-from fairterm.guessing.periods import Period, find_period
+from fairterm.guessing.periods import Period, find_period, follow_up_field
 from fairterm.guessing.reading import Reading, put_input, risks_of
 from fairterm.guessing.sheet import Field, Sheet, first_called, spelt
 from fairterm.guessing.statuses import DEAD
@@ -50,6 +50,12 @@ class Stated:
         if time is None or (
             time is times[-1] and flag_rank(state) and state.is_number and not state.is_called("state")
         ):
+            return None
+        # People of one family or clinic have several ages too, but not in the order of their follow-up or their rows.
+        follow_up, is_named = follow_up_field(fields), repeats.identifier(sheet) is not None
+        if follow_up and follow_up is not time and flag_rank(state) and not repeats.rises(follow_up.numbers, person, time):
+            return None
+        if not is_named and not repeats.rises(np.arange(len(sheet)), person, time):
             return None
         return cls(sheet, person, state, time) if repeats.changes(state, person) else None
 

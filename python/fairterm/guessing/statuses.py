@@ -83,6 +83,8 @@ def event_state(ending: Ending) -> str:
     own = stem(ending.flag) or (stem(ending.time) if ending.time else "")
     if ending.is_death or not own:
         return DEAD
+    if spelt(own, names.SURVIVAL):
+        return "ended"
     return state_name(own if len(own) > 2 and own[0].isalpha() else ending.flag.name)
 
 
