@@ -64,7 +64,9 @@ def rises(values: np.ndarray, person: Field, time: Field) -> bool:
     """Whether nearly all do so from each of a person's times to the next."""
     rows = in_order(person, time.numbers)
     steps = np.diff(values[rows["row"].to_numpy()])[rows["goes_on"].to_numpy()[:-1]]
-    return bool((steps > 0).mean() > 0.95 and np.diff(rows["time"])[rows["goes_on"].to_numpy()[:-1]].astype(bool).mean() > 0.9)
+    return bool(
+        (steps > 0).mean() > 0.95 and np.diff(rows["time"])[rows["goes_on"].to_numpy()[:-1]].astype(bool).mean() > 0.9
+    )
 
 
 def row_kinds(person: Field, time: Field, others: Sequence[Field]) -> Kinds | None:

@@ -53,7 +53,12 @@ class Stated:
             return None
         # People of one family or clinic have several ages too, but not in the order of their follow-up or their rows.
         follow_up, is_named = follow_up_field(fields), repeats.identifier(sheet) is not None
-        if follow_up and follow_up is not time and flag_rank(state) and not repeats.rises(follow_up.numbers, person, time):
+        if (
+            follow_up
+            and follow_up is not time
+            and flag_rank(state)
+            and not repeats.rises(follow_up.numbers, person, time)
+        ):
             return None
         if not is_named and not repeats.rises(np.arange(len(sheet)), person, time):
             return None
