@@ -16,7 +16,13 @@
     {% if study is mapping %}
         {% do inputs.extend(study.inputs.values() if study.inputs is mapping else []) %}
         {% for basis in (study.bases.values() if study.bases is mapping else []) if basis is mapping %}
-            {% do inputs.extend([basis.get('rates'), basis.get('coefficients')]) %}
+            {% do inputs.append(basis.get('coefficients')) %}
+            {% for table in [basis.get('rates'), basis.get('from_table')] if table is mapping %}
+                {% set files = table.get('files') if table.get('files') is sequence else [] %}
+                {% for file in [table] + files | list if file is mapping %}
+                    {% do inputs.extend([file, file.get('improvement')]) %}
+                {% endfor %}
+            {% endfor %}
         {% endfor %}
     {% endif %}
     {% for input in inputs if input is mapping and input.relation is string and not input.path %}

@@ -21,6 +21,7 @@ from tests.manual.blocks import BLOCKS, PAGES, merged, settings_in, yaml_blocks
 from tests.manual.studies import BY_RACE, CARE, EXAMPLES, SMALL_NETWORK, portfolio_files
 from tests.support.builds import ROOT, Warehouse, run_here, study_of
 from tests.support.portfolios import Portfolio, experience_of, fit
+from tests.support.standard_tables import Table, xtbml
 
 # YAML with a test of its own below.
 APART = {
@@ -29,6 +30,8 @@ APART = {
     "dbt": ("operations.md", "vars:"),
     # tests/cells builds this one.
     "cells": ("cells.md", "cells:"),
+    "select": ("standard_tables.md", "files:"),
+    "improved": ("standard_tables.md", "improvement:"),
     "cluster": ("scale.md", "master:"),
 }
 # These set up or measure the machine.
@@ -213,6 +216,18 @@ def test_the_dbt_example_is_part_of_the_project_that_tests_warehouse_builds():
     project = parse_settings(re.sub(r"ref\('(\w+)'\)", r"\1", text), "dbt_project.yml")
     built, shown = project["vars"]["study"], settings_in(*APART["dbt"])["vars"]["study"]
     assert merged(built, shown | {"name": built["name"]}) == built
+
+
+def test_the_examples_of_standard_tables_are_priced(tmp_path):
+    select, improved = (settings_in(*APART[name]) for name in ("select", "improved"))
+    for number in (3265, 3266, 3125, 3610):
+        shutil.copy(xtbml(number), tmp_path)
+    term = select["products"]["term_10"]
+    table = Table(tmp_path, None, select.pop("bases")["vbt"]["rates"], **select)
+    (premium,) = table.premiums(term, issue_age=[45], sex="male")
+    assert f"{premium:,.2f} for a man aged 45" in PAGES["standard_tables.md"]
+    table = Table(tmp_path, None, improved.pop("bases")["pensioners"]["rates"], **improved)
+    assert 0 < table.premiums(term, issue_age=[65])[0] < 1e6
 
 
 def test_the_example_that_needs_a_cluster_is_a_valid_study():

@@ -24,6 +24,7 @@ from fairterm.experience.amounts import amount_problems
 from fairterm.experience.data import People
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.given import Given, read_from_table, read_given
+from fairterm.inputs.given_experience import experience_notes
 from fairterm.inputs.tables import Tables
 from fairterm.study.agreement import column_uses
 from fairterm.study.model import Study
@@ -49,6 +50,9 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
         _check_reference(study, people, plans[0].reference_group, findings)
     given = _read_given(study, tables, [plans[0].experience.by_episode.people, priced], findings)
     known = {part.name: part for each in given.values() for part in each.parts if part.population == "people"}
+    findings.problems += [
+        note for each in known.values() for note in experience_notes(study, each, plans[0].experience)
+    ]
     adjusted = {basis for each in given.values() for basis, _ in each.adjustments}
     whole = {name: basis for name, basis in known.items() if name in study.given_bases}
     partial = {name: basis for name, basis in known.items() if name in study.from_tables}
