@@ -218,3 +218,33 @@ EXITS = {"across": "to_state"} | CHANCES
 def test_what_could_mean_two_things_is_refused_with_its_key(tmp_path, text, source, settings, message):
     with pytest.raises(InputError, match=message):
         Table(tmp_path, text, source, **settings)
+
+
+def test_headings_in_actuarial_notation_can_be_mapped(tmp_path):
+    text = "x,q[x],q[x]+1,qx+2\n40,0.01,0.02,0.05"
+    with pytest.raises(InputError, match=r"no column 'rate'.*`qx`.*`across`"):
+        Table(tmp_path, text, clocks=SELECT)
+    columns = {"issue_age": "x", "1": "q[x]", "2": "q[x]+1", "ultimate": "qx+2"}
+    table = Table(tmp_path, text, {"columns": columns, "across": "policy_year"} | CHANCES, clocks=SELECT)
+    assert table.chances([40, 41, 42], policy_year=[1, 2, 3]) == approx([0.01, 0.02, 0.05])
+
+
+def test_an_open_band_that_closes_a_table_is_noted(tmp_path):
+    assert "age 85" in Table(tmp_path, "age,qx\n84,0.1\n85+,1").notes["open_band"]
+
+
+def test_a_select_period_from_a_later_state_is_noted(tmp_path):
+    source = {"files": [{"path": "life.csv", "from_state": "disabled", "per": 100}, {"path": "rest.csv"}]}
+    rest = "from_state,to_state,age,rate\nhealthy,dead,40,0.1\nhealthy,disabled,40,0.1"
+    table = Table(tmp_path, {"life": LONG, "rest": rest}, source, transitions=CARE, clocks=SELECT)
+    assert "'disabled'" in table.notes["durations_as_policy_years"]
+
+
+def test_a_life_table_is_not_taken_for_the_only_other_move(tmp_path):
+    with pytest.raises(InputError, match="Set `to_state`"):
+        Table(tmp_path, QX, {"from_state": "healthy"}, transitions={"healthy": ["ill"], "ill": ["dead"]})
+
+
+def test_dependent_probabilities_are_of_one_state(tmp_path):
+    with pytest.raises(InputError, match="one `from_state`"):
+        Table(tmp_path, QX, {"from_state": ["disabled", "healthy"], "decrements": "dependent"}, transitions=CARE)

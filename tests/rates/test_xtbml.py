@@ -118,3 +118,8 @@ def test_a_damaged_file_is_refused(tmp_path, old, new, message):
     (tmp_path / "t.xml").write_bytes(Path(xtbml(VBT)).read_bytes().replace(old.encode(), new.encode()))
     with pytest.raises(InputError, match=message):
         Table(tmp_path, None, {"path": "t.xml"}, clocks=CLOCKS)
+
+
+def test_a_table_of_mortality_is_not_read_as_rates_in_silence(tmp_path):
+    table = Table(tmp_path, None, {"path": xtbml(637), "holds": "rates"} | LAST)
+    assert "may_be_probabilities" in table.notes

@@ -52,8 +52,9 @@ def _possible_moves(
     if is_of_death and len({target for _, target in moves}) > 1:
         message = f"it is read as a table of deaths. To say so, set `to_state: {study.dead}`, or else name another."
         reader.note("to_state", "deaths_assumed", message)
-        return [move for move in moves if move[1] == study.dead]
-    return [move for move in moves if move[1] != study.dead or is_of_death is not False]
+    if is_of_death is None or study.dead is None:
+        return moves
+    return [move for move in moves if (move[1] == study.dead) == is_of_death]
 
 
 def row_transitions(

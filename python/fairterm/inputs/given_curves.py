@@ -10,7 +10,7 @@ import polars as pl
 from fairterm.basis.rate_table import force_of
 from fairterm.core import limits
 from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE
-from fairterm.core.errors import InputError
+from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import number_label, transition_label
 from fairterm.inputs.given_ages import ANY_AGE, END, by_age, first_skipped, rows_by_curve, widened
 from fairterm.inputs.given_clocks import curve_starts, recounted, table_ages
@@ -67,6 +67,9 @@ def read_file(study: Study, source: RatesFile, tables: Tables) -> FileRates:
         }
         if foreign := [key.transition for key in curves if key.transition not in study.transition_list]:
             raise InputError(f"{reader.table.name}: {transition_label(foreign[0])} is not among `transitions`.")
+    if reader.has("issue_age") and (later := sorted({key.transition[0] for key in curves} - {study.states[0]})):
+        message = f"its durations are read as policy years, and not as the time since entering {listing(later)}."
+        reader.note("issue_age", "durations_as_policy_years", f"{message} For that, give a table by `time_in_state`.")
     return FileRates(reader, source, rows.selectors, curves)
 
 
@@ -102,6 +105,9 @@ def _curves(
         elif is_certain[last]:
             # No one is left after it, so a product may run on to any age.
             closing = dict.fromkeys(range(ages[last].start, END), float(forces[last]))
+            if listed[last].stop >= END and listed[last] != ANY_AGE and not reader.has("issue_age"):
+                message = f"everyone leaves at age {ages[last].start}, where its open band begins with a probability of"
+                reader.note("rate", "open_band", f"{message} 1. If lives go on, delete it and set `closure: hold`.")
         is_yearly_chance = source.holds == "probabilities" and bool((years[own] >= 1).all())
         curves[keys[last]] = _filled([ages[row] for row in own], forces[own], between, is_yearly_chance) | closing
     if source.holds != "probabilities":
@@ -134,6 +140,8 @@ def _check_meaning(rows: RateRows, keys: list[CurveKey], ages: list[range], in_c
     if source.holds != "probabilities" and (source.decrements or source.period == "age_band"):
         key = "decrements" if source.decrements else "period: age_band"
         raise InputError(f"{name} is read as rates, but `{key}` is for probabilities. Take it out, or set `holds`.")
+    if source.decrements == "dependent" and len(source.from_state) > 1:
+        raise InputError(f"{name}: dependent probabilities are those of one `from_state`. List the file for each.")
     if source.period == "age_band" and (source.between_ages == "nearest" or ANY_AGE in ages):
         raise InputError(f"{name}: `period: age_band` needs the age at which each band begins. Change either.")
     skipped = first_skipped(in_curves, ages)

@@ -55,7 +55,13 @@ def open_rates(study: Study, source: RatesFile, tables: Tables) -> RateRows:
     source, is_life_table = _with_values_named(source, header)
     if _has(source, header, "issue_age") or source.across == POLICY_YEAR.name:
         keys += [POLICY_YEAR.name, "duration"]
-    table = _long_rows(tables, source, keys)
+    try:
+        table = _long_rows(tables, source, keys)
+    except InputError as error:
+        if source.across or _has(source, header, "rate"):
+            raise
+        hint = "Probabilities go in a column `qx`. If the table has several columns of values, set `across`."
+        raise InputError(f"{error} {hint}") from None
     if "duration" in keys:
         _count_policy_years(table, source)
     elif source.select_by:

@@ -57,9 +57,18 @@ def rate_rows(file: Xtbml, source: RatesFile, birthday: Birthday) -> tuple[RawTa
     """Its rows, and the source with what the file says of itself. `birthday` is the study's."""
     _check_holds_rates(file, source)
     source = source.model_copy(update={"holds": source.holds or "probabilities"})
+    rows = _rows(file, _named_tables(file, source))
+    if any("age" in table.axes for table in file.tables):
+        _check_birthday(file, source, birthday)
+    if source.holds == "rates" and is_of_death(file):
+        rows.note("may_be_probabilities", "`holds` says rates, but nearly all such files hold probabilities. Check it.")
+    return rows, source
+
+
+def _named_tables(file: Xtbml, source: RatesFile) -> list[tuple[SubTable, list[str]]]:
     tables, shapes = file.tables, [table.axes for table in file.tables]
     if shapes == [("duration",)]:
-        return _rows(file, [(tables[0], ["duration"])]), source
+        return [(tables[0], ["duration"])]
     if shapes == [_BY_AGE] * 2 and all(map(re.search, ("Select Age", "Ultimate Age"), _descriptions(tables))):
         first_year = [replace(cell, place=(*cell.place, 1)) for cell in tables[0].cells]
         tables, shapes = [replace(tables[0], axes=_SELECT, cells=first_year), tables[1]], [_SELECT, _BY_AGE]
@@ -74,9 +83,7 @@ def rate_rows(file: Xtbml, source: RatesFile, birthday: Birthday) -> tuple[RawTa
             "published table, and set `select_by` to attained_age or issue_age."
         )
     age = "age" if source.select_by == "attained_age" else "issue_age"
-    named = [(table, [age, "duration"]) for table in select] + [(table, ["age"]) for table in others]
-    _check_birthday(file, source, birthday)
-    return _rows(file, named), source
+    return [(table, [age, "duration"]) for table in select] + [(table, ["age"]) for table in others]
 
 
 def scale_rows(file: Xtbml, source: ImprovementSource) -> tuple[RawTable, ImprovementSource]:
