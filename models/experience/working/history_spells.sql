@@ -21,12 +21,14 @@ given_spells as (
 histories as (
     select
         cast(null as bigint) as source_row,
-        person_id,
-        from_state,
-        to_state,
-        start_age,
-        end_age
-    from {{ ref('fairterm', 'observed_spells') }}
+        observed.person_id,
+        observed.from_state,
+        observed.to_state,
+        observed.start_age,
+        -- The last state seen lasts while the person is known to be alive, as it would until a death.
+        greatest(observed.end_age, case when observed.to_state is null then people.last_alive_age end) as end_age
+    from {{ ref('fairterm', 'observed_spells') }} as observed
+    inner join people on observed.person_id = people.person_id
     union all
     select
         source_row,

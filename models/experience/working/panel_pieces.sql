@@ -24,7 +24,7 @@ visits as (
 ),
 
 -- A visit of unknown state says nothing that a later visit or death does not, so only the last one counts.
-last_known_alive as (
+last_unknown_states as (
     select
         person_id,
         max(age) as age
@@ -40,9 +40,10 @@ between_visits as (
         visits.age as start_age,
         lead(visits.state) over history as to_state,
         coalesce(lead(visits.is_absorbing) over history, false) as is_absorbing,
-        coalesce(lead(visits.age) over history, last_known_alive.age) as end_age
+        coalesce(lead(visits.age) over history, greatest(last_unknown_states.age, windows.last_alive_age)) as end_age
     from visits
-    left join last_known_alive on visits.person_id = last_known_alive.person_id
+    inner join windows on visits.person_id = windows.person_id
+    left join last_unknown_states on visits.person_id = last_unknown_states.person_id
     window history as (partition by visits.person_id order by visits.age, visits.is_absorbing)
 ),
 

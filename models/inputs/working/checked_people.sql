@@ -3,7 +3,8 @@ with people as (
     select
         {% for column in [
             'source_row', 'origin', 'file_row', 'person_id', 'id_key', 'protected_group', 'weight', 'content_hash',
-            'missing_covariates', 'entry_order', 'death_date', 'death_age', 'issue_date', 'issue_age', 'is_exit_row'
+            'missing_covariates', 'entry_order', 'death_date', 'death_age', 'issue_date', 'issue_age', 'is_exit_row',
+            'last_alive_date', 'last_alive_age'
         ] %}
             {{ column }},
         {% endfor %}
@@ -26,12 +27,13 @@ with_ages as (
         settings.people_repeat,
         coalesce({{ age_at('people.birth_date', 'people.death_date') }}, people.death_age) as age_at_death,
         coalesce({{ age_on('people', 'people.issue_date') }}, people.issue_age) as issued_age,
+        coalesce({{ age_at('people.birth_date', 'people.last_alive_date') }}, people.last_alive_age) as alive_age,
         greatest({{ age_on('people', 'settings.window_start_date') }}, settings.window_start_age)
             as window_start_age,
         least({{ age_on('people', 'settings.window_end_date') }}, settings.window_end_age)
             as window_end_age,
         settings.splitting_clock_has_year
-        or people.issue_date is not null
+        or coalesce(people.issue_date, people.last_alive_date) is not null
         or coalesce(people.death_date, settings.window_start_date, settings.window_end_date) is not null
             as needs_birth_date,
         -- Where age advances on each anniversary, policy years need no calendar.
@@ -59,6 +61,7 @@ select
     age_offset,
     is_dated_life,
     age_at_death as death_age,
+    alive_age as last_alive_age,
     issued_age,
     window_end_age,
     coalesce(window_start_age, -1) as opens,
@@ -74,11 +77,15 @@ select
         when missing_covariates is not null then 'missing_covariate'
         when weight is null or weight < 0 then 'bad_weight'
         when needs_birth_date and birth_date is null then 'no_birth_date'
-        when {{ is_impossible_age('age_at_death') }} or {{ is_impossible_age('issued_age') }} then 'age_out_of_range'
+        when
+            {{ is_impossible_age('age_at_death') }} or {{ is_impossible_age('issued_age') }}
+            or {{ is_impossible_age('alive_age') }}
+            then 'age_out_of_range'
     end as problem,
     case
         when missing_covariates is not null then 'no ' || missing_covariates
         when {{ is_impossible_age('age_at_death') }} then 'dead at ' || {{ age_text('age_at_death') }}
         when {{ is_impossible_age('issued_age') }} then 'issued at ' || {{ age_text('issued_age') }}
+        when {{ is_impossible_age('alive_age') }} then 'alive at ' || {{ age_text('alive_age') }}
     end as detail
 from with_ages

@@ -66,6 +66,7 @@ from (
         'after_absorbing_state', 'row_excluded',
         'it follows death or another state that cannot be left, where the history is cut.'
     ),
+    ('alive_after_death', 'noted', 'the last time known alive is after the death. The death counts.'),
     ('cut_at_death', 'noted', 'the spell runs past the death in people, and is cut there.'),
     (
         'entry_after_start', 'person_excluded',

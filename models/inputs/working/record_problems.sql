@@ -102,12 +102,17 @@ of_whole_histories as (
             when not histories.is_in_window then 'outside_window'
             when people.issued_age > histories.start_age + {{ half_a_day() }} then 'issue_after_start'
             when people.death_age != coalesce(histories.death_age, -1) then 'death_not_used'
+            when people.last_alive_age > histories.death_age + {{ half_a_day() }} then 'alive_after_death'
         end as problem,
         case
             when people.issued_age > histories.start_age + {{ half_a_day() }}
                 then
                     'issued at ' || {{ age_text('people.issued_age') }}
                     || ', seen from ' || {{ age_text('histories.start_age') }}
+            when people.last_alive_age > histories.death_age
+                then
+                    'dead at ' || {{ age_text('histories.death_age') }}
+                    || ', alive at ' || {{ age_text('people.last_alive_age') }}
             else concat_ws(' ', histories.deathless_state || ' then', 'dead at ' || {{ age_text('people.death_age') }})
         end as detail
     from people

@@ -1,12 +1,12 @@
 """Covariates that are the protected attribute under another name."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from scipy.linalg import orth
 
 from fairterm.core.clock import Clock
-from fairterm.core.covariates import Categories, as_categories
+from fairterm.core.covariates import Categories, Column, as_categories
 from fairterm.core.errors import InputError, Problem
 from fairterm.experience.data import People
 from fairterm.formula.design import learn_person_design, person_matrix
@@ -21,14 +21,20 @@ _SAMPLED = 5000
 
 
 def attribute_copies(people: People, attribute: str, covariates: Iterable[str]) -> Iterator[Problem]:
+    columns = {name: people.covariates.columns[name] for name in covariates if name in people.covariates.columns}
+    return copies_among(columns, people.groups, people.has_group, attribute, people.sizes if people.are_cells else None)
+
+
+def copies_among(
+    columns: Mapping[str, Column], groups: Categories, has_group: np.ndarray, attribute: str, of_cells: np.ndarray | None = None
+) -> Iterator[Problem]:
     """A copy is settled by the group, as a recoding or an indicator of one group is."""
-    known = np.flatnonzero(people.has_group)
-    groups, of_cells = people.groups.codes[known], people.sizes[known] if people.are_cells else None
-    for name in (name for name in dict.fromkeys(covariates) if name in people.covariates.columns):
-        column = people.covariates.columns[name][known]
+    known = np.flatnonzero(has_group)
+    for name, whole in columns.items():
+        column = whole[known]
         if not isinstance(column, Categories) and len(np.unique(column[:2000])) > _MOST_VALUES:
             continue
-        table = _counts(as_categories(column), groups, len(people.groups.levels), of_cells)
+        table = _counts(as_categories(column), groups.codes[known], len(groups.levels), None if of_cells is None else of_cells[known])
         if min(table.shape) < 2:
             continue
         sizes = table.sum(axis=1)

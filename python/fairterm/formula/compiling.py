@@ -114,6 +114,10 @@ def factor_value(factor: Factor, columns: Columns) -> Any:
     return value
 
 
+def number_value(tree: ast.expr, columns: Columns) -> Any:
+    return _finite(_value(tree, columns), tree)
+
+
 def term_value(term: Term, coefficients: np.ndarray, values: Mapping[Factor, Any]) -> Any:
     """`values` has each factor's value: an expression, or a position that holds for everyone."""
     parts = term.person_parts + term.clock_parts

@@ -7,6 +7,7 @@ from fairterm.core.errors import InputError
 from fairterm.core.labels import INTERSECTION, SOLE_GROUP, UNKNOWN_GROUP, spelled_as
 from fairterm.core.spellings import label_keys, matched
 from fairterm.inputs.identifiers import without_leading_zeros
+from fairterm.inputs.leaks import check_copied_operands, refuse_attribute_operands
 from fairterm.inputs.reader import ColumnReader
 from fairterm.inputs.selection import select_columns
 from fairterm.inputs.tables import Tables
@@ -25,13 +26,18 @@ def read_groups(
     """`ids` are the rows' identifiers, which `inputs.attributes` holds in the column `key`."""
     if study.protected is None:
         return pl.repeat(SOLE_GROUP, len(ids), eager=True)
+    refuse_attribute_operands(reader, study)
     if source := study.inputs.attributes:
         apart = ColumnReader(select_columns(tables, source, [key, *study.protected.attribute]), source)
         groups = _joined(reader, apart, study.protected, ids, key, must_match)
     else:
         groups = _intersections(reader, study.protected)
     spellings = {group: spelled_as(group, reader.usual.groups) for group in groups.drop_nulls().unique()}
-    return groups.replace(spellings).fill_null(UNKNOWN_GROUP)
+    groups = groups.replace(spellings).fill_null(UNKNOWN_GROUP)
+    # Among a few applicants, a column can match the groups by chance.
+    if must_match:
+        check_copied_operands(reader, study, groups)
+    return groups
 
 
 def _joined(

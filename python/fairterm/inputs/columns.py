@@ -36,7 +36,7 @@ class TextColumns:
 
     def __init__(self, table: RawTable, source: Source, usual: Conventions | None = None) -> None:
         self.table, self.source = table, source
-        self.usual, self.found = usual or Conventions(), Conventions()
+        self.usual, self.found = usual or Conventions(), Conventions(derived=list(table.derived))
         self.problems = list(table.notes)
 
     def has(self, name: str) -> bool:

@@ -14,14 +14,15 @@ Kind = Literal["number", "category"]
 
 # The finding in which what a reader found travels with its rows.
 CONVENTIONS = "conventions"
-_OF_THE_FILE = ("decimal", "units", "missing_codes", "kinds", "labels")
+_OF_THE_FILE = ("decimal", "units", "missing_codes", "kinds", "labels", "derived")
 
 
 @dataclass
 class Conventions:
     """By covariate: its kind, its unit, the codes whose value labels made them missing, and the labels that were seen.
 
-    `decimal` is the mark that the file proved. `groups` are the protected groups as they were spelled.
+    `decimal` is the mark that the file proved. `groups` are the protected groups as they were spelled. The columns
+    that are `derived` were worked out from others.
     """
 
     kinds: dict[str, Kind] = field(default_factory=dict)
@@ -29,6 +30,7 @@ class Conventions:
     missing_codes: dict[str, list[str]] = field(default_factory=dict)
     labels: dict[str, list[str]] = field(default_factory=dict)
     groups: list[str] = field(default_factory=list)
+    derived: list[str] = field(default_factory=list)
     decimal: DecimalMark | None = None
     stated_decimal: DecimalMark | None = None
 
@@ -57,7 +59,9 @@ class Conventions:
         both |= {name: getattr(self, name) | getattr(later, name) for name in ("kinds", "units", "missing_codes")}
         names = {*self.labels, *later.labels}
         labels = {name: sorted({*self.labels.get(name, []), *later.labels.get(name, [])}) for name in names}
-        return Conventions(**both | {"labels": labels, "groups": self.groups + later.groups})
+        return Conventions(
+            **both | {"labels": labels, "groups": self.groups + later.groups, "derived": self.derived + later.derived}
+        )
 
 
 def covariate_kinds(people: duckdb.DuckDBPyRelation) -> dict[str, Kind]:

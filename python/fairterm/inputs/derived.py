@@ -12,8 +12,8 @@ import polars as pl
 from fairterm.core import limits
 from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError, shorten, suggestion
-from fairterm.core.labels import header_key, spelled_as
-from fairterm.formula.expressions import Expression
+from fairterm.core.labels import header_key, label_key, spelled_as
+from fairterm.formula.expressions import Expression, quote_name
 from fairterm.formula.notation import misleading_expression
 from fairterm.inputs.cells import field
 from fairterm.inputs.conventions import Conventions
@@ -71,7 +71,8 @@ def derivation(source: Source, name: str, header: Sequence[str], wave: str | Non
             return None
         hint = " Put a name with a dot between backticks." if re.search(r"[A-Za-z]\.\w", theirs) else ""
         raise InputError(
-            f"{shorten(theirs)!r} is no column, and {name} cannot be derived from it: {error}{hint}"
+            f"{shorten(theirs)!r} is no column.{suggestion(theirs, header)} "
+            f"Nor can {name} be derived from it: {error}{hint}"
         ) from None
     if fault := next(misleading_expression(expression), None):
         raise InputError(f"{name} cannot be derived: {fault}")
@@ -80,21 +81,47 @@ def derivation(source: Source, name: str, header: Sequence[str], wave: str | Non
     return None if is_absent_column else expression
 
 
-def as_operands(source: Source, names: Sequence[str], columns: Sequence[str], wave: str | None = None) -> Source:
-    """How expressions read the file's `columns`, where the study reads `names`: before recodes, but not blanks."""
-    values = {}
+def repeated_derivation(source: Source, name: str, header: Sequence[str]) -> Expression | None:
+    """For a table to quote, which may hold the operands of the study's column or else the column itself.
+
+    A column that has the name of one of its operands is always that operand.
+    """
+    try:
+        return derivation(source, name, header)
+    except InputError:
+        if header_key(name) in map(header_key, possible_columns(source, name)):
+            raise
+        return None
+
+
+def written_out(expression: Expression) -> str:
+    """Its text with no other derived column in it."""
+    tree = copy.deepcopy(expression.tree)
+    functions = {id(each) for node in ast.walk(tree) if isinstance(node, ast.Call) for each in ast.walk(node.func)}
+    for node in {id(each): each for each in ast.walk(tree)}.values():
+        if isinstance(node, ast.Name) and id(node) not in functions:
+            node.id = quote_name(node.id)
+    return ast.unparse(tree)
+
+
+def as_operands(source: Source, expression: Expression, wave: str | None = None) -> Source:
+    """How an expression reads the file's columns: before `values`, but for blanks and the words that it compares."""
+    values, columns = {}, expression.variables
     for column in columns:
-        key = header_key(column)
-        alike = [name for name in names if key in (header_key(name), header_key(source.column_for(name, wave) or ""))]
-        recodes = [source.values_for(name).items() for name in alike if name not in _STATE_COLUMNS]
-        blanks: dict[str, str | None] = {code: None for each in recodes for code, target in each if target is None}
-        values[column] = blanks | ({} if key in map(header_key, names) else source.values_for(column))
+        words = {label_key(each) for each in expression.compared_labels.get(column, []) if _is_word(each)}
+        values[column] = {
+            code: target
+            for name, recodes in source.values.items()
+            if header_key(column) in (header_key(name), header_key(source.column_for(name, wave) or ""))
+            for code, target in recodes.items()
+            if (name not in _STATE_COLUMNS if target is None else target == code or label_key(target) in words)
+        }
     types = {name: kind for name in columns if (kind := source.type_of(name))}
     return source.model_copy(update={"columns": {}, "wave_columns": {}, "values": values, "types": types})
 
 
 def derive(
-    table: RawTable, operands: Source, name: str, expression: Expression, usual: Conventions | None
+    table: RawTable, source: Source, name: str, expression: Expression, wave: str | None, usual: Conventions | None
 ) -> tuple[pl.Series, pl.DataFrame]:
     """The column, and the columns that it was worked out from."""
     own = {each: spelled_as(each, table.frame.columns, header_key) for each in expression.variables}
@@ -107,7 +134,7 @@ def derive(
     if isinstance(expression.tree, ast.Constant) and isinstance(expression.tree.value, str):
         return pl.repeat(expression.tree.value, table.frame.height, eager=True), pl.DataFrame()
     marks = usual and Conventions(decimal=usual.decimal, stated_decimal=usual.stated_decimal)
-    reader = ColumnReader(replace(table, notes=[]), operands, marks)
+    reader = ColumnReader(replace(table, notes=[]), as_operands(source, expression, wave), marks)
     frame = pl.DataFrame(
         {each: _operand(reader, column, expression.compared_labels.get(each, [])) for each, column in own.items()}
     )
@@ -115,7 +142,10 @@ def derive(
     try:
         numbers = pl.Series(expression.numbers(rows).copy(), nan_to_null=True)
     except InputError as error:
-        raise InputError(f"{table.name}: {name} cannot be derived: {error}") from None
+        reason = str(error).replace(
+            ", or map its labels to numbers under `values`", ", or list those under `missing_values`"
+        )
+        raise InputError(f"{table.name}: {name} cannot be derived: {reason}") from None
     for column, label in expression.unmatched_labels(rows):
         message = f"no row has {label!r} in {column!r}, as in {shorten(expression.text)!r}."
         reader.note(f"{column}: {label}", "label_never_seen", message)
@@ -129,7 +159,15 @@ def _operand(reader: ColumnReader, name: str, compared: list[str]) -> pl.Series:
     is_iso = cells.dtype == pl.String and cells.drop_nulls().head(100).str.contains(r"^\d{4}-\d\d-\d\d").any()
     if cells.dtype in (pl.Date, pl.Datetime) or is_iso or field(cells, "date").count():
         return reader.dates(name).cast(pl.Int32).cast(pl.Float64)
-    is_coded = not any(character.isalpha() for label in compared for character in label)
+    is_coded = not any(map(_is_word, compared))
     if reader.has_value_labels(name) and is_coded and reader.source.type_of(name) != "category":
         return reader.codes(name, any_unit=True)
     return reader.covariate(name, compared=compared)
+
+
+def compares_words(expression: Expression, operand: str) -> bool:
+    return any(map(_is_word, expression.compared_labels.get(operand, [])))
+
+
+def _is_word(label: str) -> bool:
+    return any(map(str.isalpha, label_key(label)))

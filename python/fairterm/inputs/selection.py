@@ -11,7 +11,7 @@ from fairterm.core.labels import header_key
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.cells import as_text
 from fairterm.inputs.conventions import Conventions
-from fairterm.inputs.derived import as_operands, derivation, derive, possible_columns
+from fairterm.inputs.derived import derivation, derive, possible_columns
 from fairterm.inputs.raw import RawTable, operand_name
 from fairterm.inputs.tables import Tables
 from fairterm.study.sources import Source
@@ -127,8 +127,7 @@ def _renamed(
     columns, behind = {name: table.frame[theirs] for name, theirs in found.items()}, {}
     for name in names:
         if expression := derived.get((wave, name)):
-            reading = as_operands(source, names, expression.variables, wave)
-            columns[name], operands = derive(table, reading, name, expression, usual)
+            columns[name], operands = derive(table, source, name, expression, wave, usual)
             columns |= {operand_name(each.name): each for each in operands}
             if operands.width:
                 behind[name] = operands.columns

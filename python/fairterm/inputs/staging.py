@@ -30,6 +30,7 @@ from fairterm.inputs.clock_columns import (
 )
 from fairterm.inputs.conventions import CONVENTIONS, Conventions
 from fairterm.inputs.identifiers import in_one_spelling
+from fairterm.inputs.leaks import refuse_attribute_operands
 from fairterm.inputs.lives import LIFE, life_columns, life_names
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.reader import ColumnReader
@@ -56,6 +57,8 @@ _PEOPLE: Types = (
         "birth_date": pl.Date,
         "death_date": pl.Date,
         "death_age": pl.Float64,
+        "last_alive_date": pl.Date,
+        "last_alive_age": pl.Float64,
         "issue_date": pl.Date,
         "issue_age": pl.Float64,
         "entry_order": pl.Float64,
@@ -109,11 +112,17 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
         if study.window.start_date or study.window.end_date or study.splits_by_year:
             required.append("birth_date")
         issue = ISSUE_COLUMNS if study.clocks.policy_year else []
-        reader = _open(tables, source, required, ["birth_date", "death_date", "death_age", "weight", *issue])
+        alive = ["last_alive_date", "last_alive_age"] if study.inputs.observations else []
+        reader = _open(tables, source, required, ["birth_date", "death_date", "death_age", "weight", *issue, *alive])
         ids = _listed_ids(reader, "person_id")
         columns = {
             "birth_date": reader.dates("birth_date"),
             **_deaths(reader, study),
+            **{
+                name: (reader.dates if name.endswith("date") else reader.numbers)(name)
+                for name in alive
+                if reader.has(name)
+            },
             **(issue_columns(reader) if issue else {}),
         }
         columns["protected_group"] = read_groups(reader, study, tables, ids, "person_id")
@@ -211,6 +220,7 @@ def stage_observations(study: Study, tables: Tables) -> pa.Table:
         conditions = [Expression.parse(rule.when) for rule in source.state_rules if rule.when]
         for_state = list(dict.fromkeys(name for each in conditions for name in each.variables)) or ["state"]
         reader = _open(tables, source, ["person_id", *for_state], ["age", "date"])
+        refuse_attribute_operands(reader, study)
         clock, times = _time_columns(reader, ["age"], ["date"]).popitem()
         state = _states_by_rule(reader, source, for_state) if conditions else reader.states("state", study.states)
         columns = {
@@ -236,6 +246,7 @@ def stage_spells(study: Study, tables: Tables, needs: Needs | None = None) -> pa
         required = ["person_id", *([] if is_known else ["from_state"]), "to_state", *study.rates.changing]
         entry = ENTRY_COLUMNS if study.clocks.time_in_state else []
         reader = _open(tables, study.inputs.spells, required, ["from_state", *ages, *dates, *entry])
+        refuse_attribute_operands(reader, study)
         columns = {name: reader.states(name, study.states) for name in ("from_state", "to_state")}
         if not reader.has("from_state"):
             columns["from_state"] = columns["from_state"].fill_null(study.states[0])

@@ -12,6 +12,7 @@ _EXAMPLES = 3
 _IS_EXCLUSION = pl.col("action") == pl.when(input="cells").then(pl.lit("row_excluded")).otherwise(
     pl.lit("person_excluded")
 )
+_PAIRED = ["people", "observations", "spells"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,12 @@ class Report:
 
     @classmethod
     def load(cls, problems: duckdb.DuckDBPyRelation, rows: duckdb.DuckDBPyRelation) -> "Report":
-        return cls(problems.order("input, problem, file_row, record").pl(), rows.order("input").pl())
+        found, counted = problems.order("input, problem, file_row, record").pl(), rows.order("input").pl()
+        # Everyone seems to lack a history, or a row in people, when the other file could not be read.
+        if found.filter(pl.col("input").is_in(_PAIRED), problem="unreadable").height:
+            found = found.filter(~pl.col("problem").is_in(["no_history", "not_in_people", "no_birth_date"]))
+            counted = counted.filter(~pl.col("input").is_in(_PAIRED))
+        return cls(found, counted)
 
     @property
     def stops(self) -> list[str]:
@@ -35,9 +41,6 @@ class Report:
         """Everything else: each kind of problem with its count and first examples."""
         lines = []
         others = self.problems.filter(pl.col("action") != "stopped")
-        # Everyone seems to lack a history, or a row in people, when the other file could not be read.
-        if "unreadable" in self._stopping["problem"]:
-            others = others.filter(~pl.col("problem").is_in(["no_history", "not_in_people", "no_birth_date"]))
         for (name, problem, action), found in others.group_by("input", "problem", "action", maintain_order=True):
             if found["person_id"].count():
                 people = found["person_id"].n_unique()

@@ -15,11 +15,12 @@ from fairterm.basis.adjustment import Adjustments
 from fairterm.basis.basis import Basis
 from fairterm.core.databases import open_database
 from fairterm.core.errors import InputError, listing
-from fairterm.core.labels import Population, header_key
+from fairterm.core.labels import Population, header_key, spelled_as
 from fairterm.experience.data import People
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.conventions import CONVENTIONS, Conventions
 from fairterm.inputs.delimited import is_utf8
+from fairterm.inputs.derived import derivation, possible_columns, repeated_derivation, written_out
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.staging import stage_applicants, stage_policies
 from fairterm.inputs.tables import Tables
@@ -119,11 +120,11 @@ def quote(
             raise InputError(f"{warehouse} has no product to quote. Add `products` to its study.")
         long_term = [each for each in wanted if each in stored.study.products]
         buyers = _Applicants() if long_term else _Policies()
-        source, header = _source(buyers.own_source(stored.study), place, reading or {}, tables)
-        if 0 < len(long_term) < len(wanted) and header_key(source.column_for("issue_age") or "") not in header:
+        source, header = _source(buyers, stored, place, reading or {}, tables)
+        if 0 < len(long_term) < len(wanted) and not _has(source, "issue_age", header):
             # Where the study has both kinds of product, rows without an issue age are policies.
             buyers = _Policies()
-            source, header = _source(buyers.own_source(stored.study), place, reading or {}, tables)
+            source, header = _source(buyers, stored, place, reading or {}, tables)
         terms = {name: product for name, product in stored.study.products.items() if name in wanted}
         inputs = Inputs.model_construct(applicants=source, policies=source)
         study = stored.study.model_copy(update={"inputs": inputs, "products": terms})
@@ -142,8 +143,11 @@ def _register(database: duckdb.DuckDBPyConnection, applicants: Any) -> None:
         ) from None
 
 
-def _source(own: Source, place: dict[str, str], reading: Mapping[str, Any], tables: Tables) -> tuple[Source, set[str]]:
+def _source(
+    buyers: _Applicants, stored: Stored, place: dict[str, str], reading: Mapping[str, Any], tables: Tables
+) -> tuple[Source, set[str]]:
     """The study's own input, with `reading` added. A column may have the study's name for it, or fairterm's."""
+    own, usual = buyers.own_source(stored.study), buyers.conventions(stored)
     try:
         stated = Source.model_validate(place | dict(reading))
     except ValidationError as error:
@@ -156,6 +160,7 @@ def _source(own: Source, place: dict[str, str], reading: Mapping[str, Any], tabl
         source = source.model_copy(update={"encoding": own.encoding})
     columns = {ours: theirs for ours, theirs in own.columns.items() if theirs is None or WAVE not in theirs}
     names = ["person_id", "policy_id", "issue_age", *filter(None, (columns | source.columns).values())]
+    names += [each for name in usual.derived for each in possible_columns(own, name)]
     layout = {key: getattr(source, key) or getattr(own, key) for key in ("delimiter", "sheet", "header_row")}
     with suppress(InputError):
         # The study's layout holds only for a file that is laid out so.
@@ -164,7 +169,14 @@ def _source(own: Source, place: dict[str, str], reading: Mapping[str, Any], tabl
             source = alike
     header = set(map(header_key, tables.read(source, names).header))
     present = {ours: theirs for ours, theirs in columns.items() if theirs is None or header_key(theirs) in header}
+    for name in (name for name in usual.derived if not source.is_mapped(name)):
+        if expression := repeated_derivation(own, name, list(header)):
+            present[spelled_as(name, columns, header_key)] = written_out(expression)
     return source.model_copy(update={"columns": present | source.columns}), header
+
+
+def _has(source: Source, name: str, header: set[str]) -> bool:
+    return header_key(source.column_for(name) or "") in header or derivation(source, name, list(header)) is not None
 
 
 def _usable_bases(
@@ -174,7 +186,7 @@ def _usable_bases(
     parts = [part for name in dict.fromkeys(named) for part in stored.parts_of(name)] or stored.bases
     chosen = [part for part in parts if part.population == buyers.population]
     attributes = study.protected.attribute if study.protected else []
-    has_attribute = all(header_key(source.column_for(name) or "") in header for name in attributes)
+    has_attribute = all(_has(source, name, header) for name in attributes)
     lacking = [] if has_attribute else [each.name for each in chosen if each.uses_attribute(study.attribute)]
     reason = f"{listing(lacking)} must know each applicant's {study.attribute!r}, and there is no such column"
     if lacking and (named or len(lacking) == len(chosen)):

@@ -9,8 +9,10 @@ from ibis.config import Config
 
 from fairterm.basis.basis import Basis
 from fairterm.core.errors import InputError, listing
+from fairterm.inputs.raw import find_columns
 from fairterm.pipeline.connections import open_warehouse
 from fairterm.pipeline.stored import Stored
+from fairterm.reporting.sql.derived import operand_columns
 from fairterm.reporting.sql.dialects import DIALECTS, dialect_of
 from fairterm.reporting.sql.rates import StudyInput, find_column, needed_columns, with_rates
 from fairterm.study.changing import source_to_price
@@ -63,7 +65,8 @@ class Connection:
     ) -> str:
         """A query that adds the rates to the columns that they need of `table`.
 
-        `columns` are those of the table's own names that differ from the study's, as `BMI` does from `bmi`.
+        `columns` are those of the table's own names that differ from the study's, as `BMI` does from `bmi`. A derived
+        column is worked out if they include its operands.
         """
         if dialect not in DIALECTS:
             raise InputError(f"{dialect!r} is not one of the dialects {listing(DIALECTS)}.")
@@ -71,7 +74,11 @@ class Connection:
         chosen = stored.part_of(basis, claims)
         reading = _reading(stored, chosen)
         names = ["policy_id" if chosen.population == "policies" else "person_id", *needed_columns(chosen)]
-        header = [find_column(name, columns, reading.source, engine) or engine.stored_name(name) for name in names]
+        offered = [*columns, *(engine.stored_name(name) for name in names if not find_columns("", columns, [name]))]
+        derived = reading.derivations(names, offered)
+        plain = [name for name in names if name not in derived]
+        header = [find_column(name, columns, reading.source, engine) or engine.stored_name(name) for name in plain]
+        header += [column for each in derived.values() for column in operand_columns(each, offered).values()]
         *namespace, name = map(engine.stored_name, table.split("."))
         place = dict(zip(("database", "catalog"), namespace[::-1], strict=False))
         source = ibis.table(dict.fromkeys(header, "string"), name=name, **place)
@@ -91,13 +98,13 @@ class Connection:
 
 def _reading(stored: Stored, basis: Basis) -> StudyInput:
     inputs = stored.study.inputs
-    own, kinds = source_to_price(stored.study), stored.kinds
+    own, kinds, usual = source_to_price(stored.study), stored.kinds, stored.conventions
     if basis.population == "policies":
-        own, kinds = inputs.policies, stored.policy_kinds
+        own, kinds, usual = inputs.policies, stored.policy_kinds, stored.policy_conventions
     source = own or Source(path="none")
     if inputs.attributes:
         source = source.model_copy(update={"values": inputs.attributes.values | source.values})
-    return StudyInput(source, kinds, stored.study.clocks)
+    return StudyInput(source, kinds, stored.study.clocks, usual.derived)
 
 
 def connect(warehouse: str | Path) -> Connection:

@@ -59,6 +59,7 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
         }
         if not is_claims:
             tables |= _histories(study, basis.clock.names, database)
+            tables = _with_last_alive(study, database, tables)
             tables = _with_clocks(study, basis.clock.names, people.frame, tables)
     settings = {"name": study.name, "seed": study.seed}
     inputs = {table: {"path": f"{table}.parquet"} for table in tables} | {"attributes": {"path": "attributes.csv"}}
@@ -92,6 +93,19 @@ def _histories(study: Study, axes: list[str], database: duckdb.DuckDBPyConnectio
     return {"observations": database.sql(included).pl()}
 
 
+def _with_last_alive(
+    study: Study, database: duckdb.DuckDBPyConnection, tables: dict[str, pl.DataFrame]
+) -> dict[str, pl.DataFrame]:
+    """Spells hold that time already, and a warehouse of an earlier release does not know it."""
+    people = database.table(f"{WORKING}.checked_people") if study.is_panel else None
+    if people is None or "last_alive_age" not in people.columns:
+        return tables
+    known = people.filter("is_first and last_alive_age is not null").select("person_id, last_alive_age").pl()
+    if known.is_empty():
+        return tables
+    return tables | {"people": tables["people"].join(known, "person_id", "left", maintain_order="left")}
+
+
 def _with_clocks(
     study: Study, axes: list[str], people: pl.DataFrame, tables: dict[str, pl.DataFrame]
 ) -> dict[str, pl.DataFrame]:
@@ -100,9 +114,12 @@ def _with_clocks(
         return tables
     if POLICY_YEAR.name in axes:
         tables = tables | {"people": tables["people"].with_columns(issue_age=people["issued_age"])}
-    if not (study.inputs.spells and people["is_dated"].any()):
+    if study.inputs.observations or not people["is_dated"].any() or people["birth_date"].has_nulls():
         return tables
     births = people.select("person_id", "birth_date")
+    if "age_offset" in people:
+        # A life without a birth date has its start there, and gets the birth date that its age then implies.
+        births = _dated(births.with_columns(born_age=-people["age_offset"])).select("person_id", birth_date="born_date")
     dated = {name: _dated(rows.join(births, "person_id", maintain_order="left")) for name, rows in tables.items()}
     return dated | {"spells": dated["spells"].drop("birth_date")}
 
@@ -111,7 +128,9 @@ def _dated(rows: pl.DataFrame) -> pl.DataFrame:
     """Each column of exact ages as the nearest days, as the macro `date_at` has them."""
 
     def day(age: pl.Expr) -> pl.Expr:
-        last, coming = (pl.col("birth_date").dt.offset_by(pl.format("{}y", age.cast(int) + more)) for more in (0, 1))
+        last, coming = (
+            pl.col("birth_date").dt.offset_by(pl.format("{}y", age.floor().cast(int) + more)) for more in (0, 1)
+        )
         return last + pl.duration(days=(age % 1 * (coming - last).dt.total_days()).round().cast(int))
 
     ages = [name for name in rows.columns if name.endswith("_age")]

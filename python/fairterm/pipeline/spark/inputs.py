@@ -12,6 +12,7 @@ import pyarrow as pa
 from fairterm.core.databases import first_line
 from fairterm.core.errors import InputError
 from fairterm.formula.expressions import Expression
+from fairterm.inputs.derived import possible_columns
 from fairterm.inputs.raw import RawTable, find_columns
 from fairterm.inputs.staging import stage_observations, stage_spells
 from fairterm.inputs.tables import Tables
@@ -110,10 +111,12 @@ def _check_unambiguous(name: str, source: Source, texts: list[str]) -> None:
         {} if source.date_order else dict.fromkeys(["date", "start_date", "end_date", "entered_date"], "`date_order`")
     )
     rules = source.state_rules if isinstance(source, ObservationsSource) else []
-    for column in (column for rule in rules if rule.when for column in Expression.parse(rule.when).variables):
+    waves: list[str | None] = [*source.waves] or [None]
+    operands = [each for ours in source.columns for wave in waves for each in possible_columns(source, ours, wave)[1:]]
+    ruled = [column for rule in rules if rule.when for column in Expression.parse(rule.when).variables]
+    for column in [*operands, *ruled]:
         if source.type_of(column) != "category" and not (source.type_of(column) and source.decimal):
             needed[column] = "its entry under `types`, and for a number `decimal`"
-    waves: list[str | None] = [*source.waves] or [None]
     for ours, setting in needed.items():
         if theirs := next((each for wave in waves if (each := source.column_for(ours, wave)) in texts), None):
             raise InputError(

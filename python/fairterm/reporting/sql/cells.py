@@ -36,6 +36,7 @@ class Wanted:
 
     column: str
     labels: tuple[str, ...] | None
+    is_derived: bool = False
 
 
 def read_cells(
@@ -62,7 +63,7 @@ class _Reader:
         self.text, self.key, self.value = (f"{prefix}_{each}" for each in ("text", "key", "value"))
         self.wanted, self.source, self.dialect = wanted, source, dialect
         self.recodes = {label.strip(): target for label, target in recodes.items()}
-        self.missing = list(source.missing_values or [])
+        self.missing = [] if wanted.is_derived else list(source.missing_values or [])
 
     def keys(self) -> list[str]:
         return list(dict.fromkeys(map(sql_key, [*(self.wanted.labels or ()), *self.missing, *self.recodes])))

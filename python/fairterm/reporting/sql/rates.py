@@ -17,11 +17,14 @@ from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import INTERSECTION, UNKNOWN_GROUP, label_key
 from fairterm.formula.compiling import Columns, factor_value, named_labels, position_of, term_value
 from fairterm.formula.design import spans
+from fairterm.formula.expressions import Expression
 from fairterm.formula.factors import Factor, Levels
 from fairterm.formula.sql_numbers import exponential, finite, floor, number, only_if, total
 from fairterm.inputs.conventions import Kind
+from fairterm.inputs.derived import repeated_derivation
 from fairterm.inputs.raw import find_columns
 from fairterm.reporting.sql.cells import Wanted, read_cells
+from fairterm.reporting.sql.derived import with_derived
 from fairterm.reporting.sql.dialects import Dialect
 from fairterm.study.clocks import UNITS_A_YEAR, Clocks, TimeInStateClock
 from fairterm.study.sources import Source
@@ -37,6 +40,11 @@ class StudyInput:
     source: Source
     kinds: Mapping[str, Kind]
     clocks: Clocks
+    derived: Sequence[str] = ()
+
+    def derivations(self, names: Sequence[str], header: Sequence[str]) -> dict[str, Expression]:
+        found = {name: repeated_derivation(self.source, name, header) for name in names if name in self.derived}
+        return {name: expression for name, expression in found.items() if expression}
 
 
 def needed_columns(basis: Basis) -> list[str]:
@@ -59,7 +67,9 @@ def with_rates(basis: Basis, table: Any, reading: StudyInput, dialect: Dialect) 
     """The ibis table with a column `rate_FROM_to_TO` for each transition, or `price` for policies."""
     model, names = PlainRates.of(basis), _rate_names(basis, dialect)
     kept = [name for name in table.columns if name not in names]
-    table, columns = read_cells(table, _wanted(basis, table.columns, reading, dialect), reading.source, dialect)
+    header, needed = table.columns, needed_columns(basis)
+    table, derived = with_derived(table, reading.derivations(needed, header), reading.source, dialect)
+    table, columns = read_cells(table, _wanted(basis, header, derived, reading, dialect), reading.source, dialect)
 
     attribute = model.mixture.attribute if model.mixture else None
     factors = [each for each in _factors(model) if attribute not in each.syntax.argument.variables]
@@ -99,12 +109,14 @@ def _rate_names(basis: Basis, dialect: Dialect) -> list[str]:
     return [dialect.output_name(name, position) for position, name in enumerate(names, 1)]
 
 
-def _wanted(basis: Basis, header: Sequence[str], reading: StudyInput, dialect: Dialect) -> dict[str, Wanted]:
+def _wanted(
+    basis: Basis, header: Sequence[str], derived: dict[str, str], reading: StudyInput, dialect: Dialect
+) -> dict[str, Wanted]:
     model = PlainRates.of(basis)
-    found = {name: find_column(name, header, reading.source, dialect) for name in needed_columns(basis)}
+    found = {name: find_column(name, header, reading.source, dialect) for name in needed_columns(basis)} | derived
     if absent := [name for name, column in found.items() if column is None]:
         raise InputError(f"basis {basis.name!r} needs the column {listing(absent)}, which the table lacks.")
-    return {name: Wanted(str(column), _labels(model, name, reading)) for name, column in found.items()}
+    return {name: Wanted(str(column), _labels(model, name, reading), name in derived) for name, column in found.items()}
 
 
 def _labels(model: PlainRates, name: str, reading: StudyInput) -> tuple[str, ...] | None:
