@@ -26,7 +26,11 @@ def attribute_copies(people: People, attribute: str, covariates: Iterable[str]) 
 
 
 def copies_among(
-    columns: Mapping[str, Column], groups: Categories, has_group: np.ndarray, attribute: str, of_cells: np.ndarray | None = None
+    columns: Mapping[str, Column],
+    groups: Categories,
+    has_group: np.ndarray,
+    attribute: str,
+    of_cells: np.ndarray | None = None,
 ) -> Iterator[Problem]:
     """A copy is settled by the group, as a recoding or an indicator of one group is."""
     known = np.flatnonzero(has_group)
@@ -34,7 +38,12 @@ def copies_among(
         column = whole[known]
         if not isinstance(column, Categories) and len(np.unique(column[:2000])) > _MOST_VALUES:
             continue
-        table = _counts(as_categories(column), groups.codes[known], len(groups.levels), None if of_cells is None else of_cells[known])
+        table = _counts(
+            as_categories(column),
+            groups.codes[known],
+            len(groups.levels),
+            None if of_cells is None else of_cells[known],
+        )
         if min(table.shape) < 2:
             continue
         sizes = table.sum(axis=1)
