@@ -61,7 +61,7 @@ models:
     columns:
       - name: input
         data_type: string
-        description: "The input: people, observations, spells, cells, applicants, policies or mortality."
+        description: "The input: people, observations, spells, lives, cells, applicants, policies or mortality."
       - name: source
         data_type: string
         description: The path or relation that the study names.

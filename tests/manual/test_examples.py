@@ -30,6 +30,8 @@ APART = {
     "dbt": ("operations.md", "vars:"),
     # tests/cells builds this one.
     "cells": ("cells.md", "cells:"),
+    # tests/lives runs these.
+    **{name: ("lives.md", f"{name}.csv") for name in ("census", "mgus2", "colon")},
     "select": ("standard_tables.md", "files:"),
     "improved": ("standard_tables.md", "improvement:"),
     "cluster": ("scale.md", "master:"),
