@@ -253,6 +253,12 @@ def test_a_column_for_each_way_out_needs_no_status(tmp_path):
     ("text", "keys", "settings", "words"),
     [
         ("start_date,follow_up,status\n2000-01-01,1,", {}, {}, "needs start_age, or start_date and birth_date"),
+        (
+            "birth_date,start_date,end_age,status\n1940.2,2000.5,70,\n1941.7,2000.5,70,\n19412.5,2000.5,70,",
+            {},
+            {},
+            "row 4: '19412.5' in column 'birth_date' is not a date",
+        ),
         ("start_age,status\n60,", {}, {}, "needs end_age, end_date or follow_up"),
         ("start_age,follow_up,status\n60,1,", {}, {}, "Set `inputs.lives.time_unit`"),
         ("start_age,follow_up,status\n60,3 months,", {"time_unit": "days"}, {}, "is not in days"),
@@ -271,6 +277,12 @@ def test_a_column_for_each_way_out_needs_no_status(tmp_path):
 )
 def test_what_cannot_be_told_stops_the_build(tmp_path, text, keys, settings, words):
     assert words in staged(tmp_path, text, keys, **settings).stop
+
+
+def test_the_issue_is_the_start_unless_the_file_has_one_apart(tmp_path):
+    text, clocks = "issue_age,age,end_age,status\n60,62,70,", {"policy_year": {"last": 3}}
+    assert staged(tmp_path, text, {"columns": {"start_age": "issue_age + 0.5"}}, clocks=clocks)["issue_age"] == [None]
+    assert staged(tmp_path, text, {"columns": {"start_age": "age"}}, clocks=clocks)["issue_age"] == [60]
 
 
 def test_an_event_enters_a_state_of_the_graph():

@@ -78,8 +78,11 @@ class DateColumns(TextColumns):
             text = text.str.replace(r"^([1-9]\d\d(?:18|19|20)\d\d)$", "0$1")
         is_placeholder = text.str.contains(_PLACEHOLDER)
         counts = numbers.set(is_placeholder | text.str.contains(r"^\d{8}"), None)
-        if counts.count() and counts.is_between(*_YEARS).all():
-            dates, is_read = self._years(name, counts), counts.is_not_null()
+        years = counts.set(~counts.is_between(*_YEARS), None)
+        # One slip among years with decimals is no date, and does not make them all counts of days.
+        is_mostly_years = 2 * years.count() > counts.count() and (years != years.floor()).any()
+        if counts.count() and (years.count() == counts.count() or is_mostly_years):
+            dates, is_read = self._years(name, years), counts.is_not_null()
         elif counts.count() and (self.source.date_origin or (counts.abs() < 100_000).all()):
             is_read = numbers.is_not_null() & ~text.str.contains(r"^\d{8}")
             dates = self._day_counts(name, numbers.set(~is_read, None))

@@ -7,6 +7,7 @@ import polars as pl
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import header_key
 from fairterm.inputs.clock_columns import ENTRY_COLUMNS, ISSUE_COLUMNS, entry_columns, issue_columns
+from fairterm.inputs.derived import possible_columns
 from fairterm.inputs.reader import ColumnReader
 from fairterm.study.model import Study
 from fairterm.study.sources import EXIT_ROW, LivesSource, event_key
@@ -56,9 +57,9 @@ def life_names(study: Study, source: LivesSource) -> tuple[list[str], list[str]]
     ]
     if study.clocks.policy_year:
         # A census starts at issue, and maps the one to the other.
-        starts = {header_key(source.column_for(name) or "") for name in _STARTS}
-        if "issue_date" not in starts:
-            optional += [name for name in ISSUE_COLUMNS if name not in starts]
+        starts = {header_key(each) for name in _STARTS for each in possible_columns(source, name)}
+        apart = [name for name in ISSUE_COLUMNS if header_key(source.column_for(name) or "") not in starts]
+        optional += apart if "issue_date" in apart else []
     has_absorbing_event = any(state not in study.living_states for state in source.events)
     return required + ([] if has_absorbing_event else ["status"]), optional
 
@@ -85,7 +86,7 @@ def life_columns(reader: ColumnReader, study: Study, source: LivesSource) -> dic
         is_ended |= columns["events"].list.eval(is_final).list.any().fill_null(False)
     _check_open_ends(reader, study, columns[end], is_ended)
     _check_start_ages(reader, columns)
-    if end != "end_age":
+    if not (end == "end_age" or reader.has("entered_age") or any(event.age for event in source.events.values())):
         columns |= _counted_ages(reader, study, columns)
     starts = " and ".join(_theirs(reader, name) for name in _STARTS if reader.has(name))
     for name, text in (("start_columns", starts), ("end_column", _theirs(reader, end))):
@@ -226,10 +227,11 @@ def _counted_ages(reader: ColumnReader, study: Study, columns: dict[str, pl.Seri
     used = columns["start_age"].filter(columns["birth_date"].is_null() | columns["start_date"].is_null()).drop_nulls()
     if used.is_empty() or (used != used.floor()).any():
         return {}
-    message = (
-        f"{reader.source.column_for('start_age')!r} holds whole ages, so age advances on each anniversary of the start."
-    )
-    reader.note("start_age", "whole_start_age", message)
+    said = f"{reader.source.column_for('start_age')!r} holds whole ages, so"
+    if reader.has("birth_date") and not reader.has("start_date"):
+        reader.note("start_age", "start_on_birthday", f"{said} lives start on a birthday. If not, add start_date.")
+        return {}
+    reader.note("start_age", "whole_start_age", f"{said} age advances on each anniversary of the start.")
     exact = {}
     for name in {"start_age", "issue_age"} & columns.keys():
         ages = columns[name]

@@ -344,7 +344,8 @@ def covariate_columns(
     ]
     # A record cannot be empty, so a study without covariates gets a placeholder.
     frame = pl.DataFrame(covariates or [reader.nulls("_", pl.Boolean()).fill_null(False)])
-    lacking = [pl.when(pl.nth(names.index(name)).is_null()).then(pl.lit(name)) for name in essential]
+    theirs = {name: reader.source.column_for(name) if study.inputs.lives else name for name in essential}
+    lacking = [pl.when(pl.nth(names.index(name)).is_null()).then(pl.lit(theirs[name])) for name in essential]
     missing = frame.with_columns(pl.concat_str(lacking or [pl.lit("")], separator=", ", ignore_nulls=True).alias(" "))
     return frame, missing[" "].replace("", None)
 
