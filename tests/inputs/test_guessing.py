@@ -199,6 +199,20 @@ def test_lives_in_clusters_are_no_panel(tmp_path, name):
     assert stated_totals(drafted(tmp_path, lives)).endswith(f"in about {YEARS:,.0f} years at risk.")
 
 
+def test_of_several_dates_the_plainest_name_is_read_and_a_rival_is_named(tmp_path):
+    lives = LIVES.select("death", issue_age=age, issue_date=ENTERED - timedelta(99), entry_date=ENTERED, exit_date=LEFT)
+    draft = drafted(tmp_path, lives)
+    assert draft.settings["inputs"]["lives"]["columns"]["start_date"] == "entry_date"
+    assert "'issue_date' might be meant" in draft.unconfirmed["inputs.lives.columns.end_date"]
+    assert "issue_age + (entry_date - issue_date) / 365.25" in draft.undecided["inputs.lives.columns.start_age"]
+
+
+def test_a_date_of_maturity_is_no_time_at_risk(tmp_path):
+    ends = pl.when(death == 1).then(LEFT).otherwise(date(2150, 1, 1))
+    draft = drafted(tmp_path, LIVES.select("death", start_age=age, start_date=ENTERED, end_date=ends))
+    assert draft.settings["window"] == {"end_date": str(LIVES.select(LEFT.filter(death == 1).max()).item())}
+
+
 def test_names_and_labels_stay_text(tmp_path):
     name, label = "x: {a} #'b\"", "lapsed\nseed: 5 \x85# no"
     status = pl.when(death == 1).then(pl.lit("dead")).when(age < 60).then(pl.lit(label)).otherwise(pl.lit("alive"))

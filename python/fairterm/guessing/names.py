@@ -38,7 +38,7 @@ OTHER_UNITS = r"hours?|hrs?|minutes?|mins|seconds?|secs?|cycles?|miles|km|quarte
 FOLLOW_UP = (
     r"(fu|follow|followup|obs|observation|observed|event|total|study|exit|end|person|atrisk|last|censor|cens)?"
     r"(time|times|days?|weeks?|months?|years|yrs|hours)(toevent|atrisk|observed|offollowup|followed|inforce|instudy)?"
-    r"(in)?(days|weeks|months|years|yrs)?"
+    r"(in)?(days?|weeks?|months?|years?|yrs?)?"
     r"|(os|surv|survival|overallsurvival|life|srv|s)(time|t)?(in)?(days?|weeks?|months?|mos?|years?|yrs?)?"
     r"|(dur|durat|duration|fu|fup|followup|lenfol|length)(in)?(days?|weeks?|months?|mos?|years?|yrs?)?"
     r"|t|tte|stop|tstop|spell|aval|exposure|pyears|pyrs|lexdur|permth.*"
@@ -73,19 +73,27 @@ _EXIT = (
     r"end|ending|exit|stop|out|to|term|termination|terminated|last|lastseen|lastcontact|lastvisit|lastfollowup|lastfu"
     r"|fu|followup|final|censor|censoring|cens|event|status|leave|left|cancel|cancellation|lapse|close|closed"
 )
-ENTRY_AGE = [rf"({_ENTRY})age{_IN_UNIT}|age(at|of)?({_ENTRY}){_IN_UNIT}"]
+ENTRY_AGE = ["startage", "entryage|ageatentry", rf"({_ENTRY})age{_IN_UNIT}|age(at|of)?({_ENTRY}){_IN_UNIT}"]
 PLAIN_AGE = [
     rf"(patient|pat|pt|insured|member|subject|recipient|attained|x)?(age|alter|edad){_IN_UNIT}",
     r"age(at)?(visit|interview)",
     r"age(group|grp|gp|band|cat|category|class|cl|range)",
 ]
 OTHER_AGE = r"(?!.*(don|moth|fath|spouse|parent|partner|veh|car|build|child|menar|gest|sq|log|exit|end|death)).*"
-EXIT_AGE = [rf"({_EXIT})age{_IN_UNIT}|age(at|of)?({_EXIT}){_IN_UNIT}", rf"({DEATH})age|age(at|of)?({DEATH})"]
+EXIT_AGE = ["endage", rf"({_EXIT})age{_IN_UNIT}|age(at|of)?({_EXIT}){_IN_UNIT}", rf"({DEATH})age|age(at|of)?({DEATH})"]
 
 _DATED = r"(date|dt|dat|d|year|yr|day|time|on)"
 BIRTH_DATE = [rf"(date|year)?(of)?(birth|born|bth){_DATED}?|dob|yob|b(date|year)|dobth"]
-START_DATE = [rf"(policy|cover|study)?{_DATED}?(of)?({_ENTRY}){_DATED}?|doe|doi|dodx"]
-END_DATE = [rf"(policy|cover|study)?{_DATED}?(of)?({_EXIT}){_DATED}?|dox"]
+START_DATE = [
+    "startdate",
+    f"{_DATED}?(of)?(start|entry){_DATED}?",
+    rf"(policy|cover|study)?{_DATED}?(of)?({_ENTRY}){_DATED}?|doe|doi|dodx",
+]
+END_DATE = [
+    "enddate",
+    f"{_DATED}?(of)?(exit|termination){_DATED}?",
+    rf"(policy|cover|study)?{_DATED}?(of)?({_EXIT}){_DATED}?|dox",
+]
 DEATH_DATE = [rf"{_DATED}?(of)?({DEATH}){_DATED}?|dod|dodth"]
 VISIT_DATE = [r"date", r"(visit|interview|observation|obs|exam|assessment)date"]
 VISIT_TIME = [rf"(visit|obs)?(time|t|days?|weeks?|months?|years){_IN_UNIT}"]

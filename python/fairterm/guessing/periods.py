@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import numpy as np
 
+from fairterm.core.labels import header_key
 from fairterm.guessing import names
 from fairterm.guessing.ages import Ages, age_field, age_unit, read_ages
 from fairterm.guessing.endings import is_time
@@ -32,16 +34,24 @@ class Period:
 
     @property
     def lengths(self) -> np.ndarray:
-        """A date that is blank, or far off, is one that has not come yet."""
-        ends = self.last.numbers
-        if self.scale == "calendar":
-            ends = np.where(ends < 2200, ends, self.closing)
+        ends = (
+            np.where(self.is_open, self.closing, self.last.numbers) if self.scale == "calendar" else self.last.numbers
+        )
         return ends - (self.first.numbers if self.first else 0)
 
     @property
+    def is_open(self) -> np.ndarray:
+        """An end that is blank, or in the future as a date of maturity is, has not been seen."""
+        return ~(self.last.numbers < _next_year())
+
+    @property
     def closing(self) -> float:
-        """The latest date that there is."""
-        return max(float(each.known[each.known < 2200].max(initial=0)) for each in self.fields)
+        """The latest date that has come."""
+        return max(float(each.known[each.known < _next_year()].max(initial=0)) for each in self.fields)
+
+
+def _next_year() -> int:
+    return date.today().year + 1
 
 
 def find_period(fields: Sequence[Field], time: Field | None) -> Period | None:
@@ -90,11 +100,17 @@ def _between_dates(fields: Sequence[Field], ages: Ages | None, time: Field | Non
         doubt = f"{first} and {last} are the only two dates, so they are taken for the start and the end."
     if first is None or last is None or not _precedes(first, last):
         return None
+    # A file in fairterm's own names needs no guess.
+    if not all(header_key(each.name) in ("start_date", "end_date") for each in (first, last)):
+        for chosen, patterns in ((first, names.START_DATE), (last, names.END_DATE)):
+            if rival := first_called(patterns, (each for each in dates if each.is_date and each not in (first, last))):
+                doubt = f"{doubt} {chosen} is read, though {rival} might be meant.".strip()
     if time:
         is_coarser = not last.is_date and not (last.known % 1).any()
         agrees = unit_by_difference(time.numbers, last.numbers - first.numbers, 0.1) is not None
         if is_coarser or doubt or (agrees and last.values.has_nulls()):
             return None
+        doubt = "" if agrees else f"{time} is not the time between the dates, and is not read."
     return Period("calendar", first, last, ages, doubt)
 
 

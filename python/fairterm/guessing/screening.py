@@ -52,7 +52,7 @@ def _series(fields: Sequence[Field]) -> dict[str, str]:
 
 def _unusable(reading: Reading, field: Field) -> Iterator[str]:
     is_policy = reading.role == "policies"
-    is_day = field.distinct > _MOST_LEVELS and field.is_called(names.START_DATE[0])
+    is_day = field.distinct > _MOST_LEVELS and field.is_called(names.START_DATE[-1])
     if field.is_called(names.ROW_NUMBER) or any(map(field.is_called, names.PERSON_ID)) or field.has_word("id"):
         yield "looks like an identifier"
     if field.is_number and field.distinct > 2 and field.is_called(names.PLACE_CODE):

@@ -7,6 +7,7 @@ import polars as pl
 
 from fairterm.core.errors import InputError
 from fairterm.core.labels import label_key
+from fairterm.core.spellings import label_keys
 from fairterm.guessing import names, repeats
 from fairterm.guessing.ages import age_field, in_years, read_ages
 from fairterm.guessing.draft import Draft, Guess
@@ -113,9 +114,12 @@ def _people(history: Stated, apart: Sheet | None) -> _People:
     else:
         same = (each for each in apart.fields if label_key(each.name) == label_key(history.person.name))
         sheet, person = apart, next(same, None) or repeats.identifier(apart) or apart.fields[0]
-    keys = {label_key(label): position for position, label in enumerate(person.labels) if label is not None}
-    positions = {label: keys.get(label_key(label), -1) for label in history.person.labels.drop_nulls().unique()}
-    of_rows = history.person.labels.replace_strict(positions, default=-1, return_dtype=pl.Int64).to_numpy()
+    are_numbers = person.is_number and history.person.is_number
+    ours, theirs = (
+        (each.values if are_numbers else label_keys(each.labels)).to_frame("id") for each in (history.person, person)
+    )
+    positions = theirs.with_row_index().unique("id", keep="first")
+    of_rows = ours.join(positions, "id", "left", maintain_order="left")["index"].cast(int).fill_null(-1).to_numpy()
     if (of_rows < 0).all():
         raise InputError(
             f"No {history.person} of {history.sheet.path} is a {person} of {sheet.path}. Write them alike."

@@ -98,11 +98,20 @@ def _by_dates(period: Period, fields: Sequence[Field], ended: np.ndarray) -> Tim
         "start_date": Guess(first.name),
         "end_date": Guess(last.name, f"Time at risk runs from {first} to {last}."),
     }
-    if is_open := int((~(last.numbers < 2200) & ~ended).sum()):
+    age = columns.get("start_age")
+    if age and not age.is_undecided and period.ages and period.ages.source.is_called(names.PLAIN_AGE[0]):
+        columns["start_age"] = Guess(age.value, f"{age.evidence} It is taken for the age at {first}.", False)
+    if age and period.ages and period.ages.source.has_word("issue") and not first.has_word("issue"):
+        issue = first_called([r".*issue.*"], (each for each in fields if each.is_on_calendar))
+        if issue and (issue.numbers != first.numbers).any():
+            question = f"{period.ages.source} is the age at {issue}, but time at risk starts at {first}. Give an"
+            shifted = f"{period.ages.term} + ({first.term} - {issue.term}) / 365.25"
+            columns["start_age"] = Guess.undecided(f"{question} expression for the age then, such as {shifted}.")
+    if is_open := int((period.is_open & ~ended).sum()):
         day = date(1970, 1, 1) + timedelta(round((period.closing - 1970) * DAYS_A_YEAR))
         evidence = (
-            f"{is_open:,} row(s) have no end in {last}. They are taken to be observed until the latest date in the "
-            "file. Put the date of the extract here."
+            f"{is_open:,} row(s) have not ended by {last}. They are taken to be observed until the latest date in "
+            "the file. Put the date of the extract here."
         )
         closing = Guess(day.isoformat(), evidence, False)
     end = np.where(ended & np.isnan(last.numbers), np.nan, entry.start + period.lengths)
