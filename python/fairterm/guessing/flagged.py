@@ -106,8 +106,8 @@ def _without_flag(sheet: Sheet, period: Period) -> Status:
 def _rows_as_lives(draft: Draft, file: Flagged, person: Field, status: Status) -> Reading:
     evidence = (
         f"{person} has {person.distinct:,} values in {len(file.sheet):,} rows, and they do not form one history each. "
-        "Each row is taken for a life of its own, as suits repeated events or several policies; intervals are then "
-        "too narrow."
+        "Each row is taken for a life of its own, as suits repeated events or several policies; confidence "
+        "intervals are then too narrow."
     )
     guess, recurs = Guess(None, evidence, False), status.ended[repeats.goes_on(person, file.period.last.numbers)].any()
     if recurs and not (file.endings and file.endings[0].is_death):

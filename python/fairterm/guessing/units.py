@@ -75,7 +75,7 @@ def time_unit(span: Span) -> tuple[TimeUnit, Guess]:
         clash = "; ".join(f"{unit}, as {reason}" for unit, reason in direct)
         return direct[0][0], Guess.undecided(f"The evidence on the unit of {span} clashes: {clash}. {readings}")
     is_misnamed = any(map(unit_in_name, span.fields))
-    if possible == ["days"] and not is_misnamed:
+    if possible == ["days"] and span.ages is not None and not is_misnamed:
         return "days", Guess(
             "days", f"In any longer unit than days, {span} takes people past age {_OLDEST}. {readings}"
         )
