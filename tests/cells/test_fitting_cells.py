@@ -119,6 +119,21 @@ def test_cells_without_a_group_count_only_where_groups_do_not(tmp_path):
     assert models["protected_groups"].filter("is_reference").row(0)[:2] == ("F", None)
 
 
+def test_a_profile_is_priced_without_applicants_and_its_columns_are_checked(tmp_path):
+    cells = "age,sex,band,exposure,events\n40,F,01,300,3\n40,F,02,100,4"
+    settings = DEATH | {
+        "rates": {"formula": "C(band)"},
+        "products": {"term": {"death_benefit": 1, "term": 1, "interest": 0, "sum_insured": "cover"}},
+    }
+
+    def models(**more):
+        profile = {"issue_age": 40, "covariates": {"band": "02", "cover": 1} | more}
+        return Models(tmp_path, settings | {"profiles": {"p": profile}}, cells=cells)
+
+    assert models()["rate_cards"]["single_premium"][0] == pytest.approx(-np.expm1(-0.04))
+    assert "does not use 'sx'" in models(sx="F")["input_problems"].filter(action="stopped")["message"].item()
+
+
 def test_amounts_give_a_ratio_without_an_interval(tmp_path):
     cells = "age,exposure,events,exposure_by_amount,events_by_amount\n40,100,2,5000,300\n41,100,0,1000,\n42,200,6,,"
     models = Models(tmp_path, DEATH | {"rates": {"formula": "1"}}, cells=cells)

@@ -70,6 +70,7 @@ def test_a_band_of_years_is_shared_like_one_of_ages(tmp_path):
         (at_ages("under 25", "25-29"), ["row 2", "20-24"]),
         (at_ages(40, "forty-one"), ["row 3", "neither a number nor a band"]),
         (at_ages("40-44", "45-49", "40-49"), ["overlaps"]),
+        (at_ages("40-44", "44-49", "50-54"), ["row 3", "overlaps"]),
         ([HEADER, "40,100,1", "41,-1,1"], ["cells.csv row 3", "negative"]),
         ([HEADER, "40,100,1", "41,100,"], ["row 3", "events are missing"]),
         ([HEADER, "40,100,1", "41,100,<5"], ["row 3", "not a number"]),

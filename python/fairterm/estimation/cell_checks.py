@@ -1,7 +1,5 @@
 """What is assumed about the protected groups where the experience is summed in cells."""
 
-import numpy as np
-
 from fairterm.core.errors import listing
 from fairterm.core.findings import Findings
 from fairterm.estimation.interfaces import method_of
@@ -12,8 +10,9 @@ def note_unknown_groups(plan: FittingPlan, attribute: str, findings: Findings) -
     cells = plan.experience.people
     if cells.has_group.all():
         return
+    share = cells.sizes @ ~cells.has_group / (cells.sizes.sum() or 1)
     message = (
-        f"{np.average(~cells.has_group, weights=cells.sizes):.1%} of the cells' exposure has no {attribute!r} and "
+        f"{share:.1%} of the cells' exposure has no {attribute!r} and "
         "forms the group `unknown`. Only the fits that are not by group use it: inferring a group takes a person's "
         "own history, so `attribute_fit` is complete_cases."
     )

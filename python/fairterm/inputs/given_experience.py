@@ -29,6 +29,7 @@ def experience_notes(study: Study, basis: Basis, experience: Experience) -> Iter
 
 
 def _closed(table: RateTable, experience: Experience) -> Iterator[tuple[str, str]]:
+    key = "inputs.cells.leave_out" if experience.people.are_cells else "window.end_age"
     for transition, rows in experience.at_risk.items():
         curves = [each for each in table.curves if each.transition == transition]
         if any(curve.time_in_state for curve in curves):
@@ -43,12 +44,14 @@ def _closed(table: RateTable, experience: Experience) -> Iterator[tuple[str, str
             yield (
                 "table_closed",
                 f"makes {transition_label(transition)} certain at age {min(closing)}, but people were observed at "
-                "that age or beyond, which inflates its expected events. Leave those ages out with `window.end_age`.",
+                f"that age or beyond, which inflates its expected events. Leave those ages out with `{key}`.",
             )
 
 
 def _straddled(table: RateTable, experience: Experience) -> Iterator[tuple[str, str]]:
     """A select table has one rate for a whole policy year, while the histories move to the next age on a birthday."""
+    if experience.people.are_cells:
+        return
     if select := next((curve.transition for curve in table.curves if curve.policy_year > 1), None):
         years = [curve for curve in table.curves if curve.transition == select]
         by_age = any(len(set(curve.rates.values())) > 1 for curve in years)

@@ -75,9 +75,10 @@ def _labels(reader: ColumnReader, name: str) -> tuple[pl.Series, dict[str, _Labe
     labels = {each: label for each in text.drop_nulls().unique() if (label := _parse(each))}
     cause = "is neither a number nor a band such as 40-44. Map it under `values`, or list it under `leave_out`."
     reader.reject(name, f"bad_{name}", text.is_not_null() & ~text.is_in(list(labels)), cause)
-    # Where one band ends at the start of another, as in 40-45 and 45-50, none includes its end.
+    # Where most bands end at the start of another, as in 40-45 and 45-50, none includes its end.
     bands = [each for each in labels.values() if each.last is not None and each.first < each.last]
-    if {each.last for each in bands if not each.is_exact} & {each.first for each in bands}:
+    ends = {each.last for each in bands if not each.is_exact}
+    if 2 * len(ends & {each.first for each in bands}) > max(len(ends) - 1, 0):
         labels = {key: _Label(each.first, each.last, True) if each in bands else each for key, each in labels.items()}
     return text, labels
 

@@ -78,8 +78,7 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
             _check_adjustable(study, offer, plan.experience.people)
             _check_offer(study, offer, list(filter(offer.takes, unfitted)), people, findings)
             _check_audit(study, plan, offer, people, findings)
-    # Cells lack the columns that only products read.
-    described = priced if len(priced) or fitted.are_cells else fitted
+    described = priced if len(priced) else _with_product_columns(study, fitted)
     of_histories = [basis for basis in unfitted if basis.population == "people"]
     for name in study.profiles:
         with findings.catching(name, "cannot_project"):
@@ -125,6 +124,14 @@ def _copies_in_known_rates(study: Study, fitted: People, known: dict[str, Basis]
                 )
                 copy = replace(copy, message=message)
             yield copy
+
+
+def _with_product_columns(study: Study, fitted: People) -> People:
+    """A profile may name the columns that only products read, which cells lack."""
+    if not fitted.are_cells:
+        return fitted
+    names = {name for _, names, _ in column_uses(study) for name in names} - fitted.covariates.columns.keys()
+    return People(fitted.frame, fitted.covariates.with_columns(dict.fromkeys(names, np.zeros(len(fitted)))))
 
 
 def _check_reference(study: Study, people: People, chosen: str, findings: Findings) -> None:

@@ -1,5 +1,6 @@
 """People that the study describes rather than lists."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,7 +17,10 @@ from fairterm.study.parts import PricingSettings
 def described(
     study: PricingSettings, key: str, values: Mapping[str, str], age: int, state: str, people: People
 ) -> Covariates:
-    """One person, from the study's `key`. A covariate is a number or a label as it is among `people`, if any."""
+    """One person, from the study's `key`. A covariate is a number or a label as it is among `people`, if any.
+
+    Without people, a leading zero marks a label.
+    """
     known = people.covariates.columns if len(people) else {}
     columns: dict[str, Column] = {"issue_age": np.array([float(age)])}
     usable = sorted(known.keys() - {"_", "issue_state", *(axis.at_issue for axis in AXES.values())})
@@ -26,7 +30,8 @@ def described(
             hint = suggestion(covariate, usable) or f" It uses {listing(usable) or 'none'}."
             raise InputError(f"{key}: the study does not use {covariate!r}.{hint}")
         number = pl.Series([value]).cast(pl.Float64, strict=False)[0]
-        if number is None or covariate == study.attribute or isinstance(known.get(covariate), Categories):
+        is_code = not known and re.match(r"0\d", value)
+        if number is None or is_code or covariate == study.attribute or isinstance(known.get(covariate), Categories):
             is_unknown = covariate == study.attribute and label_key(value) == UNKNOWN_GROUP
             columns[covariate] = Categories(np.array([-1 if is_unknown else 0]), (value,))
         else:
