@@ -123,3 +123,9 @@ def test_a_damaged_file_is_refused(tmp_path, old, new, message):
 def test_a_table_of_mortality_is_not_read_as_rates_in_silence(tmp_path):
     table = Table(tmp_path, None, {"path": xtbml(637), "holds": "rates"} | LAST)
     assert "may_be_probabilities" in table.notes
+
+
+def test_chosen_sub_tables_continue_each_other(tmp_path):
+    table = Table(tmp_path, None, {"path": xtbml(3039), "sub_table": [1, 2], "period": "age_band"} | LAST)
+    infants, others = published(3039)
+    assert np.exp(-table.forces(range(10)).sum()) == approx((1 - infants[0]) * (1 - infants[1]) * (1 - others[5]))

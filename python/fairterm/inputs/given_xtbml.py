@@ -73,8 +73,10 @@ def _named_tables(file: Xtbml, source: RatesFile) -> list[tuple[SubTable, list[s
         first_year = [replace(cell, place=(*cell.place, 1)) for cell in tables[0].cells]
         tables, shapes = [replace(tables[0], axes=_SELECT, cells=first_year), tables[1]], [_SELECT, _BY_AGE]
     select, others = ([table for table in tables if (table.axes == _SELECT) == wanted] for wanted in (True, False))
-    if not {*shapes} <= {_SELECT, _BY_AGE} or _share_ages(select) or _share_ages(others):
-        raise InputError(f"{file.name} holds several tables: {_contents(file)}. Choose one with `sub_table`.")
+    if not {*shapes} <= {_SELECT, _BY_AGE} or not all(_are_one(each, source) for each in (select, others)):
+        raise InputError(
+            f"{file.name} holds several tables: {_contents(file)}. Choose one with `sub_table`, or list several."
+        )
     if select and others:
         _check_ultimate(file, select[0], others[0])
     if select and source.select_by is None and file.says(r"\[x ?- ?t\]"):
@@ -169,12 +171,11 @@ def _number(text: str) -> float:
         return 0.0
 
 
-def _share_ages(tables: Sequence[SubTable]) -> bool:
-    """Tables that continue each other by age, and say the same but for those ages, are parts of one."""
-    kinds = {re.split(r"Minimum|Maximum", each)[0].strip(" .") for each in _descriptions(tables)}
-    return len(kinds) > 1 or any(
-        one.values_of("age") & other.values_of("age") for one, other in combinations(tables, 2)
-    )
+def _are_one(tables: Sequence[SubTable], source: RatesFile) -> bool:
+    """They must continue each other by age and, unless they were chosen, say the same but for those ages."""
+    kinds = {re.sub(r"(Minimum|Maximum).*|\W", "", each) for each in _descriptions(tables)}
+    overlap = any(one.values_of("age") & other.values_of("age") for one, other in combinations(tables, 2))
+    return not overlap and (len(kinds) <= 1 or bool(source.sub_table))
 
 
 def _descriptions(tables: Sequence[SubTable]) -> list[str]:
