@@ -118,7 +118,9 @@ of_rows as (
 marked as (
     select
         cells.*,
-        coalesce(kinds.action = 'row_excluded', false) as is_excluded
+        coalesce(kinds.action = 'row_excluded', false) as is_excluded,
+        sum(cells.exposure) over () as all_exposure,
+        sum(cells.events) over () as all_events
     from cells
     left join kinds on cells.problem = kinds.problem
     where cells.is_used or kinds.action = 'row_excluded'
@@ -126,19 +128,19 @@ marked as (
 
 by_transition as (
     select
-        coalesce(transition, 'rows without a state') as transition,
+        coalesce(transition, 'rows without a state') as record,
         any_value(to_state) as to_state,
         sum(events) filter (is_used) / nullif(sum(exposure) filter (is_used), 0) as crude_rate,
         greatest(
             {% for figure in ['exposure', 'events'] %}
                 sum({{ figure }}) filter (is_excluded) / nullif(case
-                    when marked.transition is null then (select sum(everything.{{ figure }}) from marked as everything)
+                    when transition is null then max(all_{{ figure }})
                     else sum({{ figure }})
                 end, 0){% if not loop.last %},{% endif %}
             {% endfor %}
         ) as excluded_share
     from marked
-    group by marked.transition
+    group by transition
 ),
 
 by_group as (
@@ -153,11 +155,11 @@ by_group as (
 
 of_wholes as (
     select
-        by_transition.transition as record,
+        by_transition.record,
         'too_many_excluded' as problem,
         'stopped' as action,
         cast(round(100 * by_transition.excluded_share, 1) as string) || '% of the exposure or events are excluded for '
-        || by_transition.transition || ', more than the share of ' || cast(settings.max_excluded as string)
+        || by_transition.record || ', more than the share of ' || cast(settings.max_excluded as string)
         || ' that `max_excluded` allows. Correct the data, or raise it.' as message
     from by_transition
     cross join settings
@@ -172,10 +174,10 @@ of_wholes as (
     having count(*) filter (is_used and exposure > 0) = 0
     union all
     select
-        by_transition.transition as record,
+        by_transition.record,
         'rates_too_high' as problem,
         'noted' as action,
-        'Warning: ' || by_transition.transition || ' has ' || cast(round(by_transition.crude_rate, 1) as string)
+        'Warning: ' || by_transition.record || ' has ' || cast(round(by_transition.crude_rate, 1) as string)
         || ' events for each year of exposure. If the exposure is in thousands, scale it under `columns`, as in '
         || '{exposure: thousands * 1000}.' as message
     from by_transition

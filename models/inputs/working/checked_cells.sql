@@ -9,7 +9,7 @@ settings as (
 
 judged as (
     select
-        cells.* exclude (person_id, finding_record, finding, finding_message, finding_action),
+        cells.*,
         transitions.transition_index,
         case
             when cells.left_out_for is not null then 'total_or_listed'
@@ -38,7 +38,23 @@ judged as (
 )
 
 select
-    *,
+    source_row,
+    origin,
+    file_row,
+    transition_index,
+    from_state,
+    to_state,
+    protected_group,
+    covariates,
+    {{ axis_columns() }},
+    age_width,
+    exposure,
+    events,
+    exposure_by_amount,
+    events_by_amount,
+    left_out_for,
+    missing_covariates,
+    problem,
     problem is null as is_used,
     exposure_by_amount is not null and (events_by_amount is not null or events = 0) as has_amounts
 from judged
