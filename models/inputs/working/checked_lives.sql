@@ -6,6 +6,11 @@ transitions as (
     select * from {{ ref('fairterm', 'study_transitions') }}
 ),
 
+absorbing_states as (
+    select distinct to_state from transitions
+    where is_absorbing
+),
+
 -- For people this column is empty, which DuckDB sees before it reads a row.
 as_read as (
     select * from {{ ref('fairterm', 'read_people') }}
@@ -128,13 +133,11 @@ timed as (
 marked as (
     select
         timed.*,
-        absorbing.to_state is not null as is_absorbing,
+        absorbing_states.to_state is not null as is_absorbing,
         timed.is_exit
-        or coalesce(timed.has_happened and timed.age <= coalesce(timed.exit_age + {{ age_tolerance() }}, timed.age), false)
-            as is_move
+        or coalesce(timed.has_happened and timed.age <= coalesce(timed.exit_age, timed.age), false) as is_move
     from timed
-    left join (select distinct to_state from transitions where is_absorbing) as absorbing
-        on timed.state = absorbing.to_state
+    left join absorbing_states on timed.state = absorbing_states.to_state
 ),
 
 -- Events at one time follow the order of the study, and come before an exit at that time.
@@ -156,9 +159,7 @@ stays as (
         in_sequence.*,
         settings.timed_states,
         coalesce(in_sequence.previous_state, settings.first_state) as from_state,
-        case when not in_sequence.is_exit or in_sequence.state is distinct from in_sequence.previous_state
-            then in_sequence.state
-        end as to_state,
+        nullif(in_sequence.state, case when in_sequence.is_exit then in_sequence.previous_state end) as to_state,
         greatest(in_sequence.first_age, in_sequence.previous_age) as start_age,
         case
             when

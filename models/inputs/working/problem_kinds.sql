@@ -93,7 +93,7 @@ from (
     ('no_exit_row', 'person_excluded', 'no row of this life is its exit_row. Add one.'),
     ('row_not_used', 'row_excluded', 'the row is neither the exit_row nor the row of an event.'),
     ('event_after_exit', 'noted', 'the event follows the exit, and is not counted.'),
-    ('event_before_start', 'noted', 'the event is before the start, so it is not counted and the life starts in its state.'),
+    ('event_before_start', 'noted', 'the event is before the start, so the life starts in its state.'),
     (
         'event_not_followed', 'noted',
         'the follow-up for the event ends before the exit, and the life is taken to stay free of it until then. '
