@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 # The others keep torch and BLAS to one thread, as their small products stall when threads wait for a busy core.
-ON_ALL_THREADS = {"whole_job", "rates_and_values", "mortality"}
+ON_ALL_THREADS = {"whole_job", "census", "rates_and_values", "mortality"}
 
 available = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if "\ndef main(" in path.read_text())
 if unknown := set(sys.argv[1:]) - set(available):

@@ -3,7 +3,8 @@
 import duckdb
 import ibis
 import pytest
-from fairterm.inputs.derived import derivation
+from fairterm.core.errors import InputError
+from fairterm.inputs.derived import derivation, repeated_derivation, written_out
 from fairterm.inputs.verdict import Report
 from fairterm.reporting.sql.derived import with_derived
 from fairterm.reporting.sql.dialects import DIALECTS
@@ -83,6 +84,14 @@ def test_the_protected_attribute_cannot_enter_by_way_of_an_expression(tmp_path, 
     assert words in read(tmp_path, {"group": "sex"} | columns, text, **protected).stop
     weighted = read(tmp_path, {"group": "sex", "x": "kg", "weight": "1 + (sex == 'm')"}, text, **protected)
     assert weighted["weight"][:2] == [1, 2]
+
+
+def test_a_quote_has_the_operands_or_the_column_but_never_takes_an_operand_for_it():
+    source = Source(path="x", columns={"bmi": "kg / area", "area": "`Height m`**2", "income": "income / size"})
+    assert written_out(repeated_derivation(source, "bmi", ["kg", "Height m"])) == "kg / `Height m` ** 2"
+    assert repeated_derivation(source, "bmi", ["bmi"]) is None
+    with pytest.raises(InputError, match="there is no column 'size'"):
+        repeated_derivation(source, "income", ["income"])
 
 
 def test_sql_derives_what_a_quote_does():
