@@ -118,10 +118,3 @@ def test_one_file_serves_as_people_and_spells_and_its_fault_excludes_no_one(tmp_
     report = Report.load(models.relation("input_problems"), models.relation("input_rows"))
     assert "has no column 'from_state'" in report.refusal()
     assert report.rows.is_empty() and "no_history" not in report.problems["problem"]
-
-
-def test_rows_that_tie_on_first_by_are_not_advised_to_set_it(tmp_path):
-    inputs = {"people": {"path": "rows.csv", "first_by": "age"}, "observations": {"path": "rows.csv"}}
-    settings = {"inputs": inputs, "transitions": {"alive": ["dead"]}, "rates": {"formula": "x"}}
-    models = Models(tmp_path, settings, rows="person_id,age,state,x\n1,60,alive,1\n1,60,alive,2")
-    assert "tie on first_by" in models["record_problems"].filter(problem="conflicting_rows")["explanation"].item()

@@ -17,14 +17,7 @@ select
     kinds.problem,
     kinds.action,
     kinds.explanation,
-    case
-        when settings.has_lives then coalesce(for_lives.explanation, kinds.explanation)
-        when settings.has_first_by and kinds.problem = 'conflicting_rows'
-            then
-                'the earliest rows of this person tie on first_by, and have other values. '
-                || 'Give first_by a column that tells them apart, or take out the covariates that differ.'
-        else kinds.explanation
-    end as explanation_for_people
+    coalesce(case when settings.has_lives then for_lives.explanation end, kinds.explanation) as explanation_for_people
 from (
     values
     ('missing_id', 'row_excluded', 'there is no identifier. Fill it in.'),

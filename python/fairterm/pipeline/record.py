@@ -51,7 +51,6 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
         "death_state": (pa.string(), study.dead),
         "has_applicants": (pa.bool_(), inputs.applicants is not None),
         "has_lives": (pa.bool_(), inputs.lives is not None),
-        "has_first_by": (pa.bool_(), bool(inputs.people and inputs.people.first_by)),
         "first_state": (pa.string(), next(iter(study.states), None)),
         "follow_up_units_a_year": (pa.float64(), UNITS_A_YEAR[follow_up_unit]),
         "follow_up_days_a_unit": (pa.float64(), DAYS_A_UNIT.get(follow_up_unit)),
