@@ -177,6 +177,7 @@ def test_a_column_male_is_protected_and_a_group_without_events_shares_the_rate(t
     study = parse_study(drafted(tmp_path, lives).text, "study.yml")
     assert (study.attribute, study.inputs.lives.values["male"]) == ("male", {"0": "female", "1": "male"})
     assert study.bases["discrimination_free"].without_attribute == {"alive": ["dead"]}
+    assert totals(tmp_path, drafted(tmp_path, lives))[0] == {"dead": DEATHS}
 
 
 def test_flags_of_several_causes_share_a_time(tmp_path):
@@ -211,6 +212,12 @@ def test_a_date_of_maturity_is_no_time_at_risk(tmp_path):
     ends = pl.when(death == 1).then(LEFT).otherwise(date(2150, 1, 1))
     draft = drafted(tmp_path, LIVES.select("death", start_age=age, start_date=ENTERED, end_date=ends))
     assert draft.settings["window"] == {"end_date": str(LIVES.select(LEFT.filter(death == 1).max()).item())}
+
+
+def test_an_age_at_exit_and_a_letter_of_two_meanings_are_doubted(tmp_path):
+    status = pl.when(death == 1).then(pl.lit("D")).when(age < 60).then(pl.lit("C")).otherwise(pl.lit("A"))
+    lives = cohort(count=2000).select("days", age + days // 365, status=status)
+    assert set(drafted(tmp_path, lives).unconfirmed) == {"inputs.lives.columns.start_age", "inputs.lives.values.status"}
 
 
 def test_names_and_labels_stay_text(tmp_path):

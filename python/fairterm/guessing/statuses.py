@@ -107,7 +107,9 @@ def _by_labels(ending: Ending, hints: Hints) -> tuple[dict[str, str | None], Gue
             )
     if censored := [label for label, state in states.items() if state is None]:
         evidence = f"By their words, {listing(censored)} means that nothing had happened, and the others are events."
-        return states, Guess(None, evidence, all(len(label) > 1 for label in censored) or DEAD in states.values())
+        # A letter may stand for anything, as C does for censored and for cancelled.
+        is_plain = all(len(label) > 1 for label in censored) or (flag.distinct == 2 and DEAD in states.values())
+        return states, Guess(None, evidence, is_plain)
     if flag.values.has_nulls():
         return states, Guess(None, f"{flag} is blank where nothing had happened.")
     if all(state == DEAD or spelt(label, names.EVENT) for label, state in states.items()):

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
+from scipy.stats import kendalltau
 
 from fairterm.core.clock import DAYS_A_YEAR
 from fairterm.guessing import names
-from fairterm.guessing.ages import age_unit, in_years, read_ages
+from fairterm.guessing.ages import Ages, age_unit, in_years, read_ages
 from fairterm.guessing.draft import Draft, Guess
 from fairterm.guessing.periods import Period
 from fairterm.guessing.sheet import Field, first_called
@@ -118,8 +119,21 @@ def _by_dates(period: Period, fields: Sequence[Field], ended: np.ndarray) -> Tim
     return replace(entry, columns=columns, end=end, used=[*entry.used, first, last], closing=closing)
 
 
+def _unless_at_exit(ages: Ages, lengths: np.ndarray) -> Guess:
+    """Those who are older at entry do not last longer, but those who lasted longer are older at exit."""
+    guess, known = ages.guess, ~np.isnan(ages.years + lengths)
+    if guess.is_undecided or any(map(ages.source.is_called, names.ENTRY_AGE)) or known.sum() < 10:
+        return guess
+    if not kendalltau(ages.years[known], lengths[known], alternative="greater").pvalue < 0.001:
+        return guess
+    doubt = "It is taken for the age at entry, but the older were followed for longer, as if it were that at exit."
+    return Guess(guess.value, f"{guess.evidence} {doubt}", False)
+
+
 def _by_follow_up(period: Period, entry: Timing, unit: TimeUnit, stated: Guess) -> Timing:
     first, last, count = period.first, period.last, UNITS_A_YEAR[unit]
+    if period.ages and not first and "start_age" in entry.columns:
+        entry = replace(entry, columns={"start_age": _unless_at_exit(period.ages, period.lengths)})
     timing = replace(entry, used=[*entry.used, *period.fields], unit=unit)
     if first is None or period.scale == "counted" or "start_age" not in entry.columns or entry.bands:
         length = Guess(f"{last.term} - {first.term}" if first else last.name)

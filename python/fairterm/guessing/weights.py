@@ -22,7 +22,8 @@ def without_weights(draft: Draft, reading: Reading, fields: Sequence[Field]) -> 
         if reading.role == "cells" or not field.is_number or not field.distinct:
             kept.append(field)
         elif field.is_called(names.FREQUENCY) and field.known.min() >= 0 and not (field.known % 1).any():
-            draft.put(key, Guess(field.name, f"{field} is taken for the number of people in each row.", False))
+            evidence = f"{field} is taken for the number of people in each row. The totals under `transitions` omit it."
+            draft.put(key, Guess(field.name, evidence, False))
         elif header_key(field.name) != "weight":
             kept.append(field)
         elif _is_of_bodies(field, fields):
