@@ -216,7 +216,7 @@ def test_a_date_of_maturity_is_no_time_at_risk(tmp_path):
 
 def test_an_age_at_exit_and_a_letter_of_two_meanings_are_doubted(tmp_path):
     status = pl.when(death == 1).then(pl.lit("D")).when(age < 60).then(pl.lit("C")).otherwise(pl.lit("A"))
-    lives = cohort(count=2000).select("days", age + days // 365, status=status)
+    lives = cohort(count=2000).filter(age < 70).select("days", age + days // 365, status=status)
     assert set(drafted(tmp_path, lives).unconfirmed) == {"inputs.lives.columns.start_age", "inputs.lives.values.status"}
 
 

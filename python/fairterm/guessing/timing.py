@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
-from scipy.stats import kendalltau
+from scipy.stats import linregress
 
 from fairterm.core.clock import DAYS_A_YEAR
 from fairterm.guessing import names
@@ -57,6 +57,9 @@ def place(period: Period, fields: Sequence[Field], ended: np.ndarray, chance_of_
             period.fields, period.lengths, ended, entry.start if entry.has_ages else None, chance_of_death, others
         )
         timing = _by_follow_up(period, entry, *time_unit(span))
+        if period.ages and not period.first and "start_age" in timing.columns:
+            years = np.where(ended, np.nan, timing.end - timing.start)
+            timing.columns["start_age"] = _unless_at_exit(period.ages, years)
     name, guess = [*timing.columns.items()][-1]
     if period.doubt and not guess.is_undecided:
         timing.columns[name] = Guess(guess.value, f"{period.doubt} {guess.evidence}".strip(), False)
@@ -120,11 +123,12 @@ def _by_dates(period: Period, fields: Sequence[Field], ended: np.ndarray) -> Tim
 
 
 def _unless_at_exit(ages: Ages, lengths: np.ndarray) -> Guess:
-    """Those who are older at entry do not last longer, but those who lasted longer are older at exit."""
+    """Among the censored, an age at exit rises by about a year with each year of follow-up."""
     guess, known = ages.guess, ~np.isnan(ages.years + lengths)
     if guess.is_undecided or any(map(ages.source.is_called, names.ENTRY_AGE)) or known.sum() < 10:
         return guess
-    if not kendalltau(ages.years[known], lengths[known], alternative="greater").pvalue < 0.001:
+    line = linregress(lengths[known], ages.years[known]) if np.ptp(lengths[known]) > 0 else None
+    if line is None or not line.slope > max(0.5, 3 * line.stderr):
         return guess
     doubt = "It is taken for the age at entry, but the older were followed for longer, as if it were that at exit."
     return Guess(guess.value, f"{guess.evidence} {doubt}", False)
@@ -132,8 +136,6 @@ def _unless_at_exit(ages: Ages, lengths: np.ndarray) -> Guess:
 
 def _by_follow_up(period: Period, entry: Timing, unit: TimeUnit, stated: Guess) -> Timing:
     first, last, count = period.first, period.last, UNITS_A_YEAR[unit]
-    if period.ages and not first and "start_age" in entry.columns:
-        entry = replace(entry, columns={"start_age": _unless_at_exit(period.ages, period.lengths)})
     timing = replace(entry, used=[*entry.used, *period.fields], unit=unit)
     if first is None or period.scale == "counted" or "start_age" not in entry.columns or entry.bands:
         length = Guess(f"{last.term} - {first.term}" if first else last.name)
