@@ -23,6 +23,7 @@ def reader_of(path, *names, **keys):
     ("name", "read", "expected"),
     [
         ("id", "identifiers", ["1", "2", "3"]),
+        ("policy", "identifiers", ["7", None, "9"]),
         ("whole", "covariate", [60, None, 70]),
         ("exact", "covariate", [60.5, None, None]),
         ("flag", "numbers", [1, None, 0]),

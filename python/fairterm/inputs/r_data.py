@@ -50,11 +50,19 @@ def read_r_data(path: Path, name: str, source: Source, wanted: Sequence[str] | N
 
 
 def _parse(path: Path, name: str) -> Any:
-    from rdata.parser import parse_file
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_file
+
+    def deferred_text(state: Any) -> Any:
+        """What as.character() makes of numbers is stored as those numbers, and rdata would write NA as "nan"."""
+        info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
+        for position in np.flatnonzero(np.ma.getmaskarray(np.ma.masked_invalid(state.value[0].value))):
+            texts[position].value = None
+        return info, texts
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _resolved(parse_file(path).object)
+            expansions = {**DEFAULT_ALTREP_MAP, b"deferred_string": deferred_text}
+            return _resolved(parse_file(path, altrep_constructor_dict=expansions).object)
     except OSError as error:
         if error.errno:
             raise

@@ -4,6 +4,7 @@ unmarked <- latin1
 Encoding(unmarked) <- "unknown"
 lives <- data.frame(
   id = as.character(1:3),
+  policy = as.character(c(7L, NA, 9L)),
   whole = c(60L, NA, 70L),
   exact = c(60.5, NA, NaN),
   flag = c(TRUE, NA, FALSE),
