@@ -45,8 +45,9 @@ totals as (
         *,
         {% for by in measures %}
             greatest(actual{{ by }} * expected{{ by }} / nullif(variance{{ by }}, 0), 0) as effective_actual{{ by }},
-            nullif(expected{{ by }} * expected{{ by }} / nullif(variance{{ by }}, 0), 0)
-                as effective_expected{{ by }}{% if not loop.last %},{% endif %}
+            nullif(
+                expected{{ by }} * expected{{ by }} / nullif(variance{{ by }}, 0), 0
+            ) as effective_expected{{ by }}{% if not loop.last %},{% endif %}
         {% endfor %}
     from by_level
 )

@@ -108,3 +108,11 @@ def test_an_interaction_gives_the_rates_of_a_glm_on_all_its_columns(experience, 
     theirs = sm.GLM(rows.events, design, sm.families.Poisson(), exposure=rows.exposure).fit(tol=1e-12)
     ours = basis.rates_at_risk(experience)[list(experience.at_risk).index(("healthy", "dead"))]
     np.testing.assert_allclose(ours, np.exp(design @ theirs.params), rtol=1e-5)
+
+
+def test_a_column_may_be_called_class():
+    formula = parse_formula("class + C(`class`):age + cut(`yield`, [1])")
+    assert formula.variables == ["class", "yield", "age"]
+    assert formula.terms[0] == parse_formula("`class`").terms[0]
+    with pytest.raises(InputError, match=r"as in C\(`class`\)"):
+        parse_formula("C(class)")

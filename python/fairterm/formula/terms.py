@@ -1,5 +1,6 @@
 """Formulas as lists of terms. formulaic reads the notation; it evaluates nothing."""
 
+import keyword
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from fairterm.core.errors import InputError, shorten
 from fairterm.formula.expressions import quote_name, with_plain_powers
 from fairterm.formula.factors import FactorSyntax, parse_factor
 
+_KEYWORDS = "|".join(keyword.kwlist)
 _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
 
 
@@ -61,13 +63,15 @@ def parse_formula(text: str) -> Formula:
     if not text.strip():
         raise InputError('the formula is empty. Write "1" for a constant rate.')
     try:
-        if _most_terms(_PARSER.get_ast(with_plain_powers(text))) > limits.FORMULA_TERMS:
+        if _most_terms(_PARSER.get_ast(_for_formulaic(text))) > limits.FORMULA_TERMS:
             raise InputError(f"{shorten(text)!r} expands to more than the limit of {limits.FORMULA_TERMS:,} terms.")
-        parsed = [term.factors for term in formulaic.SimpleFormula.from_spec(with_plain_powers(text), parser=_PARSER)]
+        parsed = [term.factors for term in formulaic.SimpleFormula.from_spec(_for_formulaic(text), parser=_PARSER)]
     except (FormulaicError, SyntaxError, ValueError, RecursionError, MemoryError) as error:
         reason = re.split(r"\n| This may| This can", str(error))[0]
         if "~" in text:
             reason = "it has a `~`, but the transitions are its left-hand side."
+        elif word := re.search(r"\((class|yield|global|import|return|from|lambda)\b", text):
+            reason = f"inside a function, the name {word[1]} needs backticks, as in C(`{word[1]}`)."
         elif re.search("literal|scaling", reason):
             reason = "a number stands outside a function."
         raise InputError(
@@ -82,13 +86,19 @@ def parse_formula(text: str) -> Formula:
     return formula
 
 
+def _for_formulaic(text: str) -> str:
+    """It drops the backticks around a word of Python's, such as `class`, unless the name is padded."""
+    return re.sub(rf"`({_KEYWORDS})`", r"`\1 `", with_plain_powers(text))
+
+
 def _factor_text(factor: Any) -> str:
-    return quote_name(factor.expr) if factor.eval_method.value == "lookup" else str(factor.expr)
+    text = quote_name(factor.expr) if factor.eval_method.value == "lookup" else str(factor.expr)
+    return re.sub(rf"`({_KEYWORDS}) `", r"`\1`", text)
 
 
 def operations(text: str) -> Iterator[tuple[str, list[Any]]]:
     """Each sign of a formula, with the parts that it joins."""
-    return ((node.operator.symbol, list(node.args)) for node in _operators(_PARSER.get_ast(with_plain_powers(text))))
+    return ((node.operator.symbol, list(node.args)) for node in _operators(_PARSER.get_ast(_for_formulaic(text))))
 
 
 def terms_of(part: Any) -> list[tuple[str, ...]]:
