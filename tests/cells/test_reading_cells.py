@@ -198,3 +198,11 @@ def test_a_files_bands_must_nest_in_the_studys(tmp_path, axis, labels, result):
 def test_what_needs_individuals_is_refused_when_the_study_is_read(key, settings):
     with pytest.raises(InputError, match=f"{key}: .*which `inputs.cells` do not show"):
         study_of(**{"inputs": {"cells": {"path": "cells.csv"}}, "protected": {"attribute": "sex"}} | settings)
+
+
+def test_a_wide_band_is_compared_whole_and_never_cut(tmp_path):
+    lines = at_ages("60-69", "70-79", "80-84")
+    compared = read(tmp_path, *lines)["actual_vs_expected"].filter(dimension="age")
+    assert compared.select("level", "actual").rows() == [("60-69", 4), ("70-79", 4), ("80-84", 4)]
+    problems = read(tmp_path, *lines, settings={"rates": {"formula": "cut(age, [70, 75])"}})["input_problems"]
+    assert "at 75, " in problems.filter(problem="cut_inside_band")["message"].item()

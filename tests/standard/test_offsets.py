@@ -162,7 +162,7 @@ def test_a_closure_holds_the_factors_while_the_table_goes_on(experience):
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
-        (table(ages=range(60, 121)), r"no rate of healthy -> \w+ at age 5\d, .* from age 5\d to 59"),
+        (table(ages=range(60, 121)), r"no rate of healthy -> \w+ at age 5\d, .* to 59, or set window: {start_age: 60}"),
         (table(by_race=BY_RACE | {"b": 0}), "the rate is 0 for .* had the event"),
         (table(slope=0.5), "seems to close the table"),
     ],
@@ -200,13 +200,19 @@ def test_credibility_is_by_class_of_person_and_age(experience):
     assert dict(zip(classes.names, classes.actual, strict=True))["area[hill], cut(age, [70])[70 and over]"] == actual
 
 
-def models_of(folder, portfolio, bases, column="race"):
+def models_of(folder, portfolio, bases, column="race", factors=BY_RACE, ages=range(40, 111), **more):
     frame = pl.DataFrame(
         [
-            {"from_state": each[0], "to_state": each[1], "age": age, column: race, "rate": factor * gompertz(each, age)}
+            {
+                "from_state": each[0],
+                "to_state": each[1],
+                "age": age,
+                column: level,
+                "rate": factor * gompertz(each, age),
+            }
             for each in TRANSITIONS
-            for race, factor in BY_RACE.items()
-            for age in range(40, 111)
+            for level, factor in factors.items()
+            for age in ages
         ]
     )
     study = {
@@ -217,8 +223,9 @@ def models_of(folder, portfolio, bases, column="race"):
         "bases": {"table": {"method": "given", "rates": {"path": "table.csv", "per": 1}}} | bases,
         "products": {"care": {"benefits": {"disabled": 1000}, "interest": 0.03, "max_age": 100}},
     }
-    people, deaths = portfolio.people.with_columns(origin="race"), frame.filter(to_state="dead")
-    return Models(folder, study, people=people, spells=portfolio.spells, table=frame, deaths=deaths)
+    people = portfolio.people.with_columns(origin="race", title=pl.col("race") + (pl.col("x3") > 0).cast(pl.String))
+    deaths = frame.filter(to_state="dead")
+    return Models(folder, study | more, people=people, spells=portfolio.spells, table=frame, deaths=deaths)
 
 
 def test_the_tables_of_a_study_agree_with_each_other(tmp_path, portfolio):
@@ -237,10 +244,30 @@ def test_the_tables_of_a_study_agree_with_each_other(tmp_path, portfolio):
     assert (prices["single_premium"].list.n_unique() == 1).all()
 
 
-def test_a_table_by_a_copy_of_the_attribute_stops_a_basis_that_claims_not_to_use_it(tmp_path, portfolio):
+@pytest.mark.parametrize(
+    ("column", "factors"),
+    [("origin", BY_RACE), ("title", {race + end: BY_RACE[race] for race in BY_RACE for end in ("true", "false")})],
+)
+def test_a_table_that_gives_the_group_away_stops_a_basis_that_claims_not_to_use_it(
+    tmp_path, portfolio, column, factors
+):
     bases = {"own": {"method": "unaware", "offset": "table"}, "best": {"method": "best_estimate", "offset": "table"}}
-    stops = models_of(tmp_path, portfolio, bases, column="origin")["input_problems"].filter(action="stopped")
-    assert stops["message"].item().startswith("bases.own: the rates that it starts from vary by 'origin'")
+    problems = models_of(tmp_path, portfolio, bases, column, factors)["input_problems"]
+    stop = problems.filter(action="stopped")["message"].item()
+    assert stop.startswith(f"bases.own: the rates that it starts from vary by {column!r}")
+    assert problems.filter(problem="given_by_copy")["message"].item().startswith("bases.table varies")
+
+
+def test_the_window_that_a_short_table_asks_for_lets_it_be_fitted(tmp_path, portfolio):
+    bases = {"own": {"method": "unaware", "offset": "table"}}
+    short = {"ages": range(40, 80), "clocks": {"age": {"birthday": "nearest"}}, "products": {}}
+    problems = models_of(tmp_path, portfolio, bases, **short)["input_problems"]
+    assert "window: {end_age: 79.5}" in problems.filter(action="stopped")["message"].item()
+    deaths = portfolio.spells.filter(from_state="healthy", to_state="dead")["end_age"]
+    left_out = f"leaves out {(deaths > 79.5).sum()} of {len(deaths)} events"
+    assert any(left_out in each for each in problems.filter(problem="experience_beyond_table")["message"])
+    problems = models_of(tmp_path, portfolio, bases, **short, window={"end_age": 79.5})["input_problems"]
+    assert not {"cannot_fit", "experience_beyond_table"} & set(problems["problem"])
 
 
 def test_a_fair_basis_on_an_unaware_one_is_told_which_covariates_it_leaves_alone(tmp_path, portfolio):

@@ -1,6 +1,9 @@
 -- The width of a band serves only to bound the people in it, so one that is not known is taken as wide.
 with used as (
-    select * replace (coalesce(age_width, 20) as age_width) from {{ ref('fairterm', 'checked_cells') }}
+    select
+        * replace (coalesce(age_width, 20) as age_width),
+        (coalesce(age_width, 1) - 1) / 2 as age_reach
+    from {{ ref('fairterm', 'checked_cells') }}
     where is_used
 ),
 
@@ -25,6 +28,7 @@ summed as (
         covariates,
         age as mean_age,
         age_width,
+        max(age_reach) as age_reach,
         year as mean_year,
         cast(policy_year as integer) as policy_year,
         time_in_state,
@@ -73,6 +77,8 @@ select
     parts.covariates,
     parts.age,
     parts.age_width,
+    parts.mean_age - parts.age_reach as first_age,
+    parts.mean_age + parts.age_reach as last_age,
     nullif(parts.year, 0) as year,
     parts.policy_year,
     parts.time_in_state,

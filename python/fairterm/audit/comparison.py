@@ -15,12 +15,13 @@ import pyarrow as pa
 from scipy import sparse
 
 from fairterm.basis.basis import Basis
+from fairterm.core.clock import AGE
 from fairterm.core.covariates import Categories, Column, as_categories
 from fairterm.core.labels import Population, Transition, band_label
 from fairterm.core.resources import in_parallel
 from fairterm.estimation.groups import GroupEstimates
 from fairterm.experience.amounts import amounts_of, amounts_of_cells
-from fairterm.experience.data import AtRisk, Experience, renumber
+from fairterm.experience.data import AtRisk, Experience, People, renumber
 from fairterm.formula.factors import bands
 from fairterm.study.parts import FitSettings
 
@@ -183,13 +184,27 @@ def _person_dimensions(study: FitSettings, bases: Sequence[Basis], experience: E
             name: banded(later.columns[name]) if name in later.columns else column[later.person]
             for name, column in covariates.items()
         }
+    if people.are_cells:
+        covariates[AGE.name] = _bands_of_cells(people, study.experience.age_band)
     groups = "recorded_group" if study.protected and study.protected.privacy else "protected_group"
     return covariates | {"overall": Categories(np.zeros(len(episodes), int), ("all",)), groups: episodes.groups}
+
+
+def _bands_of_cells(cells: People, width: int) -> Categories:
+    """A cell lies whole in the band of its mean age. Where cells span several ages, the band is named for those."""
+    first, last = (cells.frame[name].to_numpy() for name in ("first_age", "last_age"))
+    codes = ((first + last) / 2).astype(int) // width
+    labels = [band_label(code * width, width) for code in range(codes.max() + 1)]
+    for code in np.unique(codes[last > first]):
+        labels[code] = f"{first[codes == code].min():g}-{last[codes == code].max():g}"
+    return Categories(codes, tuple(labels))
 
 
 def _clock_dimensions(study: FitSettings, experience: Experience) -> dict[str, Categories]:
     width, dimensions = study.experience.age_band, {}
     for axis in experience.axes.axes:
+        if axis == AGE and experience.people.are_cells:
+            continue
         values = experience.clock.numbers(axis.name)
         dimensions[axis.name] = as_categories(values)
         if axis.is_banded:

@@ -14,7 +14,7 @@ from fairterm.core.errors import Problem
 from fairterm.core.findings import Findings
 from fairterm.core.labels import number_label, transition_label
 from fairterm.core.resources import in_parallel
-from fairterm.estimation.cell_checks import note_unknown_groups, note_weights
+from fairterm.estimation.cell_checks import check_cuts, note_unknown_groups, note_weights
 from fairterm.estimation.estimators.glm import DESIGNS_AT_ONCE, design_faults, prepare
 from fairterm.estimation.interfaces import Job, estimator_of, method_of
 from fairterm.estimation.known_checks import fairness_notes
@@ -31,6 +31,8 @@ _FAR_BEYOND_DATA_YEARS = 15
 def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) -> list[Basis]:
     """Bases with their frozen designs and all coefficients zero: enough to find out whom they cannot price."""
     _check_divisions(plan, findings)
+    if plan.experience.people.are_cells:
+        check_cuts(plan, findings)
     groups_are_usable = _check_groups(plan, findings)
     designs: dict[Job, LogLinear | None] = {}
     bases, sound = dict[str, Basis](), list[Job]()

@@ -61,32 +61,46 @@ def _gap_in(known: KnownRates, experience: Experience, transition: Transition) -
     pairs = experience.intervals or rows
     rates = known.rates(transition, people, clock, pairs.person, pairs.cell)
 
-    def key(of_individuals: str) -> str:
-        return "`inputs.cells.leave_out`" if experience.people.are_cells else f"`{of_individuals}`"
-
     def place(is_faulty: np.ndarray, person: np.ndarray, cell: np.ndarray) -> str:
         row = int(np.argmax(is_faulty))
         axes = " and ".join(f"{name} {number_label(clock.numbers(name)[cell[row]])}" for name in clock.columns)
         return f"{transition_label(transition)} at {axes}, where {people.noun} {people.ids[int(person[row])]!r}"
 
     if (lacks := np.isnan(rates)).any():
-        ages = clock.numbers(AGE.name)[pairs.cell[lacks]]
-        return (
-            f"there is no rate of {place(lacks, pairs.person, pairs.cell)} was at risk. Rates are lacking from age "
-            f"{ages.min():g} to {ages.max():g}. Add them, or leave those ages out with {key('window')}."
-        )
+        remedy = _ages_remedy(experience, clock.numbers(AGE.name)[pairs.cell], lacks)
+        return f"there is no rate of {place(lacks, pairs.person, pairs.cell)} was at risk. {remedy}"
     is_timed = any(transition[0] in basis.timed_states for basis in known.bases)
     if not is_timed and (closes := (rates >= _CLOSING_RATE) & (rates > 5 * np.median(rates))).any():
+        remedy = _ages_remedy(experience, clock.numbers(AGE.name)[pairs.cell], closes)
         return (
             f"the rate is {rates[closes][0]:,.3g} for {place(closes, pairs.person, pairs.cell)} was at risk. It seems "
-            f"to close the table, and would swamp all other ages. Leave that age out with {key('window.end_age')}."
+            f"to close the table, and would swamp all other ages. {remedy}"
         )
     if experience.intervals is None and (impossible := (rates <= 0) & (rows.events > 0)).any():
         return (
             f"the rate is 0 for {place(impossible, rows.person, rows.cell)} had the event, which no factor can "
-            f"explain. Give a rate above 0 there, or leave that age out with {key('window')}."
+            "explain. Give a rate above 0 there."
         )
     return None
+
+
+def _ages_remedy(experience: Experience, ages: np.ndarray, is_faulty: np.ndarray) -> str:
+    """By row. A window goes by exact ages, which are not whole where an age nearest birthday begins."""
+    faulty, sound = ages[is_faulty], ages[~is_faulty]
+    said = f"Give rates from age {faulty.min():g} to {faulty.max():g}"
+    if experience.people.are_cells:
+        return f"{said}, or list those ages under `inputs.cells.leave_out`."
+    if not len(sound):
+        return f"{said}."
+    middle, shift, window = np.median(sound), experience.clocks.age_shift, []
+    if len(younger := faulty[faulty < middle]):
+        window.append(f"start_age: {younger.max() + 1 - shift:g}")
+    if len(older := faulty[faulty >= middle]):
+        window.append(f"end_age: {older.min() - shift:g}")
+    said += f", or set window: {{{', '.join(window)}}}."
+    if np.isin(faulty, sound).any():
+        said += " Some others have a rate at those ages, so to keep them, take out the lives that the table is not for."
+    return said
 
 
 def fairness_notes(study: FitSettings, name: str, known: KnownRates) -> Iterator[Problem]:

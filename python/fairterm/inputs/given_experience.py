@@ -1,6 +1,7 @@
 """Where the expected events of a given table mean less than they seem to."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,8 +25,31 @@ def experience_notes(study: Study, basis: Basis, experience: Experience) -> Iter
         reason = "goes by calendar year, so it has no actual against expected. Set experience: {by_year: true}."
         yield Problem(basis.name, "other_clocks", f"basis {basis.name!r} {reason}", "noted")
     elif basis.can_meet(experience):
-        for problem, reason in (*_closed(table, experience), *_straddled(table, experience)):
+        for problem, reason in (
+            *_closed(table, experience),
+            *_straddled(table, experience),
+            *_lacking(basis, table, experience),
+        ):
             yield Problem(basis.name, problem, f"basis {basis.name!r} {reason}", "noted")
+
+
+def _lacking(basis: Basis, table: RateTable, experience: Experience) -> Iterator[tuple[str, str]]:
+    episodes = experience.by_episode
+    for transition in table.covered_transitions:
+        rows = episodes.at_risk[transition]
+        ages = set(experience.clock.numbers(AGE.name)[np.bincount(rows.cell, minlength=len(experience.clock)) > 0])
+        if all(ages <= curve.rates.keys() for curve in table.curves if curve.transition == transition):
+            continue
+        (rates,) = basis.rates_at_risk(replace(episodes, at_risk={transition: rows}))
+        if len((left_out := rows[np.isnan(rates)]).cell):
+            lacking = experience.clock.numbers(AGE.name)[left_out.cell]
+            share = left_out.exposure.sum() / (rows.exposure.sum() or 1)
+            yield (
+                "experience_beyond_table",
+                f"lacks rates of {transition_label(transition)} between the ages {lacking.min():g} and "
+                f"{lacking.max():g}, so its actual against expected leaves out {left_out.events.sum():,.0f} of "
+                f"{rows.events.sum():,.0f} events, and {share:.1%} of the exposure.",
+            )
 
 
 def _closed(table: RateTable, experience: Experience) -> Iterator[tuple[str, str]]:

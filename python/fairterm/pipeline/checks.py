@@ -1,6 +1,6 @@
 """What is wrong with the groups, bases, products and profiles, as far as that shows without fitting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,12 +23,10 @@ from fairterm.estimation.plan import FittingPlan
 from fairterm.experience.amounts import amount_problems
 from fairterm.experience.data import People
 from fairterm.formula.expressions import Expression
-from fairterm.inputs.given import Given, read_from_table, read_given
-from fairterm.inputs.given_experience import experience_notes
 from fairterm.inputs.tables import Tables
+from fairterm.pipeline.given_checks import GivenBases
 from fairterm.study.agreement import column_uses
 from fairterm.study.model import Study
-from fairterm.study.offsets import offsets_beneath
 from fairterm.valuation.adjustments import parity_groups
 from fairterm.valuation.occupancy import profile_rates
 from fairterm.valuation.offers import LongTermOffer, Offer, offers
@@ -48,18 +46,10 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
     # Cells need not have the attribute.
     for people in (fitted if len(fitted) and (fitted.has_group.any() or not fitted.are_cells) else priced, policies):
         _check_reference(study, people, plans[0].reference_group, findings)
-    given = _read_given(study, tables, [plans[0].experience.by_episode.people, priced], findings)
-    known = {part.name: part for each in given.values() for part in each.parts if part.population == "people"}
-    findings.problems += [
-        note for each in known.values() for note in experience_notes(study, each, plans[0].experience)
-    ]
-    adjusted = {basis for each in given.values() for basis, _ in each.adjustments}
-    whole = {name: basis for name, basis in known.items() if name in study.given_bases}
-    partial = {name: basis for name, basis in known.items() if name in study.from_tables}
+    given = GivenBases.read(study, tables, plans[0].experience, priced, findings)
     for plan in (plan for plan in plans if len(plan.experience.people)):
-        unfitted += unfitted_bases(
-            replace(plan, given=whole, from_tables=partial), _last_priced_age(study, priced), findings
-        )
+        with_given = replace(plan, given=given.of_histories, from_tables=given.from_tables)
+        unfitted += unfitted_bases(with_given, _last_priced_age(study, priced), findings)
     findings.problems += amount_problems(fitted, study.experience.amount)
     if study.products:
         findings.problems += change_notes(study, plans[0].experience)
@@ -67,8 +57,8 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
         findings.note(place, "unconfirmed", f"Unconfirmed, {place}: {doubt} Once sure, take it out of `unconfirmed`.")
     _check_issue_year(study, unfitted, findings)
     _check_copies(study, plans, priced, findings)
-    findings.problems += _copies_in_known_rates(study, fitted, known)
-    unfitted += [part for name, each in given.items() if name in study.given_bases for part in each.parts]
+    findings.problems += given.attribute_problems(study, fitted if len(fitted) else priced)
+    unfitted += given.whole
     _check_covariates(study, plans, findings)
     _check_applicants(study, unfitted, priced, findings)
     to_price = {"people": priced, "policies": policies}
@@ -86,44 +76,10 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
                 profile_rates(study, basis, name, described)
     for name, pool in study.pools.items():
         with findings.catching(name, "cannot_pool"):
-            if used := adjusted & {pool.basis, pool.experience or pool.basis}:
+            if used := given.adjusted & {pool.basis, pool.experience or pool.basis}:
                 raise InputError(f"pools.{name}: {listing(sorted(used))} adjusts premiums, not rates. Choose another.")
             check_pool(study, name, of_histories, described)
     return findings.problems
-
-
-def _read_given(study: Study, tables: Tables, populations: list[People], findings: Findings) -> dict[str, Given]:
-    """By basis, all that can be read without a fit."""
-    given = {}
-    for name, settings in study.bases.items():
-        with findings.catching(name, "given_table"):
-            if settings.from_table:
-                given[name] = read_from_table(study, name, settings.from_table, tables)
-            elif name in study.given_bases and not settings.forecast:
-                given[name] = read_given(study, name, tables, populations, {})
-    findings.problems += [note for each in given.values() for note in each.notes]
-    return given
-
-
-def _copies_in_known_rates(study: Study, fitted: People, known: dict[str, Basis]) -> Iterator[Problem]:
-    """Rates are averaged over the attribute, but not over another column that records the same."""
-    for name, settings in study.fitted_bases.items() if study.attribute and len(fitted) else ():
-        if settings.method == "best_estimate":
-            continue
-        columns = [
-            each for key in (name, *offsets_beneath(study, name)) if key in known for each in known[key].variables
-        ]
-        for copy in attribute_copies(
-            fitted, str(study.attribute), [each for each in columns if each != study.attribute]
-        ):
-            if copy.action == "stopped":
-                message = (
-                    f"bases.{name}: the rates that it starts from vary by {copy.record!r}, which is a copy of the "
-                    f"protected attribute. Have the table read that column as {study.attribute!r}, under its "
-                    "`columns`, and the rates are averaged over the groups."
-                )
-                copy = replace(copy, message=message)
-            yield copy
 
 
 def _with_product_columns(study: Study, fitted: People) -> People:

@@ -38,7 +38,8 @@ def read_cells(relation: duckdb.DuckDBPyRelation, attribute: str | None, first_s
     """From `included_cells`: each cell in the place of a person, who is named for its first row."""
     columns = """
         cell_index as person_index, place as person_id, protected_group, covariates, 1::double as weight,
-        greatest(age - coalesce(policy_year - 1, 0), 0) as issue_age, fewest_people, amount_exposed, amount_of_events
+        greatest(age - coalesce(policy_year - 1, 0), 0) as issue_age, fewest_people, amount_exposed, amount_of_events,
+        first_age, last_age
     """
     cells = read_people(relation.filter("is_first").select(columns), attribute, "the cell of")
     return People(cells.frame, cells.covariates.with_level("issue_state", first_state))

@@ -42,7 +42,7 @@ def fit(source: Source) -> Iterator[Block]:
 
 
 def _rates(source: Source) -> Iterator[Block]:
-    by_age = crude_rates(source, AGE.name, f"(level_order - 0.5)::double * {source.study.experience.age_band}")
+    by_age = crude_rates(source, AGE.name, "list_avg(string_split(level, '-')::double[]) + 0.5")
     if by_age.height:
         yield crude_figure(source, by_age, "Age, years", "band of age")
 

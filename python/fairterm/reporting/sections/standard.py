@@ -44,15 +44,19 @@ def blends(source: Source) -> Iterator[Block]:
         return
     factors = source(
         """
-        select *, from_state || ' -> ' || to_state as transition from credibility_factors
+        select *, from_state || ' -> ' || to_state as transition,
+            case when list_contains(?::varchar[], basis) then 'amount' else 'count' end as measure
+        from credibility_factors
         where basis in (select basis from bases where method = 'unaware')
         order by basis, transition, class_order
-        """
+        """,
+        [name for name, basis in source.study.bases.items() if basis.by_amount],
     )
     columns = {
         "basis": "Basis",
         "transition": "Transition",
         "risk_class": "Class",
+        "measure": "By",
         "ratio": ("Actual over expected", ".0%"),
         "credibility": ("Credibility", ".2f"),
         "factor": ("Factor", ".0%"),

@@ -193,7 +193,9 @@ def _doubt(product: Priced, basis: str, group: str) -> str:
 
 
 def _headline(product: Priced, points: pl.DataFrame) -> str:
-    widest, narrowest = points.row(0, named=True), points.row(-1, named=True)
+    # Of the bases whose gaps read alike, the most accurate shows what closing the gap costs.
+    by_gap = points.sort(pl.col("gap").abs().round(3), "excess_deviance", nulls_last=True, maintain_order=True)
+    widest, narrowest = points.row(0, named=True), by_gap.row(0, named=True)
     said = (
         f"Under {widest['basis']}, the group {widest['protected_group']} pays {abs(widest['gap']):.1%} "
         f"{'more' if widest['gap'] > 0 else 'less'} than {product.source.reference}{product.at_equal_ages}, "
