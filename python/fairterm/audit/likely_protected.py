@@ -11,7 +11,7 @@ from fairterm.experience.data import People
 # By kind: the words in its columns' names, and sets of labels of which two give it away.
 _KINDS = {
     "race": (
-        r"rac(e|ial)\w*|\w*ethnic\w*|ethn?|(non)?(black|white|hispanic|asian)|hisp|latin[oax]|caucasian|afam"
+        r"rac(e|ial)\w*|\w*ethnic\w*|ethn?|(non)?(black|white|hispanic|asian)|hisp|latin[oax]|caucasian|afam|african|aa"
         r"|indigenous|aboriginal|minority|caste",
         [{"white", "black", "asian", "hispanic", "caucasian", "african american", "nonwhite", "non-white"}],
     ),

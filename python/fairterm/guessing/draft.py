@@ -65,6 +65,10 @@ class Draft:
         self.comment(key, f"Unconfirmed. {text}")
 
     @property
+    def has_undecided_events(self) -> bool:
+        return any(place.rpartition(".")[2] in ("status", "to_state") for place in self.undecided)
+
+    @property
     def text(self) -> str:
         lines = list(_comment_lines(_HEADING, ""))
         for name, value in self.settings.items():

@@ -25,7 +25,8 @@ def put_example(draft: Draft, reading: Reading, covariates: Sequence[Field]) -> 
     term = int(np.clip(min(years, oldest + 1 - typical), 1, _LONGEST_TERM))
     last = max(oldest + 1 - term, typical)
     product = _benefit(reading, first, term) | {"term": term, "interest": 0.03}
-    product |= {"min_issue_age": youngest, "max_issue_age": last, "max_age": last + term - 1}
+    # Whoever is alive at `max_age` dies in that year, so no cover may reach it.
+    product |= {"min_issue_age": youngest, "max_issue_age": last, "max_age": last + term}
     evidence = (
         f"An example: put your own benefits and interest here. The data cover ages {youngest} to {oldest}, so this "
         f"cover of {term} year(s) stays within them."

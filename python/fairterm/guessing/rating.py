@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from fairterm.core.errors import listing
 from fairterm.core.labels import header_key
 from fairterm.guessing.draft import Draft, Guess
 from fairterm.guessing.protected import copies_of, likely_protected, put_attribute
@@ -48,6 +49,9 @@ def put_rating(draft: Draft, reading: Reading, applicants: Sheet | None) -> list
         reasons[column.name] = f"looks protected ({kind}); it may join a list under `protected.attribute`"
     if attribute:
         reasons |= copies_of(attribute, [each for each in columns if each.name not in reasons])
+    if draft.has_undecided_events:
+        _put_plain_formula(draft, reading, [each for each in columns if each.name not in reasons])
+        return []
     by_transition, covariates = [_Terms(trial, reading.has_ages) for trial in trials], list[Field]()
     for column in (each for each in columns if each.name not in reasons):
         if len(covariates) >= _MOST_COVARIATES:
@@ -67,6 +71,14 @@ def put_rating(draft: Draft, reading: Reading, applicants: Sheet | None) -> list
             own = Guess(_formula(terms.has_age, terms.covariates), " ".join(lacking))
             draft.put(("rates", "overrides", *terms.trial.transition), own)
     return covariates
+
+
+def _put_plain_formula(draft: Draft, reading: Reading, candidates: Sequence[Field]) -> None:
+    """Without the events, nothing shows which columns follow the outcome, or how many terms the data can carry."""
+    evidence = "No covariate is chosen while the events are undecided."
+    if candidates:
+        evidence += f" Once they are, consider {listing((each.name for each in candidates), 20)}. {_ADVICE}"
+    draft.put(("rates", "formula"), Guess(_formula(reading.has_ages, []), evidence))
 
 
 def _absent(columns: Sequence[Field], applicants: Sheet | None) -> dict[str, str]:

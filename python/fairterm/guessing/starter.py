@@ -117,6 +117,9 @@ def _put_transitions(draft: Draft, reading: Reading) -> None:
     for origin, target in reading.risks:
         graph.setdefault(origin, []).append(target)
     draft.put(("transitions",), Guess(graph, "The changes in the data. Cover starts in the first state."))
+    if any(place.startswith("inputs.") for place in draft.undecided):
+        # The totals would be those of a reading that the user may not choose.
+        return
     for origin, targets in graph.items():
         rows = [reading.risks[origin, target] for target in targets]
         counts = ", ".join(

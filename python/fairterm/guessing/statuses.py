@@ -41,7 +41,9 @@ class Status:
     def values(self, censored: str | None) -> Guess:
         mapping = {label: state or censored for label, state in self.states.items()}
         if self.meaning.is_undecided:
-            return Guess.undecided(f"{self.meaning.evidence} One reading is {mapping}.".replace("None", "null"))
+            return Guess.undecided(
+                f"{self.meaning.evidence} Write {mapping}, or change it to what you know.".replace("None", "null")
+            )
         return replace(self.meaning, value=mapping)
 
     def first_state(self, has_other_living: bool) -> str:
@@ -153,7 +155,7 @@ def _convention(flag: Field, codes: list[str]) -> tuple[float, str]:
         marks_censored = flag.is_called(r".*(censored|cnsr).*") or not flag.is_number
         return (-2.5 if marks_censored else 0.5), "A flag of censoring is used both ways."
     is_plain = flag.has_word(f"{names.DEATH}|{names.EVENT}|event|fail.*|delta")
-    return (8.0 if is_plain else _USUAL), "That is how such a flag is usually coded."
+    return (8.0 if is_plain else _USUAL), "Such a flag usually has 1 for the event."
 
 
 def _censoring_odds(flag: Field, censored: str, other: str, hints: Hints) -> tuple[float, str]:

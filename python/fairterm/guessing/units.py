@@ -68,7 +68,10 @@ def time_unit(span: Span) -> tuple[TimeUnit, Guess]:
         return likeliest, Guess.undecided(question)
     direct = [each for each in _direct_evidence(span) if _is_possible(span, each[0])]
     if direct and len({unit for unit, _ in direct}) == 1:
-        return direct[0][0], Guess(direct[0][0], f"{span} is in {direct[0][0]}: {direct[0][1]}.")
+        unit, reason = direct[0]
+        if doubt := _disagreement(span):
+            return unit, Guess(unit, f"{span} is in {unit}: {reason}. {doubt}", False)
+        return unit, Guess(unit, f"{span} is in {unit}: {reason}.")
     possible = [unit for unit in sorted(chances, key=lambda unit: -chances[unit]) if _is_possible(span, unit)]
     readings = " ".join(_reading(span, unit) for unit in possible[:3])
     if direct:
@@ -100,16 +103,33 @@ def _direct_evidence(span: Span) -> Iterator[tuple[TimeUnit, str]]:
     for field in span.fields:
         if unit := unit_in_name(field):
             yield unit, "its name says so"
+    for unit, ends, _ in _differences(span):
+        yield unit, f"it is the time {ends}"
+    yield from _by_fractions(span.times)
+    yield from _by_closing_date(span)
+
+
+def _differences(span: Span) -> Iterator[tuple[TimeUnit, str, np.ndarray]]:
+    """Each pair of dates or ages that the times are the difference of, with the rows in which they are not."""
     calendar = [each for each in span.others if each.is_on_calendar][:8]
     ages = [each for each in span.others if each.is_number and each.has_word("age.*")][:4]
     for kind in (calendar, [each for each in ages if each.distinct]):
         for first, last in ((first, last) for first in kind for last in kind if first is not last):
             count = 12 if kind is not calendar and np.median(last.known) > _OLDEST else 1
             tolerance = 0.1 if first.is_date and last.is_date else 1 / count
-            if unit := unit_by_difference(span.times, (last.numbers - first.numbers) / count, tolerance):
-                yield unit, f"it is the time from {first} to {last}"
-    yield from _by_fractions(span.times)
-    yield from _by_closing_date(span)
+            years = (last.numbers - first.numbers) / count
+            if unit := unit_by_difference(span.times, years, tolerance):
+                differs = np.abs(span.times / UNITS_A_YEAR[unit] - years) > 1.01 * tolerance
+                yield unit, f"from {first} to {last}", differs
+
+
+def _disagreement(span: Span) -> str | None:
+    closest = min(_differences(span), key=lambda each: each[2].sum(), default=None)
+    if closest is None or not closest[2].any():
+        return None
+    _, ends, differs = closest
+    first = np.argmax(differs) + 1
+    return f"But in {differs.sum():,} row(s), from row {first} of the data, it is not the time {ends}. Check those."
 
 
 def _by_fractions(times: np.ndarray) -> Iterator[tuple[TimeUnit, str]]:
