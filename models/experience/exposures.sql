@@ -1,5 +1,14 @@
-with periods as (
-    select * from {{ ref('fairterm', 'person_periods') }}
+with slices as (
+    select * from {{ ref('fairterm', 'fitting_rows') }}
+),
+
+states as (
+    select * from {{ ref('fairterm', 'study_paths') }}
+    where steps = 0
+),
+
+transitions as (
+    select * from {{ ref('fairterm', 'study_transitions') }}
 ),
 
 people as (
@@ -10,24 +19,48 @@ settings as (
     select * from {{ ref('fairterm', 'study_resolved') }}
 ),
 
+-- The transitions out of a state share its exposure, so the slices are summed once for them all.
+by_ending as (
+    select
+        slices.origin_index,
+        slices.ending_transition,
+        slices.age,
+        slices.policy_year,
+        slices.time_in_state,
+        people.protected_group,
+        count(*) as events,
+        sum({{ as_decimal('slices.exposure') }}) as exposure,
+        sum({{ as_decimal('people.weight') }}) as weighted_events,
+        sum({{ as_decimal('people.weight * slices.exposure') }}) as weighted_exposure,
+        sum({{ as_decimal('people.weight * people.variance_weight * slices.exposure') }}) as variance_exposure
+    from slices
+    inner join people on slices.person_index = people.person_index
+    group by
+        slices.origin_index, slices.ending_transition, slices.age, slices.policy_year, slices.time_in_state,
+        people.protected_group
+),
+
+{% set is_own = 'sums.ending_transition = transitions.transition_index' %}
 totals as (
     select
-        periods.from_state,
-        periods.to_state,
-        periods.age,
-        periods.policy_year,
-        periods.time_in_state,
-        people.protected_group,
-        {{ repeatable_sum('periods.exposure') }} as exposure,
-        cast(sum(periods.events) as bigint) as events,
-        {{ repeatable_sum('people.weight * periods.exposure') }} as weighted_exposure,
-        {{ repeatable_sum('people.weight * periods.events') }} as weighted_events,
-        {{ repeatable_sum('people.weight * people.variance_weight * periods.exposure') }} as variance_exposure
-    from periods
-    inner join people on periods.person_id = people.person_id
+        transitions.from_state,
+        transitions.to_state,
+        sums.age,
+        sums.policy_year,
+        sums.time_in_state,
+        sums.protected_group,
+        cast(sum(sums.exposure) as double) as exposure,
+        cast(sum(case when {{ is_own }} then sums.events else 0 end) as bigint) as events,
+        cast(sum(sums.weighted_exposure) as double) as weighted_exposure,
+        cast(sum(case when {{ is_own }} then sums.weighted_events else 0 end) as double) as weighted_events,
+        cast(sum(sums.variance_exposure) as double) as variance_exposure
+    from by_ending as sums
+    inner join states on sums.origin_index = states.origin_index
+    inner join transitions on states.from_state = transitions.from_state
+    where sums.exposure > 0 or {{ is_own }}
     group by
-        periods.from_state, periods.to_state, periods.age, periods.policy_year, periods.time_in_state,
-        people.protected_group
+        transitions.from_state, transitions.to_state, sums.age, sums.policy_year, sums.time_in_state,
+        sums.protected_group
     union all
     select
         from_state,
