@@ -91,15 +91,13 @@ class FittingPlan:
         if not settings.has_known_rates:
             return self
         # Bases that start from the same rates share their fits.
-        alike = settings.model_dump_json(include={"offset", "from_table", "weights", "overrides"})
+        alike = settings.model_dump_json(include={"offset", "from_table", "weights", "overrides", "attribute_fit"})
         return self.once((alike, settings.is_aware, settings.method == "best_estimate"), plan)
 
     def basis_of(self, name: str, model: RateModel, attribute_fit: AttributeFit | None = None) -> Basis:
         settings = self.study.bases[name]
-        timed = [
-            *self.study.timed_states(settings),
-            *(each for basis in self.known.bases for each in basis.timed_states),
-        ]
+        timed = self.study.timed_states(settings) if self.population == "people" else []
+        timed += [state for basis in self.known.bases for state in basis.timed_states]
         return Basis(
             name=name,
             method=settings.method,
@@ -108,9 +106,7 @@ class FittingPlan:
             model=model,
             last_year=self.last_year,
             clocks=self.experience.clocks,
-            timed_states=[state for state in self.study.states if state in timed]
-            if self.population == "people"
-            else [],
+            timed_states=[state for state in self.study.states if state in timed],
         )
 
     def estimate(self, jobs: tuple[Job, ...], settings: BasisSettings) -> RateModel:
