@@ -30,8 +30,11 @@ def test_exposure_beyond_the_end_of_a_table(tmp_path, ages, expected):
     assert notes(Table(tmp_path, QX), age=ages) == expected
 
 
-@pytest.mark.parametrize(("years", "expected"), [([1, 2], []), ([2, 2], []), ([1, 1], ["age_within_policy_year"])])
+@pytest.mark.parametrize(
+    ("years", "expected"), [([1, 2], []), ([2, 2], ["experience_beyond_table"]), ([1, 1], ["age_within_policy_year"])]
+)
 def test_a_birthday_within_a_select_year(tmp_path, years, expected):
+    """The ultimate rates begin at 61, so there is none for age 60 in the second year."""
     text = "issue_age,1,ultimate\n60,0.01,0.03\n61,0.02,0.04"
     table = Table(tmp_path, text, {"holds": "probabilities"}, clocks={"policy_year": {"last": 2}})
     assert notes(table, age=[60, 61], policy_year=years) == expected
