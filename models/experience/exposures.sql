@@ -19,7 +19,20 @@ settings as (
     select * from {{ ref('fairterm', 'study_resolved') }}
 ),
 
+-- Unless the study says otherwise, weights are sampling weights if any is not a whole number.
+weighting as (
+    select
+        settings.kind_of_weights = 'sampling'
+        or (settings.kind_of_weights = 'auto' and fractions.people > 0) as is_sample
+    from settings
+    cross join (
+        select count(*) as people from people
+        where weight != floor(weight)
+    ) as fractions
+),
+
 -- The transitions out of a state share its exposure, so the slices are summed once for them all.
+{% set variance_weight = 'case when weighting.is_sample then people.weight else 1 end' %}
 by_ending as (
     select
         slices.origin_index,
@@ -32,9 +45,10 @@ by_ending as (
         sum({{ as_decimal('slices.exposure') }}) as exposure,
         sum({{ as_decimal('people.weight') }}) as weighted_events,
         sum({{ as_decimal('people.weight * slices.exposure') }}) as weighted_exposure,
-        sum({{ as_decimal('people.weight * people.variance_weight * slices.exposure') }}) as variance_exposure
+        sum({{ as_decimal('people.weight * ' ~ variance_weight ~ ' * slices.exposure') }}) as variance_exposure
     from slices
     inner join people on slices.person_index = people.person_index
+    cross join weighting
     group by
         slices.origin_index, slices.ending_transition, slices.age, slices.policy_year, slices.time_in_state,
         people.protected_group

@@ -15,8 +15,8 @@ select
     counts.duration,
     counts.state,
     counts.visits,
-    case when counts.visits >= settings.min_group_size then counts.observed / nullif(counts.visits, 0) end as observed,
-    case when counts.visits >= settings.min_group_size then counts.expected / nullif(counts.visits, 0) end as expected
+    case when counts.seen >= settings.min_group_size then counts.observed / nullif(counts.visits, 0) end as observed,
+    case when counts.seen >= settings.min_group_size then counts.expected / nullif(counts.visits, 0) end as expected
 from counts
 cross join settings
 order by counts.basis, counts.protected_group, counts.duration, counts.state

@@ -109,7 +109,7 @@ models:
         description: The same for a constant rate; null for a joint fit.
       - name: aic
         data_type: double
-        description: Akaike's information criterion.
+        description: Akaike's information criterion. Under sampling weights, it and bic scale the likelihood to the effective sample size.
       - name: bic
         data_type: double
         description: The Bayesian information criterion. The sample size is the events, or for a joint fit to individuals the people.

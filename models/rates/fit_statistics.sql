@@ -1,3 +1,12 @@
+-- Under sampling weights, the criteria go by the effective size of the sample.
+with fits as (
+    select
+        *,
+        log_likelihood / coalesce(weight_of_one, 1) as effective_log_likelihood,
+        events / coalesce(weight_of_one, 1) as effective_events
+    from {{ ref('fairterm', 'fit_summaries') }}
+)
+
 select
     basis,
     from_state,
@@ -16,11 +25,11 @@ select
     likelihood,
     dispersion,
     joint_parameters is not null as is_joint,
-    2 * coalesce(joint_parameters, parameters) - 2 * log_likelihood as aic,
+    2 * coalesce(joint_parameters, parameters) - 2 * effective_log_likelihood as aic,
     case
-        when joint_parameters is null then ln(events) * parameters
-        else ln(coalesce(max(people) over fit, sum(events) over fit)) * joint_parameters
-    end - 2 * log_likelihood as bic,
+        when joint_parameters is null then ln(effective_events) * parameters
+        else ln(coalesce(max(people) over fit, sum(effective_events) over fit)) * joint_parameters
+    end - 2 * effective_log_likelihood as bic,
     cells
-from {{ ref('fairterm', 'fit_summaries') }}
+from fits
 window fit as (partition by basis, from_state = 'policy' and to_state = 'claim')

@@ -69,7 +69,8 @@ def test_a_spline_crossed_with_a_category_gives_the_same_rates(portfolio):
 
 def test_frequency_weights_count_people_and_sampling_weights_do_not(portfolio):
     weighted = with_columns(portfolio, weight="importance")
-    counted, theirs = fitted(weighted, "age + bmi").model.transitions[0], oracle(portfolio, "age + bmi", "importance")
+    counted = fitted(weighted, "age + bmi", weights="frequency").model.transitions[0]
+    theirs = oracle(portfolio, "age + bmi", "importance")
     assert counted.coefficients == pytest.approx(theirs.params.tolist())
     assert errors(counted) == pytest.approx(theirs.bse.to_numpy(), rel=1e-6)
 

@@ -119,7 +119,6 @@ select
     as_read.covariates,
     changes.episodes,
     {{ whole_age('entrants.entry_age', 'settings.age_shift') }} as issue_age,
-    case when settings.has_sampling_weights then as_read.weight else 1 end as variance_weight,
     entrants.person_index,
     entrants.is_dated,
     entrants.issued_age,

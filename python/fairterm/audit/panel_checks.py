@@ -20,7 +20,7 @@ _RATES = _TRANSITION | dict.fromkeys(["exposure", "panel_rate", "midpoint_rate"]
 _PREVALENCE = (
     dict.fromkeys(["basis", "protected_group", "state"], pa.string())
     | {"duration": pa.int32()}
-    | dict.fromkeys(["observed", "expected"], pa.float64())
+    | dict.fromkeys(["observed", "expected", "seen"], pa.float64())
 )
 _AXES = (AGE.name, YEAR.name, POLICY_YEAR.name)
 _ROWS = pl.Schema(
@@ -84,14 +84,17 @@ def _prevalence(study: FitSettings, basis: Basis, experience: Experience) -> Ite
     cells, cell = np.unique(
         durations * len(people.groups.levels) + people.groups.codes[visits.person], return_inverse=True
     )
+    # A sampling weight does not make one visit many.
+    counted = (people.weights > 0) if study.rates.are_sampling_weights(people.weights) else people.weights
+    seen = np.bincount(cell, counted[visits.person])
     for code, state in enumerate(study.living_states):
         counts = (
             np.bincount(cell, people.weights[visits.person] * each)
             for each in (visits.target == code, chances[code, is_visit])
         )
-        for key, observed, expected in zip(cells.tolist(), *counts, strict=True):
+        for key, *figures in zip(cells.tolist(), *counts, seen, strict=True):
             duration, group = divmod(key, len(people.groups.levels))
-            yield basis.name, people.groups.levels[group], state, duration, observed, expected
+            yield basis.name, people.groups.levels[group], state, duration, *figures
 
 
 def _chances_after_each(pieces: Intervals, graph: Graph, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -41,6 +41,8 @@ class FitSummary(Frozen):
     joint_parameters: int | None = None
     dispersion: float | None = None
     cells: int | None = None
+    # Only under sampling weights: the weight that carries one person's information.
+    weight_of_one: float | None = None
 
 
 class LogLinear(Frozen):

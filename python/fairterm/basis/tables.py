@@ -83,6 +83,7 @@ def statistics_table(bases: Sequence[Basis]) -> pa.Table:
         {"formula": pa.string(), "likelihood": pa.string(), "converged": pa.bool_()}
         | dict.fromkeys(["people", "cells", "youngest_age", "oldest_age", "iterations", "joint_parameters"], pa.int32())
         | dict.fromkeys(["exposure", "events", "log_likelihood", "null_log_likelihood", "dispersion"], pa.float64())
+        | {"weight_of_one": pa.float64()}
     )
     rows = [
         (*key, len(model.coefficients), *(getattr(model.fit, field) for field in fields))
@@ -92,8 +93,8 @@ def statistics_table(bases: Sequence[Basis]) -> pa.Table:
     return arrow_table(_KEY | {"parameters": pa.int32()} | fields, rows)
 
 
-def contribution_table(bases: Sequence[Basis], with_tests: bool) -> pa.Table:
-    """The likelihood-ratio test does not hold under sampling weights; `with_tests` is false there."""
+def contribution_table(bases: Sequence[Basis]) -> pa.Table:
+    """The likelihood-ratio test does not hold under sampling weights."""
     schema = _KEY | {"covariate": pa.string(), "parameters": pa.int32(), "is_refitted": pa.bool_()}
     rows = [
         (
@@ -102,7 +103,7 @@ def contribution_table(bases: Sequence[Basis], with_tests: bool) -> pa.Table:
             each.parameters,
             model.fit.joint_parameters is None,
             each.log_likelihood,
-            chdtrc(each.parameters, 2 * each.log_likelihood) if with_tests else None,
+            chdtrc(each.parameters, 2 * each.log_likelihood) if model.fit.weight_of_one is None else None,
         )
         for key, model in _regressions(bases)
         if model.fit

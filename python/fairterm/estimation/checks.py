@@ -20,6 +20,7 @@ from fairterm.estimation.interfaces import Job, estimator_of, method_of
 from fairterm.estimation.known_checks import fairness_notes
 from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.plan import FittingPlan
+from fairterm.estimation.weight_checks import check_weights_suit_frailty, note_kind_of_weights
 from fairterm.formula.factors import parse_factor
 from fairterm.formula.notation import divided_factors
 from fairterm.study.offsets import offsets_beneath
@@ -31,6 +32,7 @@ _FAR_BEYOND_DATA_YEARS = 15
 def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) -> list[Basis]:
     """Bases with their frozen designs and all coefficients zero: enough to find out whom they cannot price."""
     _check_divisions(plan, findings)
+    note_kind_of_weights(plan, findings)
     if plan.experience.people.are_cells:
         check_cuts(plan, findings)
     groups_are_usable = _check_groups(plan, findings)
@@ -38,6 +40,9 @@ def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) 
     bases, sound = dict[str, Basis](), list[Job]()
     for name in sorted(plan.study.fitted_bases, key=lambda name: len(offsets_beneath(plan.study, name))):
         settings = plan.study.bases[name]
+        if settings.frailty and plan.population == "people":
+            with findings.catching(name, "cannot_fit"):
+                check_weights_suit_frailty(plan)
         if settings.needs_groups and not groups_are_usable:
             continue
         if not (own_plan := _plan_for(plan, name, bases, findings)):

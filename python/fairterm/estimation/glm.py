@@ -1,7 +1,7 @@
 """The design of one transition, its faults, and its Poisson regression."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +52,7 @@ class TransitionData:
     firsts: np.ndarray | None = None
     offset: np.ndarray | None = None
     are_cells: bool = False
+    everyones_weights: np.ndarray = field(default_factory=lambda: np.ones(1))
 
     @classmethod
     def prepare(
@@ -64,6 +65,7 @@ class TransitionData:
         known: KnownRates | None = None,
     ) -> "TransitionData":
         """People of weight 0 do not inform the fit. `labels` renames factors in the names of coefficients."""
+        everyones_weights = experience.people.weights
         changes, weights, experience = experience.changes, experience.of_episodes(weights), experience.by_episode
         everyone, at_risk = experience.people.covariates, experience.at_risk[transition]
         rows = at_risk if weights.all() else at_risk[weights[at_risk.person] > 0]
@@ -98,6 +100,7 @@ class TransitionData:
             firsts,
             offset,
             are_cells,
+            everyones_weights,
         )
 
     @cached_property
@@ -164,9 +167,10 @@ class TransitionData:
             raise self._unconverged(best.iterations, error.column) from None
         converged = is_stationary(likelihood.score(likelihood.state(best.coefficients)), covariance, likelihood.scale)
         contributions = list(self._contributions(best, information, covariance)) if settings.contributions else []
-        if settings.weights == "sampling":
+        if settings.are_sampling_weights(self.everyones_weights):
             covariance = covariance @ likelihood.score_variance(best.state, self.firsts) @ covariance
         return self.fitted(
+            settings,
             best.coefficients,
             log_likelihood=best.log_likelihood + self.log_likelihood_of_offset,
             null_log_likelihood=likelihood.events * (start[0] - 1) + self.log_likelihood_of_offset,
@@ -176,9 +180,10 @@ class TransitionData:
             contributions=contributions,
         )
 
-    def fitted(self, coefficients: np.ndarray, **results: Any) -> LogLinear:
+    def fitted(self, settings: Rates, coefficients: np.ndarray, **results: Any) -> LogLinear:
         """`results` are the fields of the summary that depend on the fit."""
         exposure, events = (self.weights @ each for each in self._totals_by_person)
+        is_sample = settings.are_sampling_weights(self.everyones_weights)
         summary = FitSummary(
             formula=self.formula.text,
             people=None if self.are_cells else len(self.people if self.firsts is None else self.firsts),
@@ -187,6 +192,7 @@ class TransitionData:
             events=events,
             youngest_age=self.ages[0],
             oldest_age=self.ages[1],
+            weight_of_one=settings.weight_of_one(self.everyones_weights) if is_sample else None,
             **results,
         )
         return LogLinear(transition=self.transition, terms=self.terms, coefficients=coefficients.tolist(), fit=summary)

@@ -85,13 +85,17 @@ class JointFit:
             raise self._failure(error.column) from None
         # The search measured its gains at the null dispersion.
         converged = is_stationary(sums.score, covariance, likelihood.scale * self._null_dispersion() / dispersion)
-        if self.is_reweighted or self.mixing == "mixed_mean" or settings.weights == "sampling":
+        if self.is_reweighted or self.mixing == "mixed_mean" or self._is_sample:
             covariance = covariance @ sums.score_variance @ covariance
         if self.experience.intervals:
             self._check_identified(covariance, likelihood)
             self._check_bounded_above(best, covariance, likelihood)
         log_likelihood = sums.value + likelihood.prior_penalty(best.coefficients)
         return self._regression(likelihood, best, covariance, log_likelihood, dispersion, converged)
+
+    @property
+    def _is_sample(self) -> bool:
+        return self.study.rates.are_sampling_weights(self.experience.people.weights)
 
     def _likelihood(self, dispersion: float, expected: bool = False) -> JointLikelihood:
         of_records = self._panel if self.experience.intervals else None
@@ -103,7 +107,7 @@ class JointFit:
             self.mixing,
             self.membership if self.mixing == "latent" else None,
             dispersion,
-            self.study.rates.weights == "frequency",
+            not self._is_sample,
             self.known,
         )
 
@@ -153,7 +157,7 @@ class JointFit:
     def _pearson(self, means: np.ndarray, parameters: int, shares: np.ndarray | float = 1.0) -> float:
         (rows,) = self.experience.at_risk.values()
         weights = self.experience.people.weights * shares
-        if self.study.rates.weights == "sampling":
+        if self._is_sample:
             weights = weights / self.experience.people.weights.mean()
         slope, information = self.experience.family.derivatives(rows.events, rows.exposure, means)
         return float((weights * slope**2 / information).sum() / max(weights.sum() - parameters, 1))
@@ -174,7 +178,8 @@ class JointFit:
             if back > there and covariance[there, there] > _PRECISE_ERROR**2:
                 faster = best.coefficients.copy()
                 faster[[there, back]] += np.log(_FAR_FASTER)
-                if best.log_likelihood - likelihood.value(faster, likelihood.state(faster)) < _LOSS_AT_95:
+                loss = best.log_likelihood - likelihood.value(faster, likelihood.state(faster))
+                if loss < _LOSS_AT_95 * self.study.rates.weight_of_one(self.experience.people.weights):
                     raise self._failure(there)
 
     def _regression(
@@ -210,7 +215,7 @@ class JointFit:
                 "joint_parameters": likelihood.size,
                 "dispersion": dispersion if family.has_dispersion else None,
             }
-            models.append(design.fitted(coefficients, **summary))
+            models.append(design.fitted(self.study.rates, coefficients, **summary))
         membership = self.membership
         if membership and self.mixing == "latent":
             membership = membership.with_coefficients(best.coefficients[likelihood.rate_size :])

@@ -29,7 +29,9 @@ def path_table(bases: Sequence[Basis]) -> pa.Table:
 
 def comparison_table(plan: FittingPlan, bases: Sequence[Basis]) -> pa.Table:
     schema = {"basis": pa.string(), "model": pa.string(), "parameters": pa.int32(), "log_likelihood": pa.float64()}
-    return arrow_table(schema, (row for basis in bases for row in _nested_fits(plan, basis)))
+    of_one = plan.study.rates.weight_of_one(plan.experience.people.weights)
+    rows = ((*row, of_one) for basis in bases for row in _nested_fits(plan, basis))
+    return arrow_table(schema | {"weight_of_one": pa.float64()}, rows)
 
 
 def _nested_fits(plan: FittingPlan, basis: Basis) -> Iterator[tuple[object, ...]]:

@@ -58,7 +58,7 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
             pa.bool_(),
             bool(inputs.share_a_table or (inputs.people and (inputs.people.first_by or inputs.people.waves))),
         ),
-        "has_sampling_weights": (pa.bool_(), study.rates.weights == "sampling"),
+        "kind_of_weights": (pa.string(), study.rates.weights),
         "window_start_date": (pa.date32(), window.start_date),
         "window_end_date": (pa.date32(), window.end_date),
         "window_start_age": (pa.float64(), window.start_age),

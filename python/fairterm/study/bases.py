@@ -89,13 +89,21 @@ class Rates(Section):
     overrides: Overrides = {}
     changing: Names = []
     likelihood: Literal["midpoint", "panel"] = "midpoint"
-    weights: Literal["frequency", "sampling"] = "frequency"
+    weights: Literal["auto", "frequency", "sampling"] = "auto"
     contributions: bool = True
     max_iterations: int = Field(60, ge=1, le=1000)
 
+    def are_sampling_weights(self, weights: np.ndarray) -> bool:
+        """Of a whole population's weights. `exposures` has the same rule in SQL."""
+        return bool((weights != np.floor(weights)).any()) if self.weights == "auto" else self.weights == "sampling"
+
+    def weight_of_one(self, weights: np.ndarray) -> float:
+        """The weight that carries one person's information. A weighted count over it is Kish's effective size."""
+        return float(weights @ weights / weights.sum()) if self.are_sampling_weights(weights) and weights.any() else 1.0
+
     def variance_weights(self, weights: np.ndarray) -> np.ndarray:
         """A sampling weight scales a person's count but not the information in it."""
-        return weights**2 if self.weights == "sampling" else weights
+        return weights**2 if self.are_sampling_weights(weights) else weights
 
 
 class Claims(Section):

@@ -18,6 +18,7 @@ from fairterm.estimation.interfaces import Estimator, FitTask, Job, register_est
 from fairterm.estimation.joint import Candidates
 from fairterm.estimation.joint_fit import JointFit
 from fairterm.estimation.plan import FittingPlan
+from fairterm.estimation.weight_checks import check_weights_suit_frailty
 from fairterm.formula.terms import attribute_factor, parse_formula
 from fairterm.study.bases import AttributeFit
 
@@ -36,6 +37,7 @@ class Glm(Estimator):
             return model
         if task.attribute_fit not in (None, "complete_cases"):
             raise InputError("`frailty` needs known groups, and some are not. Set `attribute_fit: complete_cases`.")
+        check_weights_suit_frailty(task.plan)
         without = model.part(Regression)
         assert without is not None
         with_frailty = fit_frailty([prepare(task.plan, job) for job in task.jobs], without)
