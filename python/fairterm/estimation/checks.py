@@ -10,16 +10,17 @@ from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import RateModel
 from fairterm.basis.regression import LogLinear, Regression
 from fairterm.core.covariates import Categories
-from fairterm.core.errors import Problem
+from fairterm.core.errors import Problem, listing
 from fairterm.core.findings import Findings
 from fairterm.core.labels import number_label, transition_label
 from fairterm.core.resources import in_parallel
 from fairterm.estimation.cell_checks import check_cuts, note_unknown_groups, note_weights
-from fairterm.estimation.estimators.glm import DESIGNS_AT_ONCE, design_faults, prepare
+from fairterm.estimation.estimators.glm import DESIGNS_AT_ONCE, design_faults
 from fairterm.estimation.interfaces import Job, estimator_of, method_of
 from fairterm.estimation.known_checks import fairness_notes
 from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.plan import FittingPlan
+from fairterm.estimation.preparing import prepare
 from fairterm.estimation.weight_checks import check_weights_suit_frailty, note_kind_of_weights
 from fairterm.formula.factors import parse_factor
 from fairterm.formula.notation import divided_factors
@@ -37,6 +38,7 @@ def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) 
         check_cuts(plan, findings)
     groups_are_usable = _check_groups(plan, findings)
     designs: dict[Job, LogLinear | None] = {}
+    merges: dict[str, dict[str, list[str]]] = {}
     bases, sound = dict[str, Basis](), list[Job]()
     for name in sorted(plan.study.fitted_bases, key=lambda name: len(offsets_beneath(plan.study, name))):
         settings = plan.study.bases[name]
@@ -50,6 +52,9 @@ def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) 
         if not estimator_of(settings).starts_from_glm:
             continue
         jobs = own_plan.jobs(settings)
+        for job in own_plan.stated_jobs(settings):
+            for told in own_plan.merged(settings, job)[1]:
+                merges.setdefault(transition_label(job.transition), {}).setdefault(told, []).append(name)
         new = [job for job in jobs if job not in designs]
         tried = in_parallel(partial(_try_design, plan, sound, last_priced_age), new, DESIGNS_AT_ONCE)
         for job, (design, found) in zip(new, tried, strict=True):
@@ -60,6 +65,9 @@ def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) 
         own = [designs[job] for job in jobs]
         if all(own):
             bases[name] = _unfitted_basis(own_plan, name, Regression(transitions=list(filter(None, own))))
+    for record, bases_by_merge in merges.items():
+        told = "; ".join(f"{merge} (in {listing(names)})" for merge, names in bases_by_merge.items())
+        findings.note(record, "levels_merged", f"{record} has {told}.")
     return list(bases.values())
 
 

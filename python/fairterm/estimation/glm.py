@@ -16,7 +16,7 @@ from fairterm.core.families import Family
 from fairterm.core.labels import CLAIM, Transition, transition_label
 from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.likelihood import PoissonLikelihood
-from fairterm.estimation.merging import merging_remedy
+from fairterm.estimation.merging import LevelTable, merging_remedy
 from fairterm.estimation.newton import Optimum, RedundantColumnError, Solver, is_stationary, maximise
 from fairterm.experience.data import AtRisk, Experience, renumber
 from fairterm.formula.design import Part, Term, learn_design
@@ -237,8 +237,8 @@ class TransitionData:
             lost = max(best.log_likelihood - reduced.log_likelihood, 0.0)
             yield Contribution(covariate=covariate, parameters=int(dropped.sum()), log_likelihood=lost)
 
-    def _empty_levels(self, attribute: str | None) -> Iterator[str]:
-        """Levels, or combinations of levels, whose estimated rate would be zero or infinite."""
+    def level_tables(self) -> Iterator[LevelTable]:
+        """One for each term that has a category."""
         for term in self.terms:
             factors = [factor for part in term.parts if (factor := self._as_levels(part, len(term.parts) == 1))]
             if not factors:
@@ -253,20 +253,26 @@ class TransitionData:
                 shape,
             )
             totals = (self.rows.exposure, self.rows.events) if by_row else self._totals_by_person
-            exposure, events = (np.bincount(cells, total, int(np.prod(shape))) for total in totals)
+            exposure, events = (np.bincount(cells, total, int(np.prod(shape))).reshape(shape) for total in totals)
             lacks = {"events": events == 0, "exposure": (events > 0) & (exposure == 0)}
             if by_row:
                 lacks = {"events": (events == 0) & (exposure > 0), "exposure": exposure == 0}
             if self.family.name == "gaussian":
                 lacks = {"policies": exposure == 0}
-            has_data = ((events > 0) & (exposure > 0)).reshape(shape)
-            for lacking, empty in lacks.items():
-                if empty.any():
-                    places = zip(*np.unravel_index(np.flatnonzero(empty), shape), strict=True)
-                    named = [":".join(each[1][code] for each, code in zip(factors, at, strict=True)) for at in places]
-                    label = ":".join(part.label for part, _, _ in factors)
-                    remedy = self._remedy(term, attribute, [part for part, _, _ in factors], has_data)
-                    yield f"no {lacking} where {label} is {listing(named)}. {remedy}"
+            yield LevelTable(term, [each[0] for each in factors], [each[1] for each in factors], exposure, lacks)
+
+    def _empty_levels(self, attribute: str | None) -> Iterator[str]:
+        """Levels, or combinations of levels, whose estimated rate would be zero or infinite."""
+        for table in self.level_tables():
+            for lacking, empty in ((name, each) for name, each in table.lacks.items() if each.any()):
+                named = [
+                    ":".join(own[code] for own, code in zip(table.levels, at, strict=True)) for at in np.argwhere(empty)
+                ]
+                label = ":".join(part.label for part in table.parts)
+                fault = f"no {lacking} where {label} is {listing(named)}. {self._remedy(table, attribute)}"
+                if table.can_merge(attribute):
+                    fault += " Or set `rates.empty_levels: merge`, which merges such levels for this rate alone."
+                yield fault
 
     def _as_levels(self, part: Part, stands_alone: bool) -> tuple[Part, tuple[str, ...], np.ndarray] | None:
         """A category's levels and codes. A main effect with two values, such as 0 and 1, is a category too."""
@@ -280,22 +286,20 @@ class TransitionData:
             return part, as_categories(ends).levels, is_high.astype(int)
         return None
 
-    def _remedy(self, term: Term, attribute: str | None, parts: list[Part], has_data: np.ndarray) -> str:
-        """`has_data` is by level of each of the term's categories, the `parts`."""
+    def _remedy(self, table: LevelTable, attribute: str | None) -> str:
         if self.transition == CLAIM:
             return "Merge it with another level under the input's `values`, or take the term out of the formula."
         origin, target = self.transition
         override = f"rates.overrides: {{{origin}: {{{target}: a formula}}}}"
-        for place, part in enumerate(parts):
-            by_level = np.moveaxis(has_data, place, 0).reshape(has_data.shape[place], -1)
-            if merging := merging_remedy(part.factor, self.declared, by_level):
+        for place, part in enumerate(table.parts):
+            if merging := merging_remedy(part.factor, self.declared, table.along(place, table.has_data)):
                 return f"{merging} in this transition's formula, as with {override}."
         other = (
             f"give the basis without_attribute: {{{origin}: [{target}]}}"
-            if attribute in term.variables
+            if attribute in table.term.variables
             else f"leave the term out of this transition with {override}"
         )
-        if all(part.factor.on_clock for part in parts):
+        if all(part.factor.on_clock for part in table.parts):
             return f"Use wider bands with cut(), or {other}."
         return f"Merge it with another level under the input's `values`, or {other}."
 

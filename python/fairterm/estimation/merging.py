@@ -1,13 +1,44 @@
-"""How to merge the bands of a declared axis of the clock, so that each has something to fit."""
+"""Levels with nothing to fit, and how to merge bands so that each has something."""
 
 import ast
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE, Axis
 from fairterm.core.labels import number_label
+from fairterm.formula.design import Part, Term
 from fairterm.formula.factors import Factor, Levels
+
+
+@dataclass(frozen=True)
+class LevelTable:
+    """The categories of a term, crossed. Each array has an axis for each of the `parts`.
+
+    `lacks` says where events, exposure or policies are wanting.
+    """
+
+    term: Term
+    parts: list[Part]
+    levels: list[tuple[str, ...]]
+    exposure: np.ndarray
+    lacks: dict[str, np.ndarray]
+
+    @property
+    def has_data(self) -> np.ndarray:
+        return ~np.any(list(self.lacks.values()), axis=0)
+
+    def can_merge(self, attribute: str | None) -> bool:
+        """Groups are never merged, so a group that has no data at all is beyond help."""
+        of_groups = [
+            place for place, part in enumerate(self.parts) if attribute in part.factor.syntax.argument.variables
+        ]
+        return all(self.along(place, self.has_data).any(axis=1).all() for place in of_groups)
+
+    def along(self, place: int, values: np.ndarray) -> np.ndarray:
+        """By level of one part, and then by combination of the others' levels."""
+        return np.moveaxis(values, place, 0).reshape(len(self.levels[place]), -1)
 
 
 def merging_remedy(factor: Factor, axes: Sequence[Axis], has_data: np.ndarray) -> str | None:
@@ -21,7 +52,7 @@ def merging_remedy(factor: Factor, axes: Sequence[Axis], has_data: np.ndarray) -
         edges, has_data = np.sort(bounds)[1:].tolist(), has_data[np.argsort(bounds)]
     else:
         edges = list(encoding.breaks)
-    if not (kept := _edges_to_keep(edges, has_data)):
+    if not (kept := edges_to_keep(edges, has_data)):
         return None
     in_formula = f"write cut({axis.name}, [{', '.join(map(number_label, kept))}]) for {factor.text}"
     if encoding.breaks is None and axis.name == TIME_IN_STATE.name:
@@ -34,7 +65,7 @@ def merging_remedy(factor: Factor, axes: Sequence[Axis], has_data: np.ndarray) -
     return f"To merge them, {in_formula}"
 
 
-def _edges_to_keep(edges: list[float], has_data: np.ndarray) -> list[float]:
+def edges_to_keep(edges: list[float], has_data: np.ndarray) -> list[float]:
     """An empty band joins the one before it, or if it is the first, the one after."""
     kept, start = [], 0
     for band, edge in enumerate(edges, 1):

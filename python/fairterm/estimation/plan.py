@@ -15,11 +15,15 @@ from fairterm.basis.offset import Joined
 from fairterm.core.clock import YEAR
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import Population, label_key
+from fairterm.estimation.empty_levels import merge_empty_levels
+from fairterm.estimation.glm import TransitionData
 from fairterm.estimation.groups import GroupEstimates
 from fairterm.estimation.interfaces import FitTask, Job, estimator_of, method_of
 from fairterm.estimation.known_checks import check_usable
 from fairterm.estimation.known_rates import KnownRates
+from fairterm.estimation.preparing import prepare
 from fairterm.experience.data import Experience
+from fairterm.formula.terms import Formula
 from fairterm.study.bases import AttributeFit, BasisSettings
 from fairterm.study.parts import FitSettings
 
@@ -155,6 +159,22 @@ class FittingPlan:
         )
 
     def jobs(self, settings: BasisSettings) -> tuple[Job, ...]:
+        return tuple(self.merged(settings, job)[0] for job in self.stated_jobs(settings))
+
+    def merged(self, settings: BasisSettings, job: Job) -> tuple[Job, list[str]]:
+        """The job without levels that lack events, if the study asks for that; and what was merged, in words."""
+        if self.study.rates.empty_levels == "stop" or not estimator_of(settings).starts_from_glm:
+            return job, []
+
+        def design(formula: Formula) -> TransitionData:
+            return prepare(self, replace(job, formula=formula))
+
+        formula, told = self.once(
+            ("merged", job), lambda: merge_empty_levels(job.formula, design, self.study.attribute)
+        )
+        return replace(job, formula=formula), told
+
+    def stated_jobs(self, settings: BasisSettings) -> tuple[Job, ...]:
         jobs = []
         for origin, target in filter(self.known.is_fitted, self.experience.at_risk):
             job = Job((origin, target), self.study.formula_for(settings, (origin, target)))

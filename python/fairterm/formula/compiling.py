@@ -31,9 +31,11 @@ class LabelColumn:
         keys = set(map(label_key, wanted))
         return self.code.isin([code for code, label in enumerate(self.labels) if label_key(label) in keys])
 
-    def position_in(self, levels: Sequence[str]) -> Any:
+    def position_in(self, levels: Sequence[str], positions: Sequence[int] | None = None) -> Any:
+        """`positions` are those to give for the levels, if not their own."""
+        positions = positions or range(len(levels))
         found = ((code, position_of(label, levels)) for code, label in enumerate(self.labels))
-        return self.code.cases(*((code, position) for code, position in found if position is not None))
+        return self.code.cases(*((code, positions[place]) for code, place in found if place is not None))
 
 
 # By name, a column of doubles or of labels.
@@ -82,7 +84,7 @@ def named_labels(factor: Factor, name: str) -> list[str]:
     if name not in argument.variables:
         return []
     if isinstance(argument.tree, ast.Name) and isinstance(encoding, Levels) and encoding.breaks is None:
-        return list(encoding.levels)
+        return list(encoding.labels)
     # A minus sign is a node of its own, which `compared_labels` does not look through.
     negative = [-each for each in map(_negated_constant, ast.walk(argument.tree)) if each is not None]
     compared = [*argument.compared_labels.get(name, []), *map(number_label, negative)]
@@ -101,9 +103,9 @@ def factor_value(factor: Factor, columns: Columns) -> Any:
         below = [(value < number(edge), band) for band, edge in enumerate(encoding.breaks)]
         value = ibis.cases(*below, (value.notnull(), len(below)))
     elif isinstance(value, LabelColumn):
-        value = value.position_in(encoding.levels)
+        value = value.position_in(encoding.labels, encoding.positions)
     else:
-        levels = [(_number_in(level), position) for position, level in enumerate(encoding.levels)]
+        levels = zip(map(_number_in, encoding.labels), encoding.positions, strict=True)
         known = [(number(level), position) for level, position in levels if level is not None]
         if not known:
             raise InputError(f"{factor.text!r} has labels as its levels, but the study reads it as numbers.")

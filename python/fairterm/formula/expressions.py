@@ -8,6 +8,7 @@ import ast
 import keyword
 import re
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -113,6 +114,15 @@ class Expression:
     @cached_property
     def variables(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self._checked_names(self.tree, depth=0)))
+
+    @property
+    def source(self) -> str:
+        """Text that reads as this expression alone."""
+        tree = deepcopy(self.tree)
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name):
+                node.id = quote_name(node.id)
+        return ast.unparse(tree)
 
     def evaluate(self, data: Covariates) -> Column:
         with np.errstate(all="ignore"):

@@ -26,6 +26,7 @@ class _Options(BaseModel):
 
 class _CategoryOptions(_Options):
     reference: str | None = None
+    merge: list[Annotated[list[str], Field(min_length=2)]] = []
 
 
 class _CutOptions(_Options):
@@ -171,11 +172,24 @@ class Spline(Frozen):
 
 
 class Levels(Frozen):
-    """One indicator per level; the first level is the reference. With `breaks`, the levels are bands of a number."""
+    """One indicator per level; the first level is the reference. With `breaks`, the levels are bands of a number.
+
+    `merged` has further labels, each with the level that it counts as.
+    """
 
     kind: Literal["levels"] = "levels"
     levels: tuple[str, ...]
     breaks: tuple[float, ...] | None = None
+    merged: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return (*self.levels, *(label for label, _ in self.merged))
+
+    @property
+    def positions(self) -> list[int]:
+        """Of each label's level."""
+        return [*range(len(self.levels)), *(self.levels.index(level) for _, level in self.merged)]
 
     def suffixes(self) -> list[str]:
         return [f"[{level}]" for level in self.levels]
@@ -209,7 +223,8 @@ class Factor(Frozen):
         if self.encoding.breaks is not None:
             return np.searchsorted(self.encoding.breaks, self.numbers(data), side="right")
         self._check_labels(data)
-        return level_codes(self.syntax.argument.evaluate(data), self.encoding.levels, self.syntax.name, data)
+        codes = level_codes(self.syntax.argument.evaluate(data), self.encoding.labels, self.syntax.name, data)
+        return np.take(self.encoding.positions, codes) if self.encoding.merged else codes
 
     def _check_labels(self, data: Covariates) -> None:
         """A comparison would take a new spelling of its label for "anything else"."""
@@ -274,12 +289,28 @@ def _learn_levels(syntax: FactorSyntax, column: Column) -> Levels:
             f"{syntax.name!r} has {len(levels):,} levels ({listing(levels, 3)}); the limit is {limits.LEVELS}. "
             "If it is an identifier, take it out of the formula; otherwise merge its levels under `values`."
         )
+    levels, merged = _merge_levels(syntax, levels)
     reference = getattr(syntax.options, "reference", None)
     if reference is not None:
+        reference = {label_key(label): level for label, level in merged}.get(label_key(reference), reference)
         if label_key(reference) not in map(label_key, levels):
             raise InputError(f"the reference in {syntax.text!r} is not among the levels {listing(levels)}.")
         levels.sort(key=lambda level: label_key(level) != label_key(reference))
-    return Levels(levels=tuple(levels))
+    return Levels(levels=tuple(levels), merged=merged)
+
+
+def _merge_levels(syntax: FactorSyntax, levels: list[str]) -> tuple[list[str], tuple[tuple[str, str], ...]]:
+    """The levels that stay, and each other label with its level. A group goes by its first label that the data have."""
+    groups, merged = getattr(syntax.options, "merge", []), list[tuple[str, str]]()
+    keys, spelt = [label_key(label) for group in groups for label in group], {label_key(each): each for each in levels}
+    if len(set(keys)) < len(keys):
+        raise InputError(f"in {syntax.text!r}, `merge` names a level twice. Put it in one list only.")
+    for group in groups:
+        own = [spelt.get(label_key(label), label) for label in group]
+        if (kept := next((label for label in own if label in levels), None)) is None:
+            raise InputError(f"in {syntax.text!r}, none of {listing(group)} is among the levels {listing(levels)}.")
+        merged += [(label, kept) for label in own if label != kept]
+    return [level for level in levels if level not in dict(merged)], tuple(merged)
 
 
 def bands(breaks: Any) -> Levels:

@@ -90,6 +90,7 @@ class Rates(Section):
     changing: Names = []
     likelihood: Literal["midpoint", "panel"] = "midpoint"
     weights: Literal["auto", "frequency", "sampling"] = "auto"
+    empty_levels: Literal["stop", "merge"] = "stop"
     contributions: bool = True
     max_iterations: int = Field(60, ge=1, le=1000)
 

@@ -3,13 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from fairterm.basis.membership import Membership
 from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import RateModel
 from fairterm.basis.regression import LogLinear, Regression
-from fairterm.core.covariates import Categories
 from fairterm.core.errors import InputError
 from fairterm.core.resources import in_parallel
 from fairterm.estimation.frailty import fit_frailty
@@ -18,8 +15,9 @@ from fairterm.estimation.interfaces import Estimator, FitTask, Job, register_est
 from fairterm.estimation.joint import Candidates
 from fairterm.estimation.joint_fit import JointFit
 from fairterm.estimation.plan import FittingPlan
+from fairterm.estimation.preparing import prepare
 from fairterm.estimation.weight_checks import check_weights_suit_frailty
-from fairterm.formula.terms import attribute_factor, parse_formula
+from fairterm.formula.terms import parse_formula
 from fairterm.study.bases import AttributeFit
 
 # Each design takes 8 bytes a person and column.
@@ -54,20 +52,6 @@ def fit_glm(task: FitTask) -> RateModel:
     else:
         model, membership = plan.once(task.jobs, partial(_fit_together, task))
     return plan.mixed(model, way, membership) if task.settings.is_aware else model
-
-
-def prepare(plan: FittingPlan, job: Job) -> TransitionData:
-    """Complete cases are the people with a record. Otherwise everyone shapes the design, whatever their group."""
-    experience, weights, attribute = plan.experience, plan.experience.people.weights, str(plan.study.attribute)
-    if job.attribute_fit == "latent_class":
-        labels = plan.groups.labels
-        filled = np.where(labels.codes < 0, np.arange(len(weights)) % len(labels.groups), labels.codes)
-        covariates = experience.people.covariates.with_columns({attribute: Categories(filled, labels.groups)})
-        experience = experience.with_covariates(covariates)
-    elif job.attribute_fit:
-        weights = np.where(experience.people.has_group, weights, 0.0)
-    names = {attribute_factor(attribute, plan.reference_group): attribute}
-    return TransitionData.prepare(job.transition, job.formula, experience, weights, names, plan.known)
 
 
 def design_faults(plan: FittingPlan, job: Job, data: TransitionData) -> list[str]:
