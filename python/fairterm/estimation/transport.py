@@ -1,8 +1,12 @@
-"""Learning the transport that moves each group's covariates to the common distribution."""
+"""Learning the transport that moves each group's covariates to the common distribution.
+
+It depends on what the formulas span, and not on how they are written.
+"""
 
 import ast
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -10,15 +14,17 @@ from fairterm.basis.transport import Margin, Transport, age_powers, move_margins
 from fairterm.core.covariates import Covariates
 from fairterm.core.quantiles import quantiles
 from fairterm.experience.groups import Labels
-from fairterm.formula.design import learn_person_design, person_matrix
-from fairterm.formula.expressions import quote_name
-from fairterm.formula.factors import parse_factor
+from fairterm.formula.design import Part, Term, person_matrix
+from fairterm.formula.expressions import Expression, function_name, quote_name
+from fairterm.formula.factors import FactorSyntax, Levels, learn_factor, parse_factor
 from fairterm.formula.terms import Formula
 
 _FEWEST_VALUES_IF_CONTINUOUS = 20
 # A group's spread and age pattern are drawn toward the pooled ones as if by this many more people.
 _SHRINKAGE_PEOPLE = 20.0
 _RIDGE = 1e-6
+_LEAST_SINGULAR_VALUE = 1e-9
+_STEPS_AND_CORNERS = ("abs", "clip", "floor", "maximum", "minimum", "sign")
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,23 @@ class _Split:
         return cls(tuple(text for text in term if text not in stays), stays)
 
 
+def in_contrasts(formula: Formula, design: Sequence[Term], staying: Iterable[str]) -> Formula:
+    """The terms that span the formula's `design` when every category that moves loses its reference level.
+
+    Where `age:area` has a slope for each area, they are `age` and `age:area`.
+    """
+    terms: dict[frozenset[str], tuple[str, ...]] = {}
+    for term in design:
+        texts = tuple(part.factor.text for part in term.parts)
+        moving = _Split.of(texts, set(staying)).moving
+        categories = (part for part in term.parts if isinstance(part.factor.encoding, Levels))
+        whole = [part.factor.text for part in categories if part.factor.text in moving and 0 in part.columns]
+        for dropped in (each for count in range(len(whole) + 1) for each in combinations(whole, count)):
+            if rest := tuple(text for text in texts if text not in dropped):
+                terms.setdefault(frozenset(rest), rest)
+    return Formula(formula.text, tuple(sorted(terms.values(), key=len)))
+
+
 def learn_transport(
     formulas: Sequence[Formula],
     staying: Iterable[str],
@@ -41,9 +64,10 @@ def learn_transport(
     labels: Labels,
     episodes: Covariates | None = None,
 ) -> Transport:
-    """Factors of the `staying` variables alone are not moved. Later `episodes` may have levels that no entry has."""
-    from ot.gaussian import bures_wasserstein_barycenter, bures_wasserstein_mapping
+    """The formulas are `in_contrasts`. Factors of the `staying` variables alone are not moved.
 
+    Later `episodes` may have levels that no entry has.
+    """
     moving = [_Split.of(term, set(staying)).moving for formula in formulas for term in formula.terms]
     members = labels.corrected() * weights[:, None]
     shares = members.sum(axis=0) / members.sum()
@@ -51,29 +75,26 @@ def learn_transport(
     people = move_margins(margins, people, labels.codes)
     if episodes is not None:
         episodes = move_margins(margins, episodes, Labels.read(episodes, attribute, labels.groups).codes)
-    terms = learn_person_design(moving, episodes or people)[1:]
+    terms = _contrast_terms(moving, episodes or people)
     columns = person_matrix(terms, people)
     ages = None
     if "issue_age" in people.columns:
         youngest, oldest = np.quantile(people.numbers("issue_age"), [0.005, 0.995])
         ages = (youngest, oldest) if youngest < oldest else None
 
-    scale = np.where(columns.std(axis=0) > 0, columns.std(axis=0), 1.0)
-    means, covariances = _group_moments(columns / scale, age_powers(people, ages), members / weights.mean())
-    maps = covariances
-    if len(scale):
-        origin = np.zeros(len(scale))
-        _, middle = bures_wasserstein_barycenter(np.zeros((len(shares), len(scale))), covariances, shares)
-        maps = np.array([bures_wasserstein_mapping(origin, origin, each, middle)[0] for each in covariances])
+    into, back = _standard_axes(person_matrix(terms, episodes) if episodes else columns)
+    counts = members / weights.mean()
+    means, residuals = _group_means(columns, age_powers(people, ages), counts)
+    maps = _maps_to_barycentre(_group_covariances([each @ into for each in residuals], counts), shares)
     return Transport(
         attribute=attribute,
         groups=labels.groups,
         margins=margins,
         terms=terms,
         ages=ages,
-        means=means * scale,
-        common=np.tensordot(shares, means, 1) * scale,
-        maps=maps / scale[:, None] * scale,
+        means=means,
+        common=np.tensordot(shares, means, 1),
+        maps=np.eye(len(into)) + into @ (maps - np.eye(len(back))) @ back,
     )
 
 
@@ -89,15 +110,31 @@ def on_moved_columns(formula: Formula, transport: Transport, staying: Iterable[s
     return Formula(formula.text, tuple(terms))
 
 
+def _contrast_terms(terms: list[tuple[str, ...]], people: Covariates) -> tuple[Term, ...]:
+    parts = {}
+    for text in dict.fromkeys(text for term in terms for text in term):
+        factor = learn_factor(text, people, np.ones(len(people), int))
+        columns = range(isinstance(factor.encoding, Levels), len(factor.encoding.suffixes()))
+        parts[text] = Part(factor=factor, label=factor.syntax.name, columns=tuple(columns))
+    distinct = {frozenset(term): term for term in sorted(terms, key=len) if term}
+    return tuple(Term(parts=tuple(parts[text] for text in term)) for term in distinct.values())
+
+
+def _read_at_values(factor: FactorSyntax) -> set[str]:
+    """A number that is a code, or that has a step or a corner at some value, must keep its exact values."""
+    if factor.encoder in ("C", "cut") or (factor.encoder == "bs" and getattr(factor.options, "degree", None) == 1):
+        return set(factor.argument.variables)
+    return {
+        name
+        for node in ast.walk(factor.argument.tree)
+        if isinstance(node, ast.Compare) or (isinstance(node, ast.Call) and function_name(node) in _STEPS_AND_CORNERS)
+        for name in Expression(node, factor.text).variables
+    }
+
+
 def _continuous(terms: list[tuple[str, ...]], staying: set[str], people: Covariates) -> list[str]:
     factors = [parse_factor(text) for term in terms for text in term]
-    # A number that is a code, or that is compared with a value, must keep its exact values.
-    exact = {
-        name
-        for factor in factors
-        if factor.encoder == "C" or any(isinstance(node, ast.Compare) for node in ast.walk(factor.argument.tree))
-        for name in factor.argument.variables
-    }
+    exact = {name for factor in factors for name in _read_at_values(factor)}
     names = dict.fromkeys(name for factor in factors for name in factor.argument.variables)
     numbers = {name: column for name in names if isinstance(column := people.columns[name], np.ndarray)}
     return [
@@ -112,18 +149,40 @@ def _learn_margin(name: str, people: Covariates, members: np.ndarray, shares: np
     return Margin(covariate=name, by_group=by_group, common=shares @ by_group)
 
 
-def _group_moments(columns: np.ndarray, powers: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each group's regression of the columns on the powers of age, and the covariance about it."""
+def _standard_axes(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Into uncorrelated columns of unit variance, and back. Columns that repeat others add no axis."""
+    varies = np.ptp(columns, axis=0) > 0
+    scale = np.where(varies, columns.std(axis=0), 1.0)
+    standard = (columns - columns.mean(axis=0)) * varies / (scale * np.sqrt(len(columns)))
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(standard, mode="r"), full_matrices=False)
+    sizes, axes = sizes[sizes > _LEAST_SINGULAR_VALUE, None], axes[sizes > _LEAST_SINGULAR_VALUE]
+    return (axes / sizes / scale).T, axes * sizes * scale
+
+
+def _group_means(columns: np.ndarray, powers: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each group's regression of the columns on the powers of age, and its members' residuals."""
     grams = np.array([(powers.T * weights) @ powers for weights in members.T])
     crosses = np.array([(powers.T * weights) @ columns for weights in members.T])
     pooled = np.linalg.lstsq(grams.sum(axis=0), crosses.sum(axis=0), rcond=None)[0]
     pull = np.diag([0.0, *[_SHRINKAGE_PEOPLE / 3] * (powers.shape[1] - 1)])
     means = np.linalg.solve(grams + pull, crosses + pull @ pooled)
-    scatters = []
-    for weights, mean in zip(members.T, means, strict=True):
-        own = weights > 0
-        residuals = columns[own] - powers[own] @ mean
-        scatters.append((residuals.T * weights[own]) @ residuals)
-    sizes, pooled_covariance = members.sum(axis=0)[:, None, None], np.sum(scatters, axis=0) / members.sum()
-    covariances = (np.array(scatters) + _SHRINKAGE_PEOPLE * pooled_covariance) / (sizes + _SHRINKAGE_PEOPLE)
-    return means, covariances + _RIDGE * np.eye(columns.shape[1])
+    return means, [columns[own] - powers[own] @ mean for own, mean in zip(members.T > 0, means, strict=True)]
+
+
+def _group_covariances(residuals: list[np.ndarray], members: np.ndarray) -> np.ndarray:
+    scatters = np.array([(own.T * each[each > 0]) @ own for own, each in zip(residuals, members.T, strict=True)])
+    sizes, pooled = members.sum(axis=0)[:, None, None], scatters.sum(axis=0) / members.sum()
+    return (scatters + _SHRINKAGE_PEOPLE * pooled) / (sizes + _SHRINKAGE_PEOPLE) + _RIDGE * np.eye(len(pooled))
+
+
+def _maps_to_barycentre(covariances: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Distance is measured by the pooled covariance, which no linear change of the columns alters."""
+    from ot.gaussian import bures_wasserstein_barycenter, bures_wasserstein_mapping
+
+    if not covariances.size:
+        return covariances
+    back = np.linalg.cholesky(np.tensordot(shares, covariances, 1)).T
+    into, origin = np.linalg.inv(back), np.zeros(len(back))
+    white = into.T @ covariances @ into
+    _, middle = bures_wasserstein_barycenter(np.zeros((len(shares), len(back))), white, shares)
+    return into @ np.array([bures_wasserstein_mapping(origin, origin, each, middle)[0] for each in white]) @ back
