@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import ks_2samp
 
 from tests.support.builds import study_of
-from tests.support.portfolios import CARE, Portfolio, as_people, plan_of, prices_of
+from tests.support.portfolios import CARE, Portfolio, as_people, at_every_age, plan_of, prices_of
 
 
 @cache
@@ -17,7 +18,9 @@ def portfolio(seed, count=1500):
     random = np.random.default_rng(seed)
     chance = np.where(made.people["race"] == "a", 0.3, 0.6)
     labels = {name: np.where(random.random(count) < chance, "yes", "no") for name in ("smoker", "urban")}
-    return replace(made, people=made.people.with_columns(**labels))
+    # Only a covariate whose shape differs between groups is moved by its quantiles.
+    skewed = np.where(made.people["race"] == "b", random.exponential(1, count) ** 1.5, made.people["x1"])
+    return replace(made, people=made.people.with_columns(x1=skewed, **labels))
 
 
 def premiums(formula, seed, columns=None, **settings):
@@ -80,3 +83,16 @@ def test_units_origins_and_the_names_of_levels_do_not_matter(seed):
     columns["area"] = pl.col("area").replace(["hill", "plain", "shore"], random.permutation(["z", "y", "x"]).tolist())
     formula = "age + x1 * area + x3 + smoker"
     assert premiums(formula, seed, columns) == pytest.approx(premiums(formula, seed), rel=1e-5)
+
+
+def test_columns_of_one_shape_in_all_groups_may_be_combined_in_the_input():
+    columns = {"total": pl.col("x3") + pl.col("income").log()}
+    first, second = (premiums(f"age + x1 + x3 + {each}", 5, columns) for each in ("log(income)", "total"))
+    assert second == pytest.approx(first, rel=1e-5)
+
+
+def test_a_covariate_whose_shape_differs_between_groups_gets_one_shape():
+    bases, fitted = {"it": {"method": "transport"}}, portfolio(6, 4000)
+    study = study_of(protected={"attribute": "race"}, rates={"formula": "age + x1"}, products=CARE, bases=bases)
+    prices = prices_of(study, plan_of(study, fitted.experience()).basis("it"), at_every_age(fitted.people, [65]))
+    assert ks_2samp(*(prices[fitted.people["race"] == group] for group in "ab")).statistic < 0.06

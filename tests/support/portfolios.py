@@ -87,6 +87,11 @@ def panel_of(people, visits, attribute=None, states=STATES, transitions=TRANSITI
     return replace(experience, intervals=Intervals(*(column.to_numpy() for column in pieces)))
 
 
+def _spells_of_risk(people, risk, random):
+    at_zero = np.array([-8.16, -12.05, 0.88, -7.49]) + np.outer(risk, [1, 0.25, -0.3, 0.1])
+    return simulate_spells(people, random, at_zero)
+
+
 @dataclass(frozen=True)
 class Portfolio:
     people: pl.DataFrame
@@ -119,8 +124,16 @@ class Portfolio:
         risk = 0.2 * x1 + 0.15 * x2 + 0.25 * x3 + 0.15 * area + np.array([0, 0.4, 0.2])[group] - 0.5
         if curved:
             risk += 0.35 * (x3**2 - 1).clip(max=4) + 0.5 * np.sign(x3) * (area == 1)
-        at_zero = np.array([-8.16, -12.05, 0.88, -7.49]) + np.outer(risk, [1, 0.25, -0.3, 0.1])
-        return cls(people, simulate_spells(people, random, at_zero))
+        return cls(people, _spells_of_risk(people, risk, random))
+
+    @classmethod
+    def with_proxies_by_age(cls, count, seed):
+        """Group b's `x1` is far higher among the young than in middle age, and a little higher among the old."""
+        decades, random = (pl.col("entry_age") - 65) / 10, np.random.default_rng([seed, 1])
+        people = cls.with_strong_proxies(count, seed).people
+        people = people.with_columns(pl.col("x1") + (pl.col("race") == "b") * (decades**2 - decades) / 2)
+        risk = 0.25 * people["x1"].to_numpy() + 0.2 * people["x3"].to_numpy() - 0.5
+        return cls(people, _spells_of_risk(people, risk, random))
 
     def experience(self, attribute="race"):
         return experience_of(self.people, self.spells, attribute)
@@ -157,6 +170,22 @@ def gaps_within_age(people, prices, reference):
     ratios = frame.with_columns(fair=fair).drop_nulls("fair").group_by("protected_group")
     gaps = ratios.agg(gap=pl.col("price").sum() / pl.col("fair").sum() - 1).sort("protected_group")
     return gaps.filter(pl.col("protected_group") != reference)["gap"].to_numpy()
+
+
+def gaps_by_band(people, prices, reference):
+    """The gaps within age, in each of four bands of issue age."""
+    bands = np.digitize(people.frame["issue_age"], [58, 66, 73])
+    rows = [np.flatnonzero(bands == band) for band in np.unique(bands)]
+    return np.array([gaps_within_age(people[each], prices[each], reference) for each in rows])
+
+
+def applicants_of(frame):
+    return as_people(frame.with_columns(issue_age=pl.col("entry_age").floor()), "race")
+
+
+def at_every_age(frame, ages):
+    """Each person's rows come together."""
+    return as_people(frame.join(pl.DataFrame({"issue_age": ages}), how="cross", maintain_order="left_right"), "race")
 
 
 def claims_study(family="poisson", formula="1", **settings):

@@ -1,8 +1,9 @@
 """What is done to a basis's premiums after valuation, frozen: price parity and rebalancing."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from pydantic import TypeAdapter, model_validator
 
 from fairterm.basis.basis import Basis
 from fairterm.core.covariates import Covariates
@@ -16,7 +17,7 @@ class Pricer(Protocol):
 
 
 class Parity(Frozen):
-    """Quantiles of the premium by issue state, issue age from `youngest`, and group; and their common ones."""
+    """Quantiles of the premium by issue state, issue age from `youngest`, and group; and what each is `moved` to."""
 
     attribute: str
     groups: tuple[str, ...]
@@ -24,27 +25,37 @@ class Parity(Frozen):
     states: list[str]
     youngest: int
     by_group: Array
-    common: Array
+    moved: Array
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_common_quantiles(cls, stored: Any) -> Any:
+        """Earlier releases moved all groups to one set of quantiles."""
+        if not isinstance(stored, dict) or "common" not in stored:
+            return stored
+        common = TypeAdapter(Array).validate_python(stored["common"])
+        moved = np.repeat(np.expand_dims(common, 2), len(stored.get("groups", ())), axis=2)
+        return {key: value for key, value in stored.items() if key != "common"} | {"moved": moved}
 
     def factors(self, offer: Pricer, basis: Basis, people: Covariates, prices: np.ndarray) -> np.ndarray:
         """Someone of unknown group is not moved. Beyond the ages seen, the factor is that at the nearest one."""
         cells = np.zeros(len(people), int)
         if "issue_age" in people.columns:
-            ages = np.clip(people.numbers("issue_age"), self.youngest, self.youngest + self.common.shape[1] - 1)
+            ages = np.clip(people.numbers("issue_age"), self.youngest, self.youngest + self.moved.shape[1] - 1)
             beyond, prices = np.flatnonzero(ages != people.numbers("issue_age")), prices.copy()
             prices[beyond] = offer.unit_prices(basis, people.with_columns({"issue_age": ages})[beyond])
             states = Labels.read(people, "issue_state", tuple(self.states)).codes
-            cells = states * self.common.shape[1] + (ages - self.youngest).astype(int)
+            cells = states * self.moved.shape[1] + (ages - self.youngest).astype(int)
         codes, moved = Labels.read(people, self.attribute, self.groups).codes, prices.copy()
         keys = np.where(codes < 0, -1, cells * len(self.groups) + codes)
         order = np.argsort(keys, kind="stable")
         distinct, starts = np.unique(keys[order], return_index=True)
-        sources, targets = (each.reshape(-1, each.shape[-1]) for each in (self.by_group, self.common))
+        sources, targets = (each.reshape(-1, each.shape[-1]) for each in (self.by_group, self.moved))
         for key, rows in zip(distinct, np.split(order, starts[1:]), strict=False):
             if key >= 0:
                 # Beyond the quantiles seen, a premium keeps the factor at the nearest end.
                 prices[rows] = np.clip(prices[rows], sources[key, 0], sources[key, -1])
-                moved[rows] = move(prices[rows], sources[key], targets[key // len(self.groups)])
+                moved[rows] = move(prices[rows], sources[key], targets[key])
         ratios = np.divide(moved, prices, out=np.ones(len(prices)), where=prices != 0)
         return 1 + self.strength * (ratios - 1)
 

@@ -23,6 +23,8 @@ _FEWEST_VALUES_IF_CONTINUOUS = 20
 # A group's spread and age pattern are drawn toward the pooled ones as if by this many more people.
 _SHRINKAGE_PEOPLE = 20.0
 _RIDGE = 1e-6
+# In rank: the 1% point of Kolmogorov's distribution, and the least misfit that matters in a group of any size.
+_MISFIT_BY_CHANCE, _LEAST_MISFIT = 1.63, 0.02
 _LEAST_SINGULAR_VALUE = 1e-9
 _STEPS_AND_CORNERS = ("abs", "clip", "floor", "maximum", "minimum", "sign")
 
@@ -72,6 +74,7 @@ def learn_transport(
     members = labels.corrected() * weights[:, None]
     shares = members.sum(axis=0) / members.sum()
     margins = [_learn_margin(name, people, members, shares) for name in _continuous(moving, set(staying), people)]
+    margins = [margin for margin in margins if _differs_in_shape(margin, members)]
     people = move_margins(margins, people, labels.codes)
     if episodes is not None:
         episodes = move_margins(margins, episodes, Labels.read(episodes, attribute, labels.groups).codes)
@@ -147,6 +150,23 @@ def _continuous(terms: list[tuple[str, ...]], staying: set[str], people: Covaria
 def _learn_margin(name: str, people: Covariates, members: np.ndarray, shares: np.ndarray) -> Margin:
     by_group = np.array([quantiles(people.numbers(name), weights) for weights in members.T])
     return Margin(covariate=name, by_group=by_group, common=shares @ by_group)
+
+
+def _differs_in_shape(margin: Margin, members: np.ndarray) -> bool:
+    """Whether a shift and a scale fail to bring some group to the common quantiles.
+
+    Where they suffice, the linear transport makes them, without the noise of a group's extreme quantiles.
+    """
+    levels = np.linspace(0, 1, len(margin.common))
+    inner = np.abs(levels - 0.5) < 0.451
+    sizes, common = members.sum(axis=0) ** 2 / (members**2).sum(axis=0), margin.common - margin.common[inner].mean()
+    for own, size in zip(margin.by_group[:, inner], sizes, strict=True):
+        scaled = (own - own.mean()) * (common[inner].std() / own.std() if np.ptp(own) else 0)
+        lowest, highest = np.array([common.searchsorted(scaled), common.searchsorted(scaled, "right")]) / len(common)
+        misfit = np.maximum(lowest - levels[inner], levels[inner] - highest).max()
+        if misfit > max(_MISFIT_BY_CHANCE / np.sqrt(size), _LEAST_MISFIT):
+            return True
+    return False
 
 
 def _standard_axes(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,9 +19,8 @@ from fairterm.experience.data import People
 from fairterm.experience.groups import Labels
 from fairterm.study.parts import AdjustmentSettings
 from fairterm.valuation.offers import LongTermOffer, Offer, offers
+from fairterm.valuation.parity_by_age import GroupPremiums, moves_by_age
 
-# A group's quantiles at an issue age rest on its entrants of that age, and on the nearest others up to this many.
-_NEIGHBOURS = 300
 _FEWEST_IN_STATE = 30
 
 
@@ -64,19 +63,16 @@ def learn_parity(offer: Offer, basis: Basis, buyers: People, attribute: str, str
         return None
     groups = parity_groups(basis.name, offer, buyers)
     members = Labels.read(buyers.covariates, attribute, groups).corrected() * buyers.weights[:, None]
-    states, youngest = [""], 0
+    states, youngest, shares = [""], 0, members.sum(axis=0) / members.sum()
     if not isinstance(offer, LongTermOffer):
         prices = offer.unit_prices(basis, buyers.covariates)
         by_group = np.array([[[quantiles(prices, weights) for weights in members.T]]])
+        moved = np.broadcast_to(shares @ by_group[0, 0], by_group.shape)
     else:
         ages, states = buyers.covariates.numbers("issue_age"), offer.contract.issue_states
         youngest, grid = int(ages.min()), np.arange(ages.min(), ages.max() + 1)
-        by_group = np.array(
-            [
-                [_quantiles_by_age(offer, basis, buyers, weights, state, grid) for weights in members.T]
-                for state in states
-            ]
-        ).swapaxes(1, 2)
+        by_state = ([_in_state(offer, basis, buyers, each, state, grid) for each in members.T] for state in states)
+        by_group, moved = np.stack([moves_by_age(each, shares) for each in by_state], axis=1)
     return Parity(
         attribute=attribute,
         groups=groups,
@@ -84,7 +80,7 @@ def learn_parity(offer: Offer, basis: Basis, buyers: People, attribute: str, str
         states=states,
         youngest=youngest,
         by_group=by_group,
-        common=np.einsum("g,sagq->saq", members.sum(axis=0) / members.sum(), by_group),
+        moved=moved,
     )
 
 
@@ -101,22 +97,19 @@ def parity_groups(name: str, offer: Offer, buyers: People) -> tuple[str, ...]:
     return groups
 
 
-def _quantiles_by_age(
+def _in_state(
     offer: Offer, basis: Basis, buyers: People, weights: np.ndarray, state: str, ages: np.ndarray
-) -> np.ndarray:
-    """One group's neighbours in age, each priced as if issued at the age and in the state."""
+) -> GroupPremiums:
+    """Of one group's entrants in the state. If they are few, of all its members as if issued in it."""
     entry = as_categories(buyers.covariates.columns["issue_state"])
     members = np.flatnonzero((weights > 0) & entry.lookup([level == state for level in entry.levels], False))
     members = members if len(members) >= _FEWEST_IN_STATE else np.flatnonzero(weights > 0)
-    neighbours, entry_ages = [], buyers.covariates.numbers("issue_age")[members]
-    for age in ages:
-        distances, last = np.abs(entry_ages - age), min(_NEIGHBOURS, len(members)) - 1
-        neighbours.append(members[distances <= np.partition(distances, last)[last]])
-    counts = [len(rows) for rows in neighbours]
-    everyone = buyers.covariates[np.concatenate(neighbours)].with_level("issue_state", state)
-    prices = offer.unit_prices(basis, everyone.with_columns({"issue_age": np.repeat(ages, counts)}))
-    by_age = np.split(prices, np.cumsum(counts)[:-1])
-    return np.array([quantiles(each, weights[rows]) for each, rows in zip(by_age, neighbours, strict=True)])
+
+    def price(rows: np.ndarray, issue_ages: np.ndarray) -> np.ndarray:
+        people = buyers.covariates[members[rows]].with_level("issue_state", state)
+        return offer.unit_prices(basis, people.with_columns({"issue_age": issue_ages}))
+
+    return GroupPremiums.learn(price, buyers.covariates.numbers("issue_age")[members], weights[members], ages)
 
 
 def adjustment_table(adjustments: Adjustments) -> pa.Table:

@@ -1,0 +1,87 @@
+"""Whether `transport` depends on how a formula is written, and whether `price_parity` jumps at birthdays."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from fairterm.basis.adjustment import Adjustment
+from fairterm.valuation.adjustments import learn_parity
+from fairterm.valuation.offers import offers
+from fairterm.valuation.present_values import present_values
+
+from benchmarks.measuring import print_table
+from tests.support.builds import study_of
+from tests.support.portfolios import (
+    CARE,
+    PROXY_FORMULA,
+    TRUE_FORMULA,
+    Portfolio,
+    applicants_of,
+    at_every_age,
+    gaps_by_band,
+    plan_of,
+    prices_of,
+)
+
+PEOPLE, SAMPLES, AGES = 4000, 10, np.arange(50, 80)
+FORMULA = "age + x1 + log(income) + x3 + area + x3:area"
+REWRITTEN = {
+    "Another reference level": FORMULA.replace("area", "C(area, reference='shore')"),
+    "Terms in another order": "area:x3 + area + x3 + log(income) + x1 + age",
+    "Other units and origins": FORMULA.replace("x1", "I(100 - 7 * x1)"),
+    "A sum in place of one of its parts": FORMULA.replace("x1", "I(x1 + x3)"),
+    "A slope for each level": "age + x1 + log(income) + area + x3:area",
+    "The logarithm as a column of the input": FORMULA.replace("log(income)", "log_income"),
+    "The sum as a column of the input": FORMULA.replace("x1", "total"),
+}
+PORTFOLIOS = {
+    "Demo": (Portfolio.of_demo, TRUE_FORMULA, "white"),
+    "Strong proxies": (Portfolio.with_strong_proxies, PROXY_FORMULA, "a"),
+    "Proxies that change with age": (Portfolio.with_proxies_by_age, "age + x1 + x3", "a"),
+}
+
+
+def main() -> None:
+    changes = np.max([_transport_changes(seed) for seed in range(SAMPLES)], axis=0)
+    rows = (
+        (name, f"{change:.2%}" if change > 1e-4 else f"{change:.0e}")
+        for name, change in zip(REWRITTEN, changes, strict=True)
+    )
+    print_table(f"Transport, {SAMPLES} samples of {PEOPLE:,}", ["Formula", "Largest change in a premium"], rows)
+    header = ["Portfolio", "Pay less by waiting: unaware", "Price parity", "Bend in the factor", "Gap left"]
+    print_table(f"Price parity, {SAMPLES} samples of {PEOPLE:,}", header, map(_parity, PORTFOLIOS))
+
+
+def _study(formula, method):
+    bases = {"it": {"method": method}}
+    return study_of(protected={"attribute": "race"}, rates={"formula": formula}, products=CARE, bases=bases)
+
+
+def _transport_changes(seed):
+    made = Portfolio.with_strong_proxies(PEOPLE, seed)
+    people = made.people.with_columns(log_income=pl.col("income").log(), total=pl.col("x1") + pl.col("x3"))
+    experience = replace(made, people=people).experience()
+    studies = (_study(formula, "transport") for formula in (FORMULA, *REWRITTEN.values()))
+    first, *others = (prices_of(study, plan_of(study, experience).basis("it"), experience.people) for study in studies)
+    return np.abs(others / first - 1).max(axis=1)
+
+
+def _parity(name):
+    simulate, formula, reference = PORTFOLIOS[name]
+    study, new = _study(formula, "price_parity"), simulate(20_000, 1000).people
+    offer, applicants, waiting = next(offers(study)), applicants_of(new), at_every_age(new.head(500), AGES).covariates
+    figures = []
+    for seed in range(SAMPLES):
+        experience = simulate(PEOPLE, seed).experience()
+        basis = plan_of(study, experience).basis("it")
+        adjustment = Adjustment(parity=learn_parity(offer, basis, offer.buyers(experience.people), "race", 1.0))
+        values = present_values(offer.contract, basis, waiting)
+        factors = adjustment.factors(offer, basis, waiting, values.benefits).reshape(-1, len(AGES))
+        level = (values.benefits / values.annuity).reshape(factors.shape)
+        falls = [(np.diff(each) < 0).any(axis=1).mean() for each in (level, level * factors)]
+        prices = offer.unit_prices(basis, applicants.covariates)
+        moved = prices * adjustment.factors(offer, basis, applicants.covariates, prices)
+        before, after = (np.abs(gaps_by_band(applicants, each, reference)).mean() for each in (prices, moved))
+        figures.append([*falls, np.abs(np.diff(np.log(factors), 2)).mean(), after / before])
+    unaware, parity, bend, left = np.mean(figures, axis=0)
+    return name, f"{unaware:.1%}", f"{parity:.1%}", f"{bend:.2%}", f"{left:.1%}"
