@@ -2,8 +2,8 @@
     Cuts each row of `stays` wherever an axis of the study's `splitting` or `rate` clock changes its value. A stay covers
     (start_age, end_age], and has the columns that the axes read. `settings` must be study_resolved.
 
-    Gives the `carried` columns, each slice's value on each axis (null if the clock lacks it), its length, and whether it
-    is the stay's first or last. An end on an edge belongs to the time just ended, unless the stay has no length.
+    Gives the `carried` columns, each slice's value on each axis (null if the clock lacks it), its start and length, and
+    whether it is the stay's first or last. An end on an edge belongs to the time just ended, unless the stay has no length.
 #}
 {% macro cut_by_clock(stays, clock, carried) -%}
     {%- set axes = fairterm.clock_axes() -%}
@@ -70,6 +70,7 @@
     select
         {{ carried | join(', ') }},
         {{ fairterm.axis_columns() }},
+        start_age,
         end_age - start_age as length,
         is_first,
         is_last

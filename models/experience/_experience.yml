@@ -130,7 +130,7 @@ models:
 
   - name: actual_vs_expected
     config: {tags: [needs_experience]}
-    description: Weighted actual events against those that each basis expects, overall and by age band, protected group and covariate.
+    description: Weighted actual events against those that each basis expects, overall and by age band, duration, protected group and covariate.
     data_tests:
       - fairterm.has_key: {name: actual_vs_expected_has_key, arguments: {columns: [basis, transition, dimension, level]}}
     columns:
@@ -144,7 +144,7 @@ models:
       - *to_state
       - name: dimension
         data_type: string
-        description: overall, age, year, policy_year, time_in_state, protected_group (recorded_group if privatized), inferred_group, or a covariate.
+        description: overall, age, year, policy_year, years_since_entry, time_in_state, protected_group (recorded_group if privatized), inferred_group, or a covariate.
       - name: level
         data_type: string
         description: The age band, group, level or band of values.

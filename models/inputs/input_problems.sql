@@ -13,7 +13,13 @@ of_wholes as (
     union all
     select * from {{ ref('fairterm', 'exclusion_stops') }}
     union all
-    select * from {{ ref('fairterm', 'model_findings') }}
+    select
+        input,
+        record,
+        problem,
+        action,
+        message
+    from {{ ref('fairterm', 'model_findings') }}
     union all
     select * from {{ ref('fairterm', 'midpoint_advice') }}
     union all

@@ -39,7 +39,7 @@ def totals(folder, draft):
     """The events by state entered and the years at risk, as the models find them. Nothing may stop a build."""
     models = Models(folder, parse_settings(draft.text, "study.yml"))
     problems = models["input_problems"]
-    assert problems.filter((pl.col("action") != "noted") | (pl.col("problem") == "not_known_at_entry")).is_empty()
+    assert problems.filter((pl.col("action") != "noted") | (pl.col("problem") == "outcome_in_formula")).is_empty()
     sums = models["exposures"].group_by("from_state", "to_state").agg(pl.col("events", "exposure").sum())
     return dict(sums.group_by("to_state").agg(pl.sum("events")).rows()), sums.unique("from_state")["exposure"].sum()
 

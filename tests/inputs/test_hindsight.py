@@ -65,8 +65,8 @@ def test_a_check_warns_of_hindsight_of_no_audit_and_of_unconfirmed_guesses(tmp_p
     problems = Models(tmp_path, settings, lives=lives)["input_problems"]
     assert sorted(problems.select("problem", "record", "action").rows()) == [
         ("no_audit", "protected", "noted"),
-        ("not_known_at_entry", "days", "noted"),
-        ("not_known_at_entry", "row", "noted"),
+        ("outcome_in_formula", "days", "noted"),
+        ("outcome_in_formula", "row", "noted"),
         ("unconfirmed", "transitions", "noted"),
     ]
     assert "'male'" in problems.filter(problem="no_audit")["message"].item()

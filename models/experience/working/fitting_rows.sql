@@ -54,6 +54,7 @@ select
     person_index,
     episode,
     {{ axis_columns() }},
+    start_age,
     length as exposure,
     case when is_last then transition_index end as ending_transition
 from slices

@@ -84,4 +84,14 @@ pieces as (
     ) }}
 )
 
-select * from pieces
+select
+    person_index,
+    visit_age,
+    is_absorbing,
+    origin_index,
+    target_index,
+    {{ axis_columns() }},
+    length,
+    is_first,
+    is_last
+from pieces

@@ -22,7 +22,7 @@ def change_notes(study: FitSettings, experience: Experience) -> Iterator[Problem
             "Over a long term prices can be several times too low or high, and actual against expected will not show "
             "it. Compare them with a build without `rates.changing`, or make the change a state."
         )
-        yield Problem(name, "priced_at_issue_value", message, "noted")
+        yield Problem(name, "priced_at_issue_value", message, "noted", shares[name])
     for basis, settings in study.fitted_bases.items():
         if settings.method == "transport" and (moved := [name for name in changed if name not in settings.keep]):
             message = (

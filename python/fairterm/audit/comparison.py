@@ -6,7 +6,7 @@ A class is a combination of levels of several dimensions. There are some thousan
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, cycle
 from math import prod
 
 import numpy as np
@@ -22,6 +22,7 @@ from fairterm.core.resources import in_parallel
 from fairterm.estimation.groups import GroupEstimates
 from fairterm.experience.amounts import amounts_of, amounts_of_cells
 from fairterm.experience.data import AtRisk, Experience, People, renumber
+from fairterm.experience.durations import Durations
 from fairterm.formula.factors import bands
 from fairterm.study.parts import FitSettings
 
@@ -37,12 +38,12 @@ _MOST_CROSSED_LEVELS = 4000
 
 
 def comparison_tables(
-    study: FitSettings, bases: Sequence[Basis], experiences: Sequence[Experience]
+    study: FitSettings, bases: Sequence[Basis], experiences: Sequence[Experience], durations: Sequence[Durations] = ()
 ) -> dict[str, pa.Table]:
-    """`events` by basis, transition and class, and the `levels` of each class."""
+    """`events` by basis, transition and class, and the `levels` of each class. `durations` are the histories'."""
     events, levels = [_EVENTS.to_frame()], [_LEVELS.to_frame()]
     for experience in (each for each in experiences if len(each.people)):
-        classes = _Classes(study, bases, experience)
+        classes = _Classes(study, bases, experience, durations if experience.population == "people" else ())
         levels += [_laid_out(frame, _LEVELS, experience.population) for frame in classes.levels()]
         for basis in (each for each in bases if each.population == experience.population):
             tasks = zip(experience.at_risk, basis.rates_at_risk(experience), strict=True)
@@ -101,20 +102,27 @@ def _crossings(dimensions: dict[str, Categories]) -> Iterator[_Crossing]:
 
 
 class _Classes:
-    """Of one population: the crossings of its people, then those of its cells, then any inferred groups."""
+    """Of one population: the crossings of its people, those of its cells, any inferred groups, and its durations."""
 
-    def __init__(self, study: FitSettings, bases: Sequence[Basis], experience: Experience) -> None:
+    def __init__(
+        self, study: FitSettings, bases: Sequence[Basis], experience: Experience, durations: Sequence[Durations]
+    ) -> None:
         self._study, self._experience = study, experience.by_episode
         self._of_people = list(_crossings(_person_dimensions(study, bases, experience)))
         self._of_cells = list(_crossings(_clock_dimensions(study, experience)))
         groups = GroupEstimates(study, experience).unbiased_memberships()
         self._groups = replace(groups, chances=experience.of_episodes(groups.chances))
+        # A study's own column keeps its name.
+        taken = rating_factors(bases, study.attribute, experience.population)
+        self._durations = {f"{each.name} (observed)" if each.name in taken else each.name: each for each in durations}
 
     def levels(self) -> Iterator[pl.DataFrame]:
         crossings = [each.dimensions for each in (*self._of_people, *self._of_cells)]
         if self._groups.is_inferred:
             groups = self._groups.groups
             crossings.append({"inferred_group": Categories(np.arange(len(groups)), groups)})
+        for name, each in self._durations.items():
+            crossings.append({name: Categories(np.arange(len(each.levels)), each.levels)})
         for crossing, dimensions in enumerate(crossings):
             for name, column in dimensions.items():
                 frame = pl.DataFrame(
@@ -125,7 +133,8 @@ class _Classes:
     def events(self, basis: str, task: tuple[Transition, np.ndarray]) -> list[pl.DataFrame]:
         (origin, target), rates = task
         at_risk = self._experience.at_risk[origin, target]
-        by_person, by_cell = _sums(self._study, self._experience, *at_risk.with_rates(rates))
+        scales = _scales(self._study, self._experience)
+        by_person, by_cell = _sums(self._experience, scales, *at_risk.with_rates(rates))
         figures = _FIGURES[: by_person.shape[1]]
         crossings = [each.sums(by_person) for each in self._of_people] + [each.sums(by_cell) for each in self._of_cells]
         if self._groups.is_inferred:
@@ -135,6 +144,7 @@ class _Classes:
             crossings.append(
                 (np.arange(len(weights)), np.where(is_variance, weights**2 @ by_person, weights @ by_person))
             )
+        crossings += [_by_band(each, (origin, target), scales, at_risk, rates) for each in self._durations.values()]
         names = {"basis": pl.lit(basis), "from_state": pl.lit(origin), "to_state": pl.lit(target)}
         return [
             pl.DataFrame(dict(zip(figures, sums.T, strict=True)), nan_to_null=True).with_columns(
@@ -144,18 +154,42 @@ class _Classes:
         ]
 
 
-def _sums(study: FitSettings, experience: Experience, rows: AtRisk, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted exposure, actual, expected and variance, by person and by cell; then the same by any amount."""
-    people, cells = experience.people, len(experience.clock)
-    expected = experience.family.expected(rows.exposure, rates)
-    values = [rows.exposure, rows.events, expected, _variance(experience, rates, expected)]
+def _scales(study: FitSettings, experience: Experience) -> list[np.ndarray]:
+    """For each figure that the people allow, what a person's exposure, events, expected or variance count for."""
+    people = experience.people
     weights, of_variance = people.weights, study.rates.variance_weights(people.weights)
     scales = [weights, weights, weights, of_variance]
     if experience.population == "people" and (amounts := amounts_of(people, study.experience.amount)) is not None:
-        values, scales = values * 2, [*scales, *[weights * amounts] * 3, of_variance * amounts**2]
-    elif means := amounts_of_cells(people):
+        return [*scales, *[weights * amounts] * 3, of_variance * amounts**2]
+    if means := amounts_of_cells(people):
         exposed, of_events = means
-        values, scales = values + values[:3], [*scales, exposed, of_events, exposed]
+        return [*scales, exposed, of_events, exposed]
+    return scales
+
+
+def _by_band(
+    durations: Durations, transition: Transition, scales: list[np.ndarray], rows: AtRisk, rates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bands that have any experience, and their sums. The variance of a count is its expectation."""
+    if transition not in durations.events:
+        return np.empty(0, int), np.empty((0, len(scales)))
+    years, events, has_rate = durations.exposure[transition], durations.events[transition], ~np.isnan(rates)
+    rates = np.where(has_rate, rates, 0)
+    parts = cycle([(years, has_rate), (events, has_rate), (years, rates), (years, rates)])
+    sums = np.column_stack(
+        [matrix @ (each * scale[rows.person]) for scale, (matrix, each) in zip(scales, parts, strict=False)]
+    )
+    used = np.flatnonzero(sums.any(axis=1))
+    return used, sums[used]
+
+
+def _sums(
+    experience: Experience, scales: list[np.ndarray], rows: AtRisk, rates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The figures by person and by cell."""
+    people, cells = experience.people, len(experience.clock)
+    expected = experience.family.expected(rows.exposure, rates)
+    values = ([rows.exposure, rows.events, expected, _variance(experience, rates, expected)] * 2)[: len(scales)]
     starts = np.searchsorted(rows.person, np.arange(len(people) + 1, dtype=np.int32)).astype(np.int32)
     by_person, by_cell = np.empty((len(people), len(values))), np.empty((cells, len(values)))
     for column, (each, scale) in enumerate(zip(values, scales, strict=True)):

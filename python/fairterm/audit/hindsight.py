@@ -6,6 +6,7 @@ A strong predictor shifts the odds. Each test here asks for more than that: a co
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import kendalltau
@@ -24,6 +25,13 @@ _IN_STEP, _IN_STEP_BY_LEVEL = 0.9, 0.97
 _SETTLES = 0.9
 # None of so many expected cases turns up by chance less than once in a million.
 _SURELY_SOME = 14
+
+
+class Sign(NamedTuple):
+    """What gives a column away, as the rest of a sentence about it, and how fully, up to 1."""
+
+    reason: str
+    strength: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -65,33 +73,33 @@ def hindsight_notes(study: FitSettings, experience: Experience) -> Iterator[Prob
     fixed = [name for name in dict.fromkeys(names) if name in columns and name not in study.rates.changing]
     outcomes = Outcomes.of(experience) if fixed else Outcomes({})
     for name in fixed if outcomes.events else ():
-        if reason := hindsight(columns[name], outcomes):
+        if sign := hindsight(columns[name], outcomes):
             message = (
-                f"Warning: the covariate {name!r} {reason}. Prices that rest on it are wrong unless it is a fact "
+                f"The covariate {name!r} {sign.reason}. Prices that rest on it are wrong unless it is a fact "
                 "about the risk that is known when cover starts. If it is not, take it out of the formula."
             )
-            yield Problem(name, "not_known_at_entry", message, "noted")
+            yield Problem(name, "outcome_in_formula", message, "noted", sign.strength)
 
 
-def hindsight(column: Column, outcomes: Outcomes) -> str | None:
-    """What gives the column away, as the rest of a sentence about it."""
+def hindsight(column: Column, outcomes: Outcomes) -> Sign | None:
     if not isinstance(column, Categories) and is_row_number(column):
-        return "is a different whole number for everyone, like a row number or an identifier"
+        return Sign("is a different whole number for everyone, like a row number or an identifier")
     values = column.lookup(range(len(column.levels)), np.nan) if isinstance(column, Categories) else column
     rows = outcomes.sample[~np.isnan(values[outcomes.sample])]
     values, levels = values[rows], column.levels if isinstance(column, Categories) else None
     if len(rows) < _FEWEST or values.min() == values.max():
         return None
     for event, happened in {**outcomes.events, "an event": outcomes.any_event}.items():
-        if _settles(values, happened[rows], is_ordered=levels is None):
-            return f"all but tells who had {event}"
+        if (share := _share_settled(values, happened[rows], is_ordered=levels is None)) >= _SETTLES:
+            return Sign(f"all but tells who had {event}, avoiding {share:.0%} of wrong guesses", share)
     if outcomes.length is None:
         return None
     length, ended = outcomes.length[rows], outcomes.any_event[rows]
-    if _follows_length(values, length, ended, [each[rows] for each in outcomes.entry], is_ordered=levels is None):
-        return "follows the length or the end of the time at risk"
+    entry = [each[rows] for each in outcomes.entry]
+    if step := _step_with_length(values, length, ended, entry, is_ordered=levels is None):
+        return Sign(f"follows the length or the end of the time at risk, with a rank correlation of {step:.2f}", step)
     if (value := _never_censored(values, length, ended)) is not None:
-        return f"is {levels[int(value)] if levels else number_label(value)!r} only for people who had an event"
+        return Sign(f"is {levels[int(value)] if levels else number_label(value)!r} only for people who had an event")
     return None
 
 
@@ -105,8 +113,8 @@ def is_row_number(values: np.ndarray) -> bool:
     return bool(counts or len(values) ** 2 / (2 * span) > 2 * _SURELY_SOME) and len(np.unique(values)) == len(values)
 
 
-def _settles(values: np.ndarray, happened: np.ndarray, is_ordered: bool) -> bool:
-    """Whether the best rule on the column avoids nearly all wrong guesses of the outcome."""
+def _share_settled(values: np.ndarray, happened: np.ndarray, is_ordered: bool) -> float:
+    """The share of wrong guesses of the outcome that the best rule on the column avoids."""
     rarer = min(happened.sum(), (~happened).sum())
     _, level = np.unique(values, return_inverse=True)
     with_event, without = np.bincount(level, happened), np.bincount(level, ~happened)
@@ -116,20 +124,23 @@ def _settles(values: np.ndarray, happened: np.ndarray, is_ordered: bool) -> bool
     if is_ordered:
         if_above = np.cumsum(with_event) + without.sum() - np.cumsum(without)
         wrong += [if_above.min(), len(values) - if_above.max()]
-    return bool(rarer >= _FEWEST and min(wrong) <= (1 - _SETTLES) * rarer)
+    return float(1 - min(wrong) / rarer) if rarer >= _FEWEST else 0.0
 
 
-def _follows_length(
+def _step_with_length(
     values: np.ndarray, length: np.ndarray, ended: np.ndarray, entry: list[np.ndarray], is_ordered: bool
-) -> bool:
-    """Among those with an event, as the year of entry honestly sets the time at risk of the others."""
+) -> float:
+    """Their concordance if it is all but full, or else 0.
+
+    It is among those with an event, as the year of entry honestly sets the time at risk of the others.
+    """
     is_few = ended.sum() < 2 * _FEWEST
     if not is_few:
         values, length, entry = values[ended], length[ended], [each[ended] for each in entry]
     distinct, level = np.unique(values, return_inverse=True)
     if not is_ordered:
         if len(distinct) > min(_MOST_LEVELS, len(values) / _FEWEST):
-            return False
+            return 0.0
         values = (np.bincount(level, length) / np.bincount(level))[level]
     pairs = [(values, length)]
     if is_ordered and entry and len(distinct) > 2:
@@ -141,7 +152,8 @@ def _follows_length(
             pairs.append((left[:, 0], left[:, 1]))
     enough = _IN_STEP if len(distinct) > _FEWEST else _IN_STEP_BY_LEVEL
     steps = (_concordance(*pair) for pair in pairs)
-    return any((step if is_few else abs(step)) >= enough for step in steps)
+    closest = max(step if is_few else abs(step) for step in steps)
+    return min(closest, 1.0) if closest >= enough else 0.0
 
 
 def _concordance(values: np.ndarray, length: np.ndarray) -> float:

@@ -32,7 +32,7 @@ _HEADLINE = """
 def build(
     study: StudyFile,
     warehouse: Annotated[Path, typer.Option(help="The DuckDB file to make or renew.")] = Path("fairterm.duckdb"),
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors and unmet limits.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors, warnings and unmet limits.")] = False,
     engine: Engine = None,
     verbose: Verbose = False,
 ) -> None:

@@ -37,19 +37,23 @@ class StorageError(FairtermError):
 
 
 class LimitError(FairtermError):
-    """A limit of the audit is not kept."""
+    """A limit of the audit is not kept, or a warning that the study does not allow is raised."""
 
     exit_code = 6
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A finding about a file, column or model, as opposed to one about a person."""
+    """A finding about a file, column or model, as opposed to one about a person.
+
+    A note that has a `size` is a warning about the model too.
+    """
 
     record: str
     problem: str
     message: str
     action: Literal["stopped", "noted"] = "stopped"
+    size: float | None = None
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

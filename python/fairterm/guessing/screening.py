@@ -75,12 +75,8 @@ def _unusable(reading: Reading, field: Field) -> Iterator[str]:
 def _after_entry(reading: Reading, field: Field) -> Iterator[str]:
     if field.name in reading.later:
         yield reading.later[field.name]
-    if (
-        reading.role != "cells"
-        and not field.is_date
-        and (reason := hindsight(column_of(field.values), reading.outcomes))
-    ):
-        yield reason
+    if reading.role != "cells" and not field.is_date and (sign := hindsight(column_of(field.values), reading.outcomes)):
+        yield sign.reason
     if (
         field.values.has_nulls()
         and ((filled := field.values.is_not_null().to_numpy()) == reading.outcomes.any_event).all()

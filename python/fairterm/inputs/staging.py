@@ -278,7 +278,11 @@ def stage(source: Source | None, types: Types, read: Callable[[], tuple[ColumnRe
             rows = pl.DataFrame(columns | {"origin": table.origins, "file_row": table.file_rows})
             rows = rows.with_columns(source_row=pl.int_range(pl.len(), dtype=pl.Int64))
             schema |= rows.schema
-    parts = [pl.DataFrame(schema=schema), rows, pl.DataFrame(list(map(astuple, findings)), _FINDING, orient="row")]
+    parts = [
+        pl.DataFrame(schema=schema),
+        rows,
+        pl.DataFrame([astuple(each)[: len(_FINDING)] for each in findings], _FINDING, orient="row"),
+    ]
     return pl.concat(parts, how="diagonal").to_arrow()
 
 

@@ -7,6 +7,7 @@ import polars as pl
 import pyarrow as pa
 
 from fairterm.core.errors import InputError
+from fairterm.study.warnings import PROBLEMS
 
 _EXAMPLES = 3
 _IS_EXCLUSION = pl.col("action") == pl.when(input="cells").then(pl.lit("row_excluded")).otherwise(
@@ -17,7 +18,7 @@ _PAIRED = ["people", "observations", "spells"]
 
 @dataclass(frozen=True)
 class Report:
-    """The tables `input_problems` and `input_rows`, and after a build a warning for each limit that is not met."""
+    """The tables `input_problems` and `input_rows`, and after a build its warnings and unmet limits."""
 
     problems: pl.DataFrame
     rows: pl.DataFrame
@@ -50,6 +51,9 @@ class Report:
             elif name == "cells" and found["file_row"].count():
                 lines.append(f"{name}: {problem} for {found.height:,} row(s) ({action})")
                 lines += [f"  {message}" for message in found["message"].head(examples)]
+            elif problem in PROBLEMS:
+                # A build has these among its warnings.
+                lines += [] if self.warnings else [f"warning: {problem}: {message}" for message in found["message"]]
             else:
                 lines += found["message"].head(20).to_list()
         return lines

@@ -12,6 +12,7 @@ from fairterm.inputs.verdict import Report
 from fairterm.pipeline.dbt_runner import Dbt, Progress, rare_collections
 from fairterm.pipeline.direct import prepare
 from fairterm.pipeline.engines import engine_of
+from fairterm.pipeline.gates import what_to_heed, why_it_failed
 from fairterm.pipeline.graph import Graph
 from fairterm.pipeline.ownership import make_room, record_tables
 from fairterm.pipeline.planning import Plan, unused_models
@@ -40,12 +41,10 @@ def build(
         try:
             _build(settings, _dbt(settings, Path(study), copy, progress), taken)
         except LimitError:
-            lines = _unmet_limits(copy, "severity = 'fail' and status != 'suppressed'")
-            advice = "The warehouse is left as it was. To build it all the same, give the limit `severity: warn`."
-            raise LimitError("\n".join([*lines, advice])) from None
+            raise LimitError(why_it_failed(copy)) from None
         with open_database(copy) as database:
             record_tables(database, unused_subjects(settings), taken)
-        warnings = (*taken.values(), *_unmet_limits(copy, "true"), *_memory_overrun(settings, peak_before))
+        warnings = (*taken.values(), *what_to_heed(copy), *_memory_overrun(settings, peak_before))
         return replace(_report(copy), warnings=warnings)
 
 
@@ -108,22 +107,3 @@ def _memory_overrun(study: Study, peak_before: int) -> tuple[str, ...]:
 def _report(copy: Path) -> Report:
     with open_database(copy, read_only=True) as database:
         return Report.load(database.table("input_problems"), database.table("input_rows"))
-
-
-def _unmet_limits(copy: Path, condition: str) -> tuple[str, ...]:
-    with open_database(copy, read_only=True) as database:
-        checks = database.table("limit_checks").filter(f"status != 'met' and {condition}").pl()
-    lines = []
-    for row in checks.iter_rows(named=True):
-        bounds = " and ".join(f"{word} {row[key]:g}" for word, key in _BOUNDS if row[key] is not None)
-        found = _UNMEASURED.get(row["status"]) or f"is {row['value']:.4g}, but must be {bounds}"
-        place = f"group {row['protected_group']!r}, product {row['product']!r}, basis {row['basis']!r}"
-        lines.append(f"audit.limits.{row['limit_name']}: {row['metric']} of {place} {found}.")
-    return tuple(lines)
-
-
-_BOUNDS = (("at least", "minimum"), ("at most", "maximum"))
-_UNMEASURED = {
-    "suppressed": "is not checked, as the group is smaller than `audit.min_group_size`",
-    "not_measured": "has no value. Check the group's name, and that the study gives this measure",
-}

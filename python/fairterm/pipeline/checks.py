@@ -35,8 +35,9 @@ from fairterm.valuation.projection import BLOCK_PEOPLE, rates_for
 
 
 def finding_table(problems: Sequence[Problem]) -> pa.Table:
-    schema = dict.fromkeys(["input", "record", "problem", "action", "message"], pa.string())
-    return arrow_table(schema, (("study", each.record, each.problem, each.action, each.message) for each in problems))
+    schema = dict.fromkeys(["input", "record", "problem", "action", "message"], pa.string()) | {"size": pa.float64()}
+    rows = (("study", each.record, each.problem, each.action, each.message, each.size) for each in problems)
+    return arrow_table(schema, rows)
 
 
 def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, tables: Tables) -> list[Problem]:

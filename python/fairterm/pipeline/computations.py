@@ -7,7 +7,10 @@ import pyarrow as pa
 from fairterm.audit.comparison import comparison_tables, rating_factors
 from fairterm.audit.figures import audit_tables
 from fairterm.estimation.mortality.tables import MortalityStudy, estimate_tables, load_fitted
+from fairterm.experience import durations
+from fairterm.experience.data import Experience
 from fairterm.pipeline.engines import engine_of
+from fairterm.pipeline.loading import grid_of, read_slices
 from fairterm.pipeline.nodes import (
     Relation,
     by_population,
@@ -23,6 +26,7 @@ from fairterm.pipeline.nodes import (
     load_study,
 )
 from fairterm.pipeline.prices import read_best_estimates, read_markets
+from fairterm.study.model import Study
 from fairterm.valuation.pools.tables import pool_tables
 from fairterm.valuation.premiums import Pricing
 from fairterm.valuation.reserves import reserve_tables
@@ -39,7 +43,18 @@ def compare_events(
 ) -> dict[str, pa.Table]:
     study = load_study(resolved)
     experiences = load_experiences(study, people, expected if study.is_panel else rows, policies, cells=cells)
-    return comparison_tables(study, load_bases(bases), experiences)
+    return comparison_tables(study, load_bases(bases), experiences, _durations(study, experiences[0], rows))
+
+
+def _durations(study: Study, experience: Experience, rows: Relation) -> list[durations.Durations]:
+    if not study.inputs.has_individuals or not len(experience.people):
+        return []
+    if study.is_panel:
+        return durations.of_expected_rows(experience)
+    slices = read_slices(study, rows, grid_of(study.rate_clock, rows, None))
+    if study.inputs.observations:
+        return durations.of_midpoints(experience, slices)
+    return durations.of_exact_times(experience, slices)
 
 
 def price_buyers(

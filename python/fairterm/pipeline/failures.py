@@ -10,6 +10,7 @@ from fairterm.core.errors import FairtermError, InputError, LimitError, StorageE
 from fairterm.pipeline.connections import DAMAGE
 
 _STORAGE_FAULT = re.compile(r"No space left|File too large|Disk quota exceeded|IO Error|Could not write file")
+_GATES = ("limits_are_kept", "no_warning_fails")
 _collecting: list[list[FairtermError]] = []
 
 
@@ -34,8 +35,8 @@ def error_of(outcome: Any) -> FairtermError:
     """For a run that failed though no model handed an error over."""
     results = [] if outcome.exception else outcome.result.results
     failed = [result for result in results if result.status in ("error", "fail")]
-    if [result.node.name for result in failed] == ["limits_are_kept"] and failed[0].status == "fail":
-        return LimitError("A limit under `audit.limits` is not kept.")
+    if failed and all(result.node.name in _GATES and result.status == "fail" for result in failed):
+        return LimitError("A limit under `audit.limits` is not kept, or a warning under `warnings.fail` is raised.")
     details = "\n".join(f"{result.node.name}: {result.message}" for result in failed)
     return error_from_text(details or str(outcome.exception))
 

@@ -12,6 +12,7 @@ from fairterm.core.covariates import Covariates, column_of
 from fairterm.core.databases import quote_identifier
 from fairterm.core.labels import Transition
 from fairterm.experience.data import AtRisk, Changes, Episodes, Experience, Intervals, People
+from fairterm.experience.durations import Slices
 from fairterm.study.clocks import Clocks
 from fairterm.study.graph import StateGraph
 
@@ -115,6 +116,16 @@ class Exposure:
             columns = f"person_index, {cell}, length, is_first, origin_index, target_index"
             intervals = Intervals(*_arrays(in_order, columns))
         return Experience(people, self.at_risk, self.grid.cells(), intervals, clocks=clocks, changes=self.changes)
+
+
+def read_slices(graph: StateGraph, rows: duckdb.DuckDBPyRelation, grid: Grid) -> dict[str, Slices]:
+    """From `fitting_rows`, by state."""
+    columns = f"person_index, coalesce(episode, 0), {grid.position_sql()}, start_age, exposure"
+    columns += ", coalesce(ending_transition, -1)::smallint"
+    return {
+        state: Slices(*_arrays(rows.filter(f"origin_index = {position}"), columns))
+        for position, state in enumerate(graph.living_states)
+    }
 
 
 def _by_transition(graph: StateGraph, rows: duckdb.DuckDBPyRelation, cell: str) -> dict[Transition, AtRisk]:

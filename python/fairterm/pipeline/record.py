@@ -63,6 +63,7 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
         "window_end_date": (pa.date32(), window.end_date),
         "window_start_age": (pa.float64(), window.start_age),
         "window_end_age": (pa.float64(), window.end_age),
+        "failing_warnings": (pa.list_(pa.string()), study.warnings.failing),
         "is_panel": (pa.bool_(), study.is_panel),
         "min_group_size": (pa.int32(), study.audit.min_group_size if study.protected else 0),
         "audit_age_band": (pa.int32(), study.audit.age_band),

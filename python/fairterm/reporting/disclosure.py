@@ -157,6 +157,10 @@ RULES: dict[str, Rule] = {
         "Messages about a person or row, which can quote the input, and about who is in which group.",
         cells=_where(f"row_count is null and problem not in {_ABOUT_GROUPS}", "message"),
     ),
+    "model_warnings": Rule(
+        "Messages that name groups, where some group is small.",
+        cells=_where(f"problem not in ('groups_misfit', 'tied_premiums') or not exists ({_SMALL_GROUPS})", "message"),
+    ),
     "bases": Rule(
         "Definitions, which can hold single people's values.", cells=_where("false", "definition", "claims_definition")
     ),

@@ -11,10 +11,22 @@ from fairterm.core.errors import InputError, StorageError
 from fairterm.pipeline.files import write_text
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure
-from fairterm.reporting.sections import audit, duration, fit, mortality, pools, premiums, record, summary, uncertainty
+from fairterm.reporting.sections import (
+    audit,
+    duration,
+    fit,
+    mortality,
+    pools,
+    premiums,
+    record,
+    summary,
+    uncertainty,
+    warnings,
+)
 from fairterm.reporting.source import Source, open_source
 
 _SECTIONS: dict[str, Callable[[Source], Iterator[Block]]] = {
+    "Warnings": warnings.warnings,
     "Summary": summary.summary,
     "Data used and excluded": record.data,
     "How well the rates fit": fit.fit,

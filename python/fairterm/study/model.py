@@ -16,6 +16,7 @@ from fairterm.study.mortality import MortalitySettings
 from fairterm.study.parts import AdjustmentSettings, AuditScope
 from fairterm.study.sections import Window
 from fairterm.study.sources import Inputs
+from fairterm.study.warnings import WarningSettings
 
 
 class Study(AuditScope, AdjustmentSettings):
@@ -24,6 +25,7 @@ class Study(AuditScope, AdjustmentSettings):
     max_excluded: float = Field(0.05, ge=0, le=1)
     window: Window = Window()
     mortality: MortalitySettings | None = None
+    warnings: WarningSettings = WarningSettings()
     engine: Engine = Engine()
     unconfirmed: dict[Name, str] = {}
 

@@ -8,6 +8,7 @@ import yaml
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Code, Figure, Table
 from fairterm.reporting.source import Source
+from fairterm.study.warnings import PROBLEMS
 
 _MOST_NOTES = 30
 _CHARTED_RUNS = 40
@@ -28,11 +29,12 @@ def data(source: Source) -> Iterator[Block]:
         yield Table.of("Problems of single records; input_problems names each.", problems, columns)
     # One of each kind comes first, so that many of one kind cannot push out another.
     notes = source(
-        "select message from input_problems where row_count is null"
-        " order by row_number() over (partition by problem order by message), problem, message"
+        "select message from input_problems where row_count is null and not list_contains(?, problem)"
+        " order by row_number() over (partition by problem order by message), problem, message",
+        PROBLEMS,
     ).unique(maintain_order=True)
     if notes.height:
-        yield Table.of("Assumptions and warnings.", notes, {"message": "Note"}, _MOST_NOTES)
+        yield Table.of("Assumptions and notes.", notes, {"message": "Note"}, _MOST_NOTES)
 
 
 def drift(source: Source) -> Iterator[Block]:

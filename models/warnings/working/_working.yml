@@ -1,0 +1,8 @@
+models:
+  - name: follow_up
+    config: {tags: [spark]}
+    description: The time from each sight of a person to the next. Only the last can end in an absorbing state.
+  - name: fit_warnings
+    description: What is doubtful about the fitted rates.
+  - name: price_warnings
+    description: What is doubtful about the premiums.

@@ -1,0 +1,3 @@
+select problem
+from {{ ref('fairterm', 'model_warnings') }}
+where severity = 'fail'
