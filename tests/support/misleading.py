@@ -88,7 +88,7 @@ def early_recovery(random):
 
 
 def curved_in_age(random):
-    data = lives(random, 4000, lambda age, time: 0.012 + gompertz(age), ages=(20, 85))
+    data = lives(random, 4000, lambda age, time: 0.02 + gompertz(age), ages=(20, 85))
     closed = {"annuity": _OF_LIVES["products"]["annuity"] | {"term": 10, "max_issue_age": 80}}
     return Case(_OF_LIVES | {"products": closed}, {"lives": data}, _formula("cr(age, df=4)"))
 
@@ -166,7 +166,7 @@ def _of_two_groups(random, count, spread, missing):
 
 
 def frail(random):
-    return _of_two_groups(random, 10_000, 0.8, (0.8, 0.8))
+    return _of_two_groups(random, 20_000, 1, (0.8, 0.8))
 
 
 def unevenly_recorded(random):

@@ -45,12 +45,11 @@ def follow_up_warnings(
 ) -> list[ModelWarning]:
     """`follow_up` is the table of that name."""
     person, start, end = (follow_up[name].to_numpy() for name in ("person_index", "start_age", "end_age"))
-    spans, found = _Spans(person, start, end, people.weights[person]), []
-    information = spans.weights.sum() / max(study.rates.variance_weights(people.weights)[person].sum(), 1e-300)
+    spans, found = _Spans(person, start, end, people.weights[person] / study.rates.weight_of_one(people.weights)), []
     for when, limits in _limits(people, spans, follow_up, of_visits):
         for state in study.states[len(study.living_states) :]:
             ended = (follow_up["to_state"] == state).fill_null(False).to_numpy()
-            late, excess = _late_events(spans, ended, np.clip(limits, start, end), information)
+            late, excess = _late_events(spans, ended, np.clip(limits, start, end))
             if excess >= _LEAST_EXCESS:
                 message = (
                     f"{late:.0%} of entries to {state!r} come {when}, when hardly anyone else is counted as at risk. "
@@ -81,7 +80,7 @@ def _limits(
         yield f"after the survivors' records end in {int(latest)}", latest - born
 
 
-def _late_events(spans: _Spans, ended: np.ndarray, limits: np.ndarray, information: float) -> tuple[float, float]:
+def _late_events(spans: _Spans, ended: np.ndarray, limits: np.ndarray) -> tuple[float, float]:
     """The share of events after the limits, and by how much they raise the rate, if they are surely far too many."""
     is_late = spans.end > limits + 1e-6
     early, late = spans.weights[ended & ~is_late].sum(), spans.weights[ended & is_late].sum()
@@ -89,7 +88,7 @@ def _late_events(spans: _Spans, ended: np.ndarray, limits: np.ndarray, informati
         return 0.0, 0.0
     slope = _gompertz_slope(spans, ended & ~is_late, limits)
     due = early * _hazard(spans.weights, limits, spans.end, slope) / _hazard(spans.weights, spans.start, limits, slope)
-    if late < _LEAST_RATIO * due or contrast(*(information * np.array([late, due, early, early]))) < SURE:
+    if late < _LEAST_RATIO * due or contrast(late, due, early, early) < SURE:
         return 0.0, 0.0
     return float(late / (early + late)), float((early + late) / (early + due) - 1)
 

@@ -23,6 +23,8 @@ _FAR_OFF = 1.1
 _FEWEST_EVENTS = 10
 # The fit has already drawn these ratios together, which the errors here do not allow for.
 _SURE_OF_FITTED = SURE - 1
+# Where people surely differ by more than the formula knows, less is needed to show that the fit has gone astray.
+_SURE_WITH_FRAILTY = 1.5
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,19 @@ class _Check:
     def figures(self) -> _ByGroup:
         return _ByGroup.of(self.study, self.basis, self.experience)
 
+    @cached_property
+    def variance_weights(self) -> np.ndarray:
+        return self.study.rates.variance_weights(self.experience.people.weights)
+
+    @cached_property
+    def shows_frailty(self) -> bool:
+        """Whether the recorded people's counts of some transition vary more than chance would have them."""
+        if self.experience.mixes_means:
+            return False
+        actual, expected = self.figures.actual, self.figures.expected
+        excess = np.einsum("pg,gtp->tp", self.labels.corrected(), (actual - expected) ** 2 - actual)
+        return bool((excess @ self.experience.people.weights > SURE * np.sqrt(excess**2 @ self.variance_weights)).any())
+
     def warnings(self) -> list[ModelWarning]:
         findings = sorted([*self._among_recorded(), *self._of_unrecorded()], reverse=True)
         if not findings:
@@ -120,13 +135,14 @@ class _Check:
     def _among_recorded(self) -> Iterator[tuple[float, str]]:
         shares, groups = self.labels.corrected().T, self.labels.groups
         largest, blind = int(np.argmax(shares.sum(axis=1))), self.study.bases[self.basis.name].without_attribute
+        enough = _SURE_WITH_FRAILTY if self.shows_frailty else _SURE_OF_FITTED
         for index, transition in enumerate(self.experience.at_risk):
             if transition[1] in blind.get(transition[0], []):
                 continue
             actual, expected = (shares * each[:, index] for each in (self.figures.actual, self.figures.expected))
             ratios = [_Ratio.of(*pair, self.experience.people.weights) for pair in zip(actual, expected, strict=True)]
             for group, ratio in zip(groups, ratios, strict=True):
-                if (usual := ratios[largest]) and ratio and (size := self._gap(ratio, usual)):
+                if (usual := ratios[largest]) and ratio and (size := self._gap(ratio, usual, enough)):
                     yield (
                         size,
                         (
@@ -150,7 +166,7 @@ class _Check:
                 _Ratio.of(actual * among, expected * among, self.experience.people.weights)
                 for among in (~has_record, has_record)
             )
-            if without and recorded and (size := self._gap(without, recorded)):
+            if without and recorded and (size := self._gap(without, recorded, _SURE_OF_FITTED)):
                 yield (
                     size,
                     (
@@ -160,8 +176,8 @@ class _Check:
                     ),
                 )
 
-    def _gap(self, ratio: _Ratio, other: _Ratio) -> float:
-        """By how much the higher exceeds the lower, if surely and by far; or else 0."""
-        weights = self.study.rates.variance_weights(self.experience.people.weights)
-        gap, error = abs(np.log(ratio.value / other.value)), np.sqrt(weights @ (ratio.influence - other.influence) ** 2)
-        return float(np.expm1(gap)) if gap > max(np.log(_FAR_OFF), _SURE_OF_FITTED * error) else 0.0
+    def _gap(self, ratio: _Ratio, other: _Ratio, errors: float) -> float:
+        """By how much the higher exceeds the lower, if by far and by so many standard `errors`; or else 0."""
+        gap = abs(np.log(ratio.value / other.value))
+        error = np.sqrt(self.variance_weights @ (ratio.influence - other.influence) ** 2)
+        return float(np.expm1(gap)) if gap > max(np.log(_FAR_OFF), errors * error) else 0.0
