@@ -154,6 +154,7 @@ EXAMPLES = {
             ("products.md", "profiles:"),
             ("products.md", "sensitivities:"),
             ("scale.md", "memory_limit"),
+            ("warnings.md", "warnings:"),
         ],
         _prices,
     ),

@@ -73,7 +73,7 @@ def test_a_study_chooses_which_warnings_fail_it(tmp_path):
     case = case_of(misleading.outcome)
     models = misleading.Case(case.settings | {"warnings": {"fail": "outcome_in_formula"}}, case.tables).models(tmp_path)
     assert models.failures("no_warning_fails") == [("outcome_in_formula",)]
-    assert ("misfit_by_duration",) in models.failures("models_need_no_warning")
+    assert ("misfit_by_duration", "warn") in models["model_warnings"]["problem", "severity"].rows()
     assert "no_mortality" in study_of(warnings={"fail": "all"}).warnings.failing
     with pytest.raises(InputError, match="Did you mean 'no_mortality'"):
         study_of(warnings={"fail": ["no_mortalty"]})

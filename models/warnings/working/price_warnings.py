@@ -1,5 +1,17 @@
 import pyarrow as pa
-from fairterm.pipeline.nodes import Dbt, Session, load_bases, load_buyers, load_priced, load_study, node
+from fairterm.audit.warnings.tied_premiums import tied_premiums
+from fairterm.pipeline.nodes import (
+    Dbt,
+    Session,
+    load_adjustments,
+    load_bases,
+    load_buyers,
+    load_people,
+    load_policies,
+    load_priced,
+    load_study,
+    node,
+)
 from fairterm.pipeline.warnings import of_prices, warning_table
 
 
@@ -9,9 +21,13 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     people = dbt.ref("fairterm", "included_people")
     applicants = dbt.ref("fairterm", "included_applicants")
     declined = dbt.ref("fairterm", "declined")
-    bases = dbt.ref("fairterm", "bases")
+    policies = dbt.ref("fairterm", "included_policies")
+    stored = dbt.ref("fairterm", "bases")
+    adjustments = dbt.ref("fairterm", "price_adjustments")
     # A basis that cannot price someone is best explained by the pricing itself.
     dbt.ref("fairterm", "premiums")
-    study = load_study(resolved)
+    study, bases = load_study(resolved), load_bases(stored)
     buyers = load_buyers(study, load_priced(study, people, applicants), declined)
-    return warning_table(of_prices(study, load_bases(bases), buyers))
+    fitted = load_people(study, people), load_policies(study, policies)
+    ties = tied_premiums(study, bases, load_adjustments(adjustments), *fitted)
+    return warning_table([*of_prices(study, bases, buyers), *ties])
