@@ -15,6 +15,7 @@ SUBJECTS = {
     "pricing": ("Products", "products.md"),
     "claims": ("One-year products", "claims.md"),
     "fairness": ("The audit", "audit.md"),
+    "warnings": ("Warnings", "warnings.md"),
     "history": ("Runs", "operations.md"),
     "panel": ("Panel interviews", "panel.md"),
     "privacy": ("A privatized attribute", "privacy.md#an-unknown-noise-rate"),
