@@ -99,7 +99,7 @@ models:
       - &p_value
         name: p_value
         data_type: double
-        description: Two-sided z-test of no difference, where that has a meaning.
+        description: Of the test of no difference, where that has a meaning; by permutation for distances, unfairness and small groups.
       - *is_inferred
       - *is_suppressed
 

@@ -13,7 +13,19 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     people = dbt.ref("fairterm", "included_people")
     applicants = dbt.ref("fairterm", "included_applicants")
     policies = dbt.ref("fairterm", "included_policies")
+    rows = dbt.ref("fairterm", "fitting_rows")
     bases = dbt.ref("fairterm", "bases")
     return one_table(
-        "drivers", audit_prices, resolved, prices, chances, groups, best_estimates, people, applicants, policies, bases
+        "drivers",
+        audit_prices,
+        resolved,
+        prices,
+        chances,
+        groups,
+        best_estimates,
+        people,
+        applicants,
+        policies,
+        rows,
+        bases,
     )

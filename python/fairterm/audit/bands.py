@@ -50,6 +50,7 @@ class Audited:
             memberships.groups.index(reference),
             study.audit.replicates,
             study.seed,
+            memberships.fit,
         )
         # Each band takes a copy of the covariates, so it has only those that it needs.
         needed = ["issue_age", "issue_state", *study.audit.controls]
@@ -78,7 +79,9 @@ class Audited:
             is_compared = figure.group is not None and figure.metric not in _OF_ONE_GROUP
             least = min(people, sizes[band.sample.reference]) if is_compared else people
             is_suppressed = least < self._study.audit.min_group_size - 1e-9
-            summary = [np.nan] * 4 if is_suppressed else figure.summary(self._study.experience.confidence)
+            groups = [] if figure.group is None else [figure.group, *([band.sample.reference] if is_compared else [])]
+            precision = band.sample.precision(groups)
+            summary = [np.nan] * 4 if is_suppressed else figure.summary(self._study.experience.confidence, precision)
             yield {
                 **names,
                 "age_band": band.label,

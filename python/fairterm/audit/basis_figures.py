@@ -61,9 +61,10 @@ def _experience_rows(
     # Price parity moves premiums and has no rates of its own.
     for basis in (each for each in bases if offer.takes(each) and not each.moves_premiums):
         actual, expected = _paying_events(offer, basis, experience)
+        spread = measures.dispersion(experience.people.weights, actual, expected)
         for band in fitted.bands:
             members = fitted.order[band.rows]
-            figures = measures.actual_to_expected(band.sample, actual[members], expected[members])
+            figures = measures.actual_to_expected(band.sample, actual[members], expected[members], spread)
             yield from fitted.rows(band, figures, basis=basis.name, product=offer.name)
 
 

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fairterm.audit import small_groups
 from fairterm.audit.comparison import banded
-from fairterm.audit.resampling import Figure
+from fairterm.audit.permutations import two_tails, upper_tail
+from fairterm.audit.resampling import Figure, length_interval
 from fairterm.audit.sample import Sample
 from fairterm.core import limits
 from fairterm.core.covariates import Categories, Column
@@ -18,11 +20,16 @@ _KNOTS = [0.25, 0.5, 0.75]
 
 def adjusted_ratios(sample: Sample, prices: np.ndarray, controls: Sequence[str]) -> Iterator[Figure]:
     """From a regression on group and controls of each price over the mean at its issue age."""
-    relative = sample.relative(prices)
-    effects, base = _Regression(sample, controls).fit(relative)[0], sample.means(relative)[:, sample.reference]
+    relative, regression = sample.relative(prices), _Regression(sample, controls)
+    effects, base = regression.fit(relative)[0], sample.means(relative)[:, sample.reference]
     for group in sample.groups:
         ratio = 1 + (effects[:, group] - effects[:, sample.reference]) / base
-        yield Figure("adjusted_ratio", group, np.where(sample.sizes[:, group] > 0, ratio, np.nan), null=1)
+        test = (
+            two_tails(small_groups.adjusted(sample, group, relative, regression.columns))
+            if group in sample.small_pairs
+            else None
+        )
+        yield Figure("adjusted_ratio", group, np.where(sample.sizes[:, group] > 0, ratio, np.nan), null=1, p_value=test)
 
 
 def gap_drivers(sample: Sample, prices: np.ndarray, covariates: Sequence[str]) -> Iterator[Figure]:
@@ -42,11 +49,20 @@ def proxy_strengths(sample: Sample, covariates: Sequence[str]) -> Iterator[Figur
     """Cramér's V of group and covariate, with numbers in fifths."""
     for name in covariates:
         levels = banded(sample.people.columns[name])
-        table = sample.bootstrap.sums_by(levels.codes + 1, len(levels.levels) + 1, sample.members)
-        table = table[:, table[0].any(axis=1)][:, :, table[0].any(axis=0)]
-        independent = table.sum(axis=1, keepdims=True) * table.sum(axis=2, keepdims=True)
-        association = np.maximum((table**2 / independent).sum(axis=(1, 2)) - 1, 0) / max(min(table.shape[1:]) - 1, 1)
-        yield Figure("proxy", None, np.sqrt(association), (0, 1), covariate=name)
+        total, parts = sample.parts(None, levels.codes + 1, len(levels.levels) + 1)
+        held, groups = total.any(axis=1), sample.permutations.groups
+        table = sample.replicated(total, parts)[:, held][:, :, groups]
+        table /= table.sum(axis=(1, 2), keepdims=True)
+        of_levels, of_groups = table.sum(axis=2, keepdims=True), table.sum(axis=1, keepdims=True)
+        scale = np.sqrt(of_levels[0] * of_groups[0] * max(min(table.shape[1:]) - 1, 1))
+        # The measure is the length of these.
+        apart = (table - of_levels * of_groups) / scale * np.sqrt(of_levels[0] * of_groups[0] / (of_levels * of_groups))
+        length, shares = float(np.linalg.norm(apart[0])), of_groups[0, 0]
+        mixes = np.diag(shares) - np.outer(shares, shares)
+        drawn = sample.permutations.shares(levels.codes + 1, total, parts, mixes)[:, held] / scale
+        test = upper_tail(np.append(length, np.linalg.norm(drawn, axis=(1, 2))))
+        interval = length_interval(length, np.linalg.norm(apart[1:] - apart[0], axis=(1, 2)))
+        yield Figure("proxy", None, np.array([length]), (0, 1), null=0, covariate=name, p_value=test, interval=interval)
 
 
 class _Regression:
@@ -56,12 +72,18 @@ class _Regression:
         blocks = [_columns(name, sample.people.columns[name]) for name in covariates]
         self.owners = np.repeat(list(covariates), [block.shape[1] for block in blocks])
         centred = [column - sample.cell_means(column) for block in blocks for column in block.T]
-        self._sample, self._columns = sample, [column / (column.std() + 1e-9) for column in centred]
+        self._sample, self.columns = sample, [column / (column.std() + 1e-9) for column in centred]
 
     def fit(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By replicate: the groups' effects, the columns' slopes, and the columns' means by group."""
+        """By replicate: the groups' effects up to a constant, the columns' slopes, and the columns' means by group."""
         sample, count = self._sample, len(self._sample.groups)
-        grams = sample.bootstrap.grams(np.column_stack([sample.chances, *self._columns, values]), sample.weights)
+        # Values round 1 would feel the ridge, and equal prices would then seem to differ.
+        columns = np.column_stack([sample.chances, *self.columns, values - values.mean()])
+        grams = sample.bootstrap.grams(columns, sample.weights)
+        if sample.inference:
+            moved = sample.bootstrap.moved(sample.inference.parts(columns[sample.inference.rows, count:].T))
+            grams[:, count:, :count] += moved
+            grams[:, :count, count:] += moved.transpose(0, 2, 1)
         # A person is in one group, whatever the chances of each.
         grams[:, :count, :count] = sample.sizes[:, :, None] * np.eye(count)
         ridge = 1e-9 * sample.weights.sum() * np.eye(grams.shape[1] - 1)

@@ -45,6 +45,19 @@ def audit_tables(
     return {table: figure_table(schema, rows[table]) for table, schema in _SCHEMAS.items()}
 
 
+def price_figures(sample: Sample, prices: np.ndarray, cutoff: float, controls: Sequence[str]) -> list[Figure]:
+    figures = [
+        *measures.gaps(sample, prices),
+        *measures.distances(sample, prices),
+        *measures.impact(sample, prices, cutoff),
+        *drivers.adjusted_ratios(sample, prices, controls),
+        measures.demographic_unfairness(sample, prices),
+    ]
+    if "issue_age" in sample.people.columns:
+        figures.append(measures.demographic_unfairness(sample, prices, within_age=True))
+    return figures
+
+
 class _Audit:
     """Of one product."""
 
@@ -68,7 +81,7 @@ class _Audit:
             prices = unshuffled[self._buyers.order]
             cutoff = self._settings.cutoffs.get(product) or float(np.median(prices))
             for band in self._buyers.bands:
-                figures = self._figures(band.sample, prices[band.rows], cutoff)
+                figures = price_figures(band.sample, prices[band.rows], cutoff, self._settings.controls)
                 sampled = band.rows[band.rows < MOST_IN_SAMPLE]
                 if by_group is not None and len(sampled):
                     figures.append(
@@ -76,19 +89,6 @@ class _Audit:
                     )
                 for row in self._buyers.rows(band, figures, basis=basis, product=product):
                     yield row | {"value": None} if row["metric"] in _PLAIN else row
-
-    def _figures(self, sample: Sample, prices: np.ndarray, cutoff: float) -> list[Figure]:
-        figures = [
-            *measures.gaps(sample, prices),
-            *measures.distances(sample, prices),
-            *measures.impact(sample, prices, cutoff),
-            *drivers.adjusted_ratios(sample, prices, self._settings.controls),
-            measures.demographic_unfairness(sample, prices),
-        ]
-        if self._market.buyers.has_issue_ages:
-            relative = sample.relative(prices)
-            figures.append(measures.demographic_unfairness(sample, relative, "demographic_unfairness_within_age"))
-        return figures
 
     def _of_the_few(self, best_estimates: pl.DataFrame) -> np.ndarray | None:
         if best_estimates.is_empty():

@@ -1,17 +1,23 @@
 """How prices differ between groups. Each figure compares a group with the reference, unless it is of everyone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import nnls
 
-from fairterm.audit.resampling import Figure
+from fairterm.audit import small_groups
+from fairterm.audit.permutations import two_tails, upper_tail
+from fairterm.audit.resampling import Figure, length_interval
 from fairterm.audit.sample import Sample
 
 # Distances between distributions are read at this many quantiles of the prices, or at every distinct price.
 _GRID = 400
 _UNIT = (0.0, 1.0)
 _POSITIVE = (0.0, np.inf)
+# A statistic with few values is ordered by a finer one where it ties, or its test could not reach its level.
+_TIE_BREAK = 1e-7
+_FEW_EVENTS = 100
 
 
 def gaps(sample: Sample, prices: np.ndarray) -> Iterator[Figure]:
@@ -19,16 +25,32 @@ def gaps(sample: Sample, prices: np.ndarray) -> Iterator[Figure]:
     means = sample.means(prices)
     variances = np.maximum(sample.means((prices - shift) ** 2) - (means - shift) ** 2, 0)
     spread = np.sqrt((variances + variances[:, reference]) / 2)
-    totals = sample.bootstrap.sums_by(sample.cells, sample.cells.max() + 1, sample.members * prices[:, None])
-    of_reference = (totals / sample.cell_sizes)[:, :, reference]
-    within_age = (totals * np.isfinite(of_reference)).sum(axis=1) / np.nansum(sample.cell_sizes * of_reference, axis=1)
+    within_age = _ratios_within_age(sample, prices)
     standardised = (means - means[:, reference]) / np.where(spread > 1e-7 * abs(shift), spread, np.nan)
     for group in sample.groups:
-        yield Figure("mean_premium", group, means[:, group])
-        yield Figure("mean_difference", group, means[:, group] - means[:, sample.reference], null=0)
-        yield Figure("mean_ratio", group, means[:, group] / means[:, sample.reference], is_ratio=True, null=1)
-        yield Figure("ratio_within_age", group, within_age[:, group], is_ratio=True, null=1)
-        yield Figure("standardised_difference", group, standardised[:, group], null=0)
+        own, of_reference = means[:, group], means[:, sample.reference]
+        # The three measures of the means have one hypothesis, and so one test.
+        difference, of_cells = Figure("mean_difference", group, own - of_reference, null=0), None
+        of_means = difference.t_test(sample.precision([group, sample.reference]))
+        if group in sample.small_pairs:
+            of_means = two_tails(small_groups.of_means(sample, group, prices))
+            of_cells = two_tails(small_groups.within_cells(sample, group, prices))
+        yield Figure("mean_premium", group, own)
+        yield replace(difference, p_value=of_means)
+        yield Figure("mean_ratio", group, own / of_reference, is_ratio=True, null=1, p_value=of_means)
+        yield Figure("ratio_within_age", group, within_age[:, group], is_ratio=True, null=1, p_value=of_cells)
+        yield Figure("standardised_difference", group, standardised[:, group], null=0, p_value=of_means)
+
+
+def _ratios_within_age(sample: Sample, prices: np.ndarray) -> np.ndarray:
+    totals = sample.replicated(*sample.parts(prices, sample.cells, sample.cells.max() + 1))
+    of_reference = (totals / sample.cell_sizes)[:, :, [sample.reference]]
+    # Reweighting moves the mean of a few people too little.
+    few = np.maximum(sample.reference_cell_sizes, 2)[:, None]
+    of_reference += (of_reference - of_reference[0]) * (np.sqrt((few + sample.bootstrap.step**2) / (few - 1)) - 1)
+    ratios = (totals * np.isfinite(of_reference)).sum(axis=1) / np.nansum(sample.cell_sizes * of_reference, axis=1)
+    ratios[:, sample.reference] = np.where(np.isfinite(ratios[0, sample.reference]), 1, np.nan)
+    return ratios
 
 
 def distances(sample: Sample, prices: np.ndarray) -> Iterator[Figure]:
@@ -37,34 +59,65 @@ def distances(sample: Sample, prices: np.ndarray) -> Iterator[Figure]:
     if len(grid) > _GRID:
         grid = np.unique(ordered[np.linspace(0, len(ordered) - 1, _GRID).astype(int)])
     bins = np.searchsorted(grid, prices)
-    below = sample.bootstrap.sums_by(bins, len(grid), sample.members).cumsum(axis=1) / sample.sizes[:, None]
-    apart = np.abs(below - below[:, :, [sample.reference]])
+    total, parts = sample.parts(None, bins, len(grid))
+    below = sample.replicated(total, parts).cumsum(axis=1) / sample.sizes[:, None]
     # Each bin stands at its mean price, so that a long tail is not counted at its far end.
-    places = np.bincount(bins, prices) / np.bincount(bins)
+    widths = np.diff(np.bincount(bins, prices) / np.bincount(bins))
+
+    def lengths(curves: np.ndarray) -> np.ndarray:
+        apart = np.abs(curves)
+        return np.array([apart.max(axis=1), apart[:, :-1] @ widths])
+
     for group in sample.groups:
-        yield Figure("kolmogorov_smirnov", group, apart[:, :, group].max(axis=1), _UNIT)
-        yield Figure("wasserstein", group, apart[:, :-1, group] @ np.diff(places), _POSITIVE)
+        curves, pair = below[:, :, group] - below[:, :, sample.reference], sample.pairs.get(group)
+        values, errors, tests = lengths(curves[:1]), lengths(curves[1:] - curves[0]), [np.nan, np.nan]
+        permuted: Sequence[np.ndarray | None] = [None, None]
+        if pair and _varies(prices.var(), prices):
+            drawn = lengths(pair.shares(bins, total, parts, np.array([[1.0], [-1.0]]))[:, :, 0].cumsum(axis=1))
+            greatest, area = np.hstack([values, drawn])
+            tests = [upper_tail(greatest + _TIE_BREAK * area / (area.max() or 1)), upper_tail(area)]
+            permuted = list(drawn) if len(pair.movers) else permuted
+        for place, (metric, bounds) in enumerate({"kolmogorov_smirnov": _UNIT, "wasserstein": _POSITIVE}.items()):
+            interval = length_interval(values[place, 0], errors[place], permuted[place])
+            yield Figure(metric, group, values[place], bounds, null=0, p_value=tests[place], interval=interval)
 
 
 def impact(sample: Sample, prices: np.ndarray, cutoff: float) -> Iterator[Figure]:
     """A price above the cut-off is the adverse outcome."""
-    favoured = sample.means((prices <= cutoff).astype(float))
+    is_favoured = (prices <= cutoff).astype(float)
+    favoured = sample.means(is_favoured)
     odds = (1 - favoured) / favoured
     yield Figure("cutoff", None, np.array([cutoff]))
     for group in sample.groups:
+        test = None
+        if group in sample.small_pairs:
+            of_shares, of_prices = (small_groups.of_means(sample, group, each) for each in (is_favoured, prices))
+            test = np.nan if of_shares is None or of_prices is None else two_tails(of_shares - _TIE_BREAK * of_prices)
         yield Figure("share_above_cutoff", group, 1 - favoured[:, group], _UNIT)
         for metric, values in (("adverse_impact_ratio", favoured), ("odds_ratio", odds)):
-            yield Figure(metric, group, values[:, group] / values[:, sample.reference], is_ratio=True, null=1)
+            ratios = values[:, group] / values[:, sample.reference]
+            yield Figure(metric, group, ratios, is_ratio=True, null=1, p_value=test)
 
 
-def demographic_unfairness(sample: Sample, prices: np.ndarray, metric: str = "demographic_unfairness") -> Figure:
+def demographic_unfairness(sample: Sample, prices: np.ndarray, within_age: bool = False) -> Figure:
     """Var(E[price | group]) / Var(price); 0 for a constant price."""
-    centred, shares = prices - prices.mean(), sample.sizes / sample.sizes.sum(axis=1, keepdims=True)
-    means = np.nan_to_num(sample.means(centred))
-    overall = (shares * means).sum(axis=1)
-    total = (shares * np.nan_to_num(sample.means(centred**2))).sum(axis=1) - overall**2
-    between = (shares * means**2).sum(axis=1) - overall**2
-    return Figure(metric, None, np.where(_varies(total, prices), np.maximum(between, 0) / total, 0), _UNIT)
+    metric, net = "demographic_unfairness", None
+    if within_age:
+        metric, prices, net = f"{metric}_within_age", sample.relative(prices), sample.members_net_of_cells
+    centred = prices - sample.weights @ prices / sample.weights.sum()
+    shares, means = sample.sizes / sample.sizes.sum(axis=1, keepdims=True), np.nan_to_num(sample.means(centred))
+    overall = (shares * means).sum(axis=1, keepdims=True)
+    total = (shares * np.nan_to_num(sample.means(centred**2))).sum(axis=1, keepdims=True) - overall**2
+    if not _varies(total[0, 0], prices):
+        return Figure(metric, None, np.zeros(len(total)), _UNIT)
+    # The measure is the squared length of these.
+    apart = np.nan_to_num((means - overall) * np.sqrt(shares / total))
+    length, own = float(np.linalg.norm(apart[0])), shares[0, sample.permutations.groups]
+    drawn = sample.permutations.means(centred, net)
+    between = (drawn - (drawn @ own)[:, None]) ** 2 @ own
+    test = upper_tail(np.append(length**2, between / total[0, 0])) if len(own) > 1 else np.nan
+    interval = length_interval(length, np.linalg.norm(apart[1:] - apart[0], axis=1), power=2)
+    return Figure(metric, None, np.array([length**2]), _UNIT, null=0, p_value=test, interval=interval)
 
 
 def proxy_discrimination(sample: Sample, prices: np.ndarray, best_estimates: np.ndarray) -> Figure:
@@ -91,7 +144,18 @@ def _unexplained(covariance: np.ndarray) -> float:
     return float(((corners @ weights / weights.sum()) ** 2).sum())
 
 
-def actual_to_expected(sample: Sample, actual: np.ndarray, expected: np.ndarray) -> Iterator[Figure]:
+def dispersion(weights: np.ndarray, actual: np.ndarray, expected: np.ndarray) -> float:
+    """The variance of a person's outcome over its mean. It is NaN if outcomes can be negative."""
+    is_count = actual.min() >= 0 and expected.min() >= 0
+    return float(weights**2 @ (actual - expected) ** 2 / (weights**2 @ expected)) if is_count else np.nan
+
+
+def actual_to_expected(sample: Sample, actual: np.ndarray, expected: np.ndarray, spread: float) -> Iterator[Figure]:
+    """A group that expects few events is judged as a Poisson count. `spread` is everyone's `dispersion`."""
     ratios = sample.means(actual) / sample.means(expected)
+    events = (expected @ sample.members) ** 2 / (spread * expected @ sample.members**2)
     for group in sample.groups:
-        yield Figure("actual_to_expected", group, ratios[:, group], is_ratio=True, null=1)
+        figure = Figure("actual_to_expected", group, ratios[:, group], is_ratio=True, null=1)
+        if 0 < events[group] < _FEW_EVENTS and sample.members[:, group].min() >= 0:
+            figure = small_groups.as_poisson(figure, events[group])
+        yield figure

@@ -5,16 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from fairterm.basis.membership import Membership
+from fairterm.basis.membership import Membership, Odds
 from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import UNKNOWN_GROUP, Population, label_key
 from fairterm.estimation.joint_fit import fit_membership
 from fairterm.estimation.noise import NoiseEstimate, estimate_noise
 from fairterm.experience.data import Experience, People
-from fairterm.experience.groups import Labels, Memberships, keep_probability
+from fairterm.experience.groups import ChanceFit, Labels, Memberships, keep_probability
 from fairterm.formula.factors import parse_factor
 from fairterm.study.parts import FitSettings
+
+_SCORES_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,35 @@ class GroupEstimates:
         others, chances = np.flatnonzero(~of_new.any(axis=1)), np.zeros((len(people), len(known)))
         chances[others] = self.chances(people.covariates[others])
         return Memberships((*self.labels.groups, *new), np.hstack([chances, of_new]), is_inferred=True)
+
+    def with_fit(self, memberships: Memberships, people: People, were_fitted: bool) -> Memberships:
+        """The same, with what the error of their chances depends on. Applicants were not fitted."""
+        unsure = memberships.chances.max(axis=1) < 1
+        if not unsure.any():
+            return memberships
+        fitted, membership = self.experience.people, self.membership
+        prior = Odds.at(membership.columns(fitted.covariates), membership.coefficients)
+        posterior = self.labels.posterior(np.exp(prior.log_chances))
+        with np.errstate(divide="ignore"):
+            # A record tells only as much as it narrows the chances.
+            untold = Odds(prior.columns, np.log(posterior)).information(fitted.weights)
+        penalty = np.diag(membership.prior_precision()) * fitted.weights.mean()
+        inverse = np.linalg.pinv(prior.information(fitted.weights) - untold + penalty, hermitian=True)
+        residuals = (posterior - np.exp(prior.log_chances))[:, 1:] * fitted.weights[:, None]
+        groups = [memberships.groups.index(group) for group in self.labels.groups[1:]]
+        fit = ChanceFit(groups, prior.columns, residuals, inverse, np.zeros_like(inverse))
+        for start in range(0, len(fitted), _SCORES_AT_ONCE):
+            scores = fit.scores(slice(start, start + _SCORES_AT_ONCE))
+            fit.score_variance[:] += scores.T @ scores
+        if were_fitted:
+            rows = people.frame.select("person_id").join(
+                fitted.frame.select("person_id").with_row_index("row"), "person_id", maintain_order="left"
+            )
+            return replace(memberships, fit=fit[rows["row"].to_numpy()])
+        # Someone of certain group may have a level that the fit never saw.
+        columns = np.zeros((len(people), prior.columns.shape[1]))
+        columns[unsure] = membership.columns(people.covariates[np.flatnonzero(unsure)])
+        return replace(memberships, fit=replace(fit, columns=columns, residuals=np.zeros((len(people), len(groups)))))
 
     def unbiased_memberships(self) -> Memberships:
         """For comparing outcomes. Chances that ignore the outcome would draw the groups' experience together."""

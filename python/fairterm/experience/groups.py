@@ -1,6 +1,6 @@
 """What the records say about people's groups, and randomized response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,12 +72,35 @@ def randomize(codes: np.ndarray, groups: int, keep: float, uniforms: np.ndarray)
 
 
 @dataclass(frozen=True)
+class ChanceFit:
+    """What the error of fitted chances depends on. It has coefficients by column and by each of the `groups`.
+
+    Those are positions among the chances. `columns` and the weighted `residuals` have a row for each person, and a
+    person who was not in the fit has no residual. `score_variance` is that of everyone who was.
+    """
+
+    groups: list[int]
+    columns: np.ndarray
+    residuals: np.ndarray
+    inverse_information: np.ndarray
+    score_variance: np.ndarray
+
+    def __getitem__(self, rows: Rows) -> "ChanceFit":
+        return replace(self, columns=self.columns[rows], residuals=self.residuals[rows])
+
+    def scores(self, rows: Rows) -> np.ndarray:
+        products = self.columns[rows, :, None] * self.residuals[rows, None, :]
+        return products.reshape(-1, len(self.inverse_information))
+
+
+@dataclass(frozen=True)
 class Memberships:
-    """`chances` are by person and group."""
+    """`chances` are by person and group. Without a `fit`, they are taken as known."""
 
     groups: tuple[str, ...]
     chances: np.ndarray
     is_inferred: bool
+    fit: ChanceFit | None = None
 
     @classmethod
     def as_recorded(cls, people: People) -> "Memberships":

@@ -1,11 +1,15 @@
 """Computations that fill several tables. Each table has its own node, which takes it with `one_table`."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 
 import pyarrow as pa
 
 from fairterm.audit.comparison import comparison_tables, rating_factors
 from fairterm.audit.figures import audit_tables
+from fairterm.audit.market import Market
+from fairterm.core.labels import Population
+from fairterm.estimation.groups import GroupEstimates
 from fairterm.estimation.mortality.tables import MortalityStudy, estimate_tables, load_fitted
 from fairterm.experience import durations
 from fairterm.experience.data import Experience
@@ -91,15 +95,29 @@ def audit_prices(
     people: Relation,
     applicants: Relation,
     policies: Relation,
+    rows: Relation,
     bases: Relation,
 ) -> dict[str, pa.Table]:
     """Of the people and policies it reads only the covariates, and of the bases only which covariates they rate."""
     study = load_study(resolved)
     candidates = by_population(load_priced(study, people, applicants), load_policies(study, policies))
     markets = read_markets(prices, chances, candidates, bool(study.protected.privacy)) if study.protected else ()
+
+    @cache
+    def estimates(population: Population) -> GroupEstimates:
+        histories, of_policies = load_experiences(study, people, rows.limit(0), policies)
+        return GroupEstimates(study, of_policies if population == "policies" else histories)
+
+    def with_fit(market: Market) -> Market:
+        if not market.memberships.is_inferred:
+            return market
+        were_fitted = market.population == "policies" or study.inputs.applicants is None
+        memberships = estimates(market.population).with_fit(market.memberships, market.buyers, were_fitted)
+        return replace(market, memberships=memberships)
+
     return audit_tables(
         study,
-        markets,
+        map(with_fit, markets),
         load_reference(groups),
         partial(rating_factors, load_bases(bases), study.attribute),
         partial(read_best_estimates, best_estimates),
