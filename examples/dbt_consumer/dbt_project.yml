@@ -16,4 +16,4 @@ vars:
     protected: {attribute: race}
     rates: {formula: age + sex + health}
     products:
-      care: {benefits: {disabled: 36000}, interest: 0.03}
+      care: {benefits: {disabled: 36000}, interest: 0.03, closure: straight}

@@ -17,8 +17,8 @@ rates:
     healthy: {dead: "ns(age, df=3) + hgb"}
 
 products:
-  illness_income: {benefits: {ill: 20000}, interest: 0.03, max_issue_age: 85}
-  whole_life: {death_benefit: 50000, interest: 0.03, max_issue_age: 85}
+  illness_income: {benefits: {ill: 20000}, interest: 0.03, closure: straight, max_issue_age: 85}
+  whole_life: {death_benefit: 50000, interest: 0.03, closure: straight, max_issue_age: 85}
 
 profiles:
   typical_70: {issue_age: 70, covariates: {hgb: 13.5, mspike: 1.2}}

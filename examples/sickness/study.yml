@@ -32,6 +32,7 @@ products:
     max_benefit_months: 24
     term: 5
     interest: 0.03
+    closure: straight
     issue_states: [at_work, off_work]
 
 profiles:

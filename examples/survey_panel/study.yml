@@ -44,4 +44,4 @@ rates:
   formula: age + sex + bmi
 
 products:
-  care: {benefits: {disabled: 36000}, interest: 0.03, min_issue_age: 50, max_issue_age: 80}
+  care: {benefits: {disabled: 36000}, interest: 0.03, closure: straight, min_issue_age: 50, max_issue_age: 80}

@@ -20,3 +20,6 @@ models:
       - name: adjustment
         data_type: double
         description: The factor of price parity and rebalancing that is in the price; otherwise 1.
+      - name: outside_range
+        data_type: string
+        description: The covariates that lie far outside those fitted, separated by commas; null if none does, or if the basis records no ranges, as with given rates.

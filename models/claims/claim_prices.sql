@@ -3,5 +3,6 @@ select
     product,
     policy_id,
     price,
-    adjustment
+    adjustment,
+    outside_range
 from {{ ref('fairterm', 'policy_prices') }}

@@ -50,6 +50,9 @@ models:
       - name: extrapolated_share
         data_type: double
         description: The share of the benefits' value that falls at ages outside those observed, or outside the person's own curves in a given table; null if the basis records no observed ages, as with given coefficients.
+      - name: outside_range
+        data_type: string
+        description: The covariates that lie far outside those fitted, separated by commas; null if none does, or if the basis records no ranges, as with given rates.
 
   - name: declined
     config: {tags: [needs_products]}
@@ -63,7 +66,7 @@ models:
       - *issue_state
       - name: reason
         data_type: string
-        description: "The first that applies: issue_age, issue_state, condition_unknown (a value is missing), condition, or sum_insured (missing or not positive)."
+        description: "The first that applies: issue_age, issue_state, condition_unknown (a value is missing), condition, sum_insured (missing or not positive), or outside_range (a covariate is far outside those fitted, and the product declines for that)."
 
   - name: state_occupancy
     config: {tags: [needs_profiles]}
@@ -204,6 +207,13 @@ models:
       - name: level_upper
         data_type: double
         description: Upper confidence bound of the net yearly premium.
+      - name: extrapolated_share
+        data_type: double
+        description: The share of the benefits' value that falls at ages outside those observed, as in premiums.
+      - &why_no_interval
+        name: why_no_interval
+        data_type: string
+        description: Why a premium or ratio has no finite bounds; null if it has them.
 
   - name: premium_intervals
     description: The portfolio's total premium and the gaps between groups, with the uncertainty of the fitted rates. The people are taken as fixed.
@@ -227,6 +237,7 @@ models:
       - name: upper
         data_type: double
         description: Its upper confidence bound.
+      - *why_no_interval
 
   - name: sensitivities
     config: {tags: [needs_products, needs_sensitivities]}

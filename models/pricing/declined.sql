@@ -24,6 +24,7 @@ decisions as (
             when conditions.meets_condition is null then 'condition_unknown'
             when not conditions.meets_condition then 'condition'
             when coalesce(conditions.sum_insured, 0) <= 0 then 'sum_insured'
+            when conditions.is_outside_range then 'outside_range'
         end as reason
     from conditions
     inner join people on conditions.person_id = people.person_id

@@ -5,6 +5,7 @@ select
     protected_group,
     value,
     lower,
-    upper
+    upper,
+    why_no_interval
 from {{ ref('fairterm', 'drawn_totals') }}
 order by basis, product, measure, protected_group

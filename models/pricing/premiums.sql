@@ -11,5 +11,6 @@ select
     gross_level_premium,
     sum_insured,
     adjustment,
-    extrapolated_share
+    extrapolated_share,
+    outside_range
 from {{ ref('fairterm', 'present_values') }}

@@ -10,6 +10,8 @@ select
     lower,
     upper,
     level_lower,
-    level_upper
+    level_upper,
+    extrapolated_share,
+    why_no_interval
 from {{ ref('fairterm', 'priced_grid') }}
 order by basis, product, profile, issue_age

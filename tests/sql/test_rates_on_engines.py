@@ -10,8 +10,10 @@ import numpy as np
 import polars as pl
 import pytest
 import sqlglot
+from fairterm.basis.plain import followed_ages
 from fairterm.core.errors import InputError
 from fairterm.pipeline.stored import Stored
+from fairterm.reporting.sql.cover import Cover
 from fairterm.reporting.sql.dialects import DIALECTS
 from fairterm.reporting.sql.rates import StudyInput, with_rates
 from fairterm.study.clocks import Clocks
@@ -319,3 +321,20 @@ def test_a_table_in_memory_is_priced_and_one_without_a_column_refused(warehouse)
     assert rates_in(rated.to_polars()) == pytest.approx(python_rates(warehouse, "cities", [{"city": "Straße"}]))
     with pytest.raises(InputError, match="needs the column 'city'"):
         warehouse[0].with_rates(ibis.memtable({"town": ["a"]}), "cities")
+
+
+def test_a_straight_tail_and_a_declined_row_are_as_in_python(warehouse, engine):
+    stored = warehouse[1]
+    (basis,) = stored.parts_of("curves")
+    rows = [{"age": 20}, {"age": 70}, {"age": 105}, {"x": 99.0, "dose": -1.0}]
+    engine.load(table_of(*({"dose": 2.0} | row for row in rows)))
+    reading = StudyInput(stored.study.inputs.people, stored.kinds, stored.study.clocks)
+    cover = Cover(followed_ages(basis), True, tuple(basis.ranges), tuple(basis.ranges))
+    table = with_rates(basis, engine.backend.table("t"), reading, DIALECTS[engine.dialect], cover)
+    found = engine.run(str(ibis.to_sql(table, dialect=DIALECTS[engine.dialect].backend))).sort("person_id")
+    people = as_people(pl.DataFrame([PERSON | {"dose": 2.0}])).covariates
+    clock = basis.clock.cells({"age": np.array([20, 70, 105])})
+    schedules = basis.straightened().schedules(basis.model.covered_transitions, people, clock)
+    expected = np.array([[*each(np.arange(3), np.zeros(3, int)), np.nan] for each in schedules]).T
+    assert rates_in(found) == pytest.approx(expected, rel=1e-9, nan_ok=True)
+    assert found["outside_range"].to_list() == [None, None, None, "x, dose"]

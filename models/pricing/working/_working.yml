@@ -24,4 +24,4 @@ models:
   - name: study_products
     description: The ages and states at which each long-term product is sold.
   - name: product_conditions
-    description: For each product and person to price, whether the condition holds, and the sum insured.
+    description: For each product and person to price, whether the condition holds, the sum insured, and whether a covariate is too far outside its range.

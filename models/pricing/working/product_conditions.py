@@ -1,5 +1,5 @@
 import pyarrow as pa
-from fairterm.pipeline.nodes import Dbt, Session, load_priced, load_study, node
+from fairterm.pipeline.nodes import Dbt, Session, load_history_bases, load_priced, load_study, node
 from fairterm.valuation.eligibility import condition_table
 
 
@@ -8,6 +8,6 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     resolved = dbt.ref("fairterm", "study_resolved")
     people = dbt.ref("fairterm", "included_people")
     applicants = dbt.ref("fairterm", "included_applicants")
-    dbt.ref("fairterm", "input_verdict")
+    bases = dbt.ref("fairterm", "bases")
     study = load_study(resolved)
-    return condition_table(study.products, load_priced(study, people, applicants))
+    return condition_table(study.products, load_priced(study, people, applicants), load_history_bases(bases))

@@ -13,6 +13,7 @@ from fairterm.basis.migrations import migrated
 from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import AnyRateModel, RateModel
 from fairterm.basis.predictors import RateSchedule
+from fairterm.basis.ranges import Range
 from fairterm.core.clock import AGE, YEAR, Clock
 from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError, StorageError
@@ -28,6 +29,7 @@ _CACHED_ROWS = 50_000
 class Basis(Frozen):
     """`last_year` is the latest calendar year in the data, where rates depend on the year. A basis that was given as a
     file keeps the method that made it as `origin`. Only the rates out of its `timed_states` depend on time in state.
+    `ranges` is None where they are not known: for given rates, and for a fit by an earlier release.
     """
 
     format_version: int = BASIS_FORMAT
@@ -40,6 +42,7 @@ class Basis(Frozen):
     origin: str | None = None
     clocks: Clocks = Clocks()
     timed_states: list[str] = []
+    ranges: list[Range] | None = None
 
     @model_validator(mode="wrap")
     @classmethod
@@ -94,12 +97,21 @@ class Basis(Frozen):
         return [name for name in dict.fromkeys(self.model.variables) if name not in ("issue_age", "issue_state")]
 
     @property
+    def lacks_ranges(self) -> bool:
+        """Whether it was fitted to covariates by a release that did not record how far they reach."""
+        return self.ranges is None and self.estimator is not None and bool(self.variables)
+
+    @property
     def frailty(self) -> Frailty | None:
         wrapper = self.model.part(WithFrailty)
         return wrapper.frailty if wrapper else None
 
     def with_model(self, model: RateModel) -> "Basis":
         return self.model_copy(update={"model": model})
+
+    def straightened(self) -> "Basis":
+        with self._named_in_errors():
+            return self.with_model(self.model.straightened())
 
     def by_group(self) -> list["Basis"]:
         """For each group, the basis that gives everyone that group's rates."""

@@ -9,6 +9,9 @@ from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import DRAW, EVERYONE, Grouping, RateModel, Wrapper
 from fairterm.basis.network import Network
 from fairterm.basis.predictors import Predictor, RateSchedule, averaged_by_transition, product
+from fairterm.basis.regression import Regression
+from fairterm.basis.tail import Straightening, Tail, no_tail
+from fairterm.core.clock import AGE
 from fairterm.core.covariates import Covariates
 from fairterm.core.families import Family
 from fairterm.core.labels import Transition
@@ -53,10 +56,26 @@ class Corrected(Wrapper):
         inner = self.inner.schedules(transitions, people, clock)
         return [product(own, factors[position]) for own, position in zip(inner, positions, strict=True)]
 
+    def straightened(self) -> RateModel:
+        if all(each.variable != AGE.name for each in self.network.curves):
+            return super().straightened()
+        if (regression := self.part(Regression)) is None:
+            raise no_tail("its network corrects no regression")
+        parts = dict(self) | {"inner": self.inner.straightened()}
+        return _StraightCorrected.model_construct(**parts, tails=regression.tails)
+
     def _corrections(self, people: Covariates, clock: Covariates) -> list[list[Predictor]]:
         """A draw of the parameters takes one member of the ensemble."""
         members = people.numbers(DRAW).astype(int) % len(self.network.members) if DRAW in people.columns else None
         return self.network.corrections(people, clock, members)
+
+
+class _StraightCorrected(Corrected):
+    tails: list[Tail]
+
+    def _corrections(self, people: Covariates, clock: Covariates) -> list[list[Predictor]]:
+        straightening = Straightening.of(self.tails, clock)
+        return straightening.applied(super()._corrections(people, straightening.clock))
 
 
 def corrected(model: RateModel, network: Network) -> RateModel:

@@ -73,6 +73,9 @@ class CredibilityFactors(RateModel):
     def covered_transitions(self) -> list[Transition]:
         return [each.transition for each in self.transitions]
 
+    def straightened(self) -> RateModel:
+        return self
+
     def schedules(self, transitions: Sequence[Transition], people: Covariates, clock: Covariates) -> list[RateSchedule]:
         by_transition = {each.transition: each for each in self.transitions}
         return [by_transition[each].schedule(people, clock) for each in transitions]

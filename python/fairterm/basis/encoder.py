@@ -10,6 +10,7 @@ from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import RateModel, Wrapper
 from fairterm.basis.network import Network
 from fairterm.basis.offset import Joined
+from fairterm.basis.ranges import Range
 from fairterm.basis.regression import Regression
 from fairterm.core.covariates import Covariates
 from fairterm.core.frozen import Array, Frozen
@@ -85,6 +86,7 @@ class EncoderFile(Frozen):
     format_version: int = BASIS_FORMAT
     encoder: Encoder
     categories: list[str]
+    ranges: list[Range] | None = None
 
 
 def _columns(terms: tuple[Term, ...], network: Network | None, people: Covariates) -> np.ndarray:

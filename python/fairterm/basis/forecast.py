@@ -44,6 +44,9 @@ class Forecast(RateModel):
     def observed_ages(self) -> tuple[int, int]:
         return self.table.first_age, self.table.first_age + len(next(iter(self.table.groups.values())).jump_off) - 1
 
+    def straightened(self) -> RateModel:
+        return self
+
     def schedules(self, transitions: Sequence[Transition], people: Covariates, clock: Covariates) -> list[RateSchedule]:
         if len(transitions) != 1:
             raise InputError("a forecast gives death rates alone, so `transitions` must be one move.")

@@ -8,6 +8,8 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from fairterm.basis.predictors import Predictor, RateSchedule
+from fairterm.basis.tail import no_tail
+from fairterm.core.clock import AGE
 from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError
 from fairterm.core.families import Family
@@ -81,6 +83,12 @@ class RateModel(Frozen):
         """For `closure: hold`, where holding the age within `observed_ages` is not enough."""
         return self
 
+    def straightened(self) -> "RateModel":
+        """For `closure: straight`. Rates that have no fitted curve in age stay as they are."""
+        if AGE.name in self.clock_variables:
+            raise no_tail(f"rates of the kind {self.kind!r} do not say where their data end")
+        return self
+
     def predictors(
         self, people: Covariates, clock: Covariates, grouping: Grouping = EVERYONE
     ) -> list[list[Predictor]] | None:
@@ -150,6 +158,9 @@ class Wrapper(RateModel):
 
     def held(self) -> RateModel:
         return self.around(self.inner.held())
+
+    def straightened(self) -> RateModel:
+        return self.around(self.inner.straightened())
 
     def schedules(self, transitions: Sequence[Transition], people: Covariates, clock: Covariates) -> list[RateSchedule]:
         return self.inner.schedules(transitions, self.inner_people(people), self.inner_clock(clock))

@@ -35,6 +35,9 @@ class Joined(Wrapper):
     def held(self) -> Self:
         return self.model_copy(update={"inner": _held_alone(self.inner), "given": _held_alone(self.given)})
 
+    def straightened(self) -> Self:
+        return self.model_copy(update={"inner": self.inner.straightened(), "given": self.given.straightened()})
+
     def predictors(self, people: Covariates, clock: Covariates, grouping: Grouping = EVERYONE) -> None:
         return None
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fairterm.basis.basis import Basis
 from fairterm.basis.frailty import Frailty, WithFrailty
 from fairterm.basis.mixture import Mixture
-from fairterm.basis.regression import LogLinear, Regression
+from fairterm.basis.regression import LogLinear, Regression, Straight
 from fairterm.core.errors import InputError
 from fairterm.core.families import Family
 
@@ -36,3 +36,9 @@ class PlainRates:
         if mixture and mixture.by == "covariates":
             raise InputError(f"basis {basis.name!r} infers groups from covariates, which has no SQL expression.")
         return cls(model.transitions, model.family, basis.model.clock_variables, mixture, basis.frailty)
+
+
+def followed_ages(basis: Basis) -> tuple[tuple[int, int], ...]:
+    """By transition, where `closure: straight` leaves the curve. It is empty if that changes nothing."""
+    straight = basis.straightened().model.part(Straight)
+    return tuple((each.first_age, each.last_age) for each in straight.tails) if straight else ()

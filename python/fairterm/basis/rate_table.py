@@ -77,6 +77,9 @@ class RateTable(RateModel):
     def held(self) -> "RateTable":
         return self.model_copy(update={"curves": [curve.held() for curve in self.curves]})
 
+    def straightened(self) -> RateModel:
+        return self
+
     def ages_given(self, people: Covariates) -> np.ndarray:
         """By person, the youngest and the oldest age that all of that person's own curves reach."""
         ends = np.tile([0, np.iinfo(np.int32).max], (len(people), 1))

@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import block_diag
 
-from fairterm.basis.model import DRAW, EVERYONE, Grouping, RateModel
+from fairterm.basis.model import DRAW, EVERYONE, Grouping, RateModel, Wrapper
 from fairterm.basis.predictors import Predictor, RateSchedule, averaged_by_transition
+from fairterm.basis.tail import Straightening, Tail, is_straight, no_tail
 from fairterm.core.clock import AXES, FRAILTY
 from fairterm.core.covariates import Covariates
 from fairterm.core.families import Family
@@ -52,6 +53,7 @@ class LogLinear(Frozen):
     terms: tuple[Term, ...]
     coefficients: list[float]
     fit: FitSummary | None = None
+    tail: Tail | None = None
 
     def names(self) -> list[str]:
         return [name for term in self.terms for name in term.names()]
@@ -92,6 +94,22 @@ class Regression(RateModel):
             return None
         return max(fit.youngest_age or 0 for fit in fits), min(fit.oldest_age or 0 for fit in fits)
 
+    @property
+    def is_straight(self) -> bool:
+        return all(is_straight(term) for each in self.transitions for term in each.terms)
+
+    @property
+    def tails(self) -> list[Tail]:
+        tails = [each.tail for each in self.transitions if each.tail]
+        if len(tails) < len(self.transitions):
+            raise no_tail("it is curved in age and was fitted by an earlier release")
+        return tails
+
+    def straightened(self) -> RateModel:
+        if self.is_straight or self.observed_ages is None:
+            return self
+        return Straight(kind="straight", inner=self, tails=self.tails)
+
     def predictors(self, people: Covariates, clock: Covariates, grouping: Grouping = EVERYONE) -> list[list[Predictor]]:
         attribute, predictors = grouping.attribute, [list[Predictor]() for _ in grouping.groups]
         for index in range(len(self.transitions)):
@@ -123,6 +141,22 @@ class Regression(RateModel):
     def _weighted_terms(self, index: int, people: Covariates) -> list[tuple[Term, np.ndarray]]:
         model = self.transitions[index]
         return [(term, np.array(model.coefficients[span])) for term, span in spans(model.terms)]
+
+
+class Straight(Wrapper):
+    """A regression under `closure: straight`. It is made for a valuation, and never stored."""
+
+    tails: list[Tail]
+
+    def predictors(self, people: Covariates, clock: Covariates, grouping: Grouping = EVERYONE) -> list[list[Predictor]]:
+        straightening = Straightening.of(self.tails, clock)
+        predictors = self.inner.predictors(people, straightening.clock, grouping)
+        assert predictors is not None
+        return straightening.applied(predictors)
+
+    def schedules(self, transitions: Sequence[Transition], people: Covariates, clock: Covariates) -> list[RateSchedule]:
+        rates = averaged_by_transition(self.predictors(people, clock), np.ones((1, 1)), self.distribution)
+        return [rates[self.covered_transitions.index(each)] for each in transitions]
 
 
 class _Drawn(Regression):

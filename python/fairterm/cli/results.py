@@ -73,12 +73,13 @@ def sql(
     table: Annotated[str, typer.Option(help="The table that holds the covariates and age.")] = "applicants",
     claims: Annotated[bool, typer.Option("--claims", help="The price of policies, where both kinds exist.")] = False,
     column: Annotated[list[str] | None, typer.Option(help="A column as the table spells it. May be repeated.")] = None,
+    product: Annotated[str | None, typer.Option(help="Follow this product's closure and outside_range.")] = None,
 ) -> None:
     """Print a basis's rates as a SQL query."""
     from fairterm.reporting.reading import connect
 
     with connect(warehouse) as connection:
-        print(connection.rate_sql(basis, dialect, table, claims=claims, columns=column or ()))
+        print(connection.rate_sql(basis, dialect, table, claims=claims, columns=column or (), product=product))
 
 
 @app.command()

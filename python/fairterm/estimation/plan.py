@@ -22,6 +22,8 @@ from fairterm.estimation.interfaces import FitTask, Job, estimator_of, method_of
 from fairterm.estimation.known_checks import check_usable
 from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.preparing import prepare
+from fairterm.estimation.ranges import learn_ranges
+from fairterm.estimation.tails import with_tails
 from fairterm.experience.data import Experience
 from fairterm.formula.terms import Formula
 from fairterm.study.bases import AttributeFit, BasisSettings
@@ -102,7 +104,7 @@ class FittingPlan:
         settings = self.study.bases[name]
         timed = self.study.timed_states(settings) if self.population == "people" else []
         timed += [state for basis in self.known.bases for state in basis.timed_states]
-        return Basis(
+        basis = Basis(
             name=name,
             method=settings.method,
             estimator=settings.estimator,
@@ -112,6 +114,7 @@ class FittingPlan:
             clocks=self.experience.clocks,
             timed_states=[state for state in self.study.states if state in timed],
         )
+        return basis.model_copy(update={"ranges": learn_ranges(self, basis.variables)})
 
     def estimate(self, jobs: tuple[Job, ...], settings: BasisSettings) -> RateModel:
         """The rates of the basis's estimator. Those by group come in a mixture that follows each person's record."""
@@ -122,7 +125,7 @@ class FittingPlan:
             settings.is_aware,
             settings.adversary_strength,
         )
-        model = self.once(key, lambda: estimator_of(settings).fit(task))
+        model = self.once(key, lambda: with_tails(estimator_of(settings).fit(task), task))
         if settings.is_aware and not model.part(Mixture):
             model = self.mixed(model, task.attribute_fit)
         return self.known.around(model)

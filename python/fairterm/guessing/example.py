@@ -24,7 +24,7 @@ def put_example(draft: Draft, reading: Reading, covariates: Sequence[Field]) -> 
     typical = int(np.median(start))
     term = int(np.clip(min(years, oldest + 1 - typical), 1, _LONGEST_TERM))
     last = max(oldest + 1 - term, typical)
-    product = _benefit(reading, first, term) | {"term": term, "interest": 0.03}
+    product = _benefit(reading, first, term) | {"term": term, "interest": 0.03, "closure": "straight"}
     # Whoever is alive at `max_age` dies in that year, so no cover may reach it.
     product |= {"min_issue_age": youngest, "max_issue_age": last, "max_age": last + term}
     evidence = (

@@ -11,6 +11,7 @@ from fairterm.basis.encoder import Encoded, EncoderFile
 from fairterm.basis.forecast import Forecast
 from fairterm.basis.life_table import LifeTable
 from fairterm.basis.model import RateModel
+from fairterm.basis.regression import Regression
 from fairterm.basis.variants import Variant
 from fairterm.core.clock import AGE, POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.errors import InputError, Problem, listing
@@ -91,7 +92,7 @@ def read_given(
     model = given.freeze([people.covariates for people in populations if len(people)])
     origins = {origin for origin, _ in given.timed_transitions}
     basis = _given_basis(study, name, model, timed_states=[state for state in study.states if state in origins])
-    return Given([basis], [*given.notes, *_unmet_notes(study, basis)])
+    return Given([basis], [*given.notes, *_unmet_notes(study, basis), *_curve_notes(study, basis)])
 
 
 def read_from_table(study: Study, name: str, source: RatesSource, tables: Tables) -> Given:
@@ -119,6 +120,17 @@ def _unmet_notes(study: Study, basis: Basis) -> Iterator[Problem]:
     else:
         return
     yield Problem(basis.name, "other_clocks", f"basis {basis.name!r} {reason}", "noted")
+
+
+def _curve_notes(study: Study, basis: Basis) -> Iterator[Problem]:
+    regression = basis.model.part(Regression)
+    is_asked = any(each.closure == "straight" for each in study.products.values())
+    if is_asked and regression and regression.observed_ages is None and not regression.is_straight:
+        message = (
+            f"basis {basis.name!r} has given coefficients and so no oldest observed age. Its curve in age is followed "
+            "to `max_age`, even under `closure: straight`."
+        )
+        yield Problem(basis.name, "extrapolated", message, "noted")
 
 
 def _declaration(clocks: Clocks, names: Iterable[str]) -> str:
@@ -164,6 +176,8 @@ def _from_file(study: Study, name: str, tables: Tables) -> Given:
                 f"{settings.file} was not fitted to what {settings.encoder} encodes. Use the matching one."
             )
         parts = [part.with_model(Encoded(inner=part.model, encoder=encoder.encoder)) for part in parts]
+        # The trusted party knows only the ranges of the representation.
+        parts = [part.model_copy(update={"ranges": encoder.ranges}) for part in parts]
         categories = categories + encoder.categories
     parts = [
         part.model_copy(update={"name": name, "method": "given", "origin": part.origin or part.method})
@@ -176,7 +190,7 @@ def _from_file(study: Study, name: str, tables: Tables) -> Given:
         )
     for part in parts:
         _check_fits_study(study, part, str(settings.file))
-    notes = [note for part in parts for note in _unmet_notes(study, part)]
+    notes = [note for part in parts for note in (*_unmet_notes(study, part), *_curve_notes(study, part))]
     return Given(parts, notes, _matching_adjustments(study, name, file, parts), categories)
 
 

@@ -181,7 +181,7 @@ def _check_adjustable(study: Study, offer: Offer, fitted: People) -> None:
 
 
 def _check_offer(study: Study, offer: Offer, unfitted: list[Basis], priced: People, findings: Findings) -> None:
-    name, buyers = offer.name, offer.buyers(priced)
+    name, buyers = offer.name, offer.buyers(priced, unfitted)
     if not isinstance(offer, LongTermOffer):
         for basis in unfitted if len(buyers) else ():
             offer.unit_prices(basis, buyers.covariates)

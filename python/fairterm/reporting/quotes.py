@@ -11,8 +11,8 @@ import polars as pl
 import pyarrow as pa
 from pydantic import ValidationError
 
-from fairterm.basis.adjustment import Adjustments
 from fairterm.basis.basis import Basis
+from fairterm.basis.ranges import outside_sentences
 from fairterm.core.databases import open_database
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import Population, header_key, spelled_as
@@ -30,8 +30,10 @@ from fairterm.study.changing import source_to_price
 from fairterm.study.loading import describe_faults
 from fairterm.study.model import Study
 from fairterm.study.sources import WAVE, Inputs, Source
+from fairterm.valuation.eligibility import declining_ranges
+from fairterm.valuation.offers import long_term_offers
 from fairterm.valuation.one_year import claim_price_frame
-from fairterm.valuation.premiums import DECLINED, PREMIUMS, declined_frame, pair_up, price
+from fairterm.valuation.premiums import DECLINED, PREMIUMS, declined_frame, pair_up, pair_with_bases, price
 
 _EXAMPLES = 5
 
@@ -69,9 +71,15 @@ class _Applicants:
             .otherwise(pl.col("clock_fault") + ". Correct the row.")
         )
 
-    def priced(self, study: Study, bases: list[Basis], adjustments: Adjustments, people: People) -> Quotes:
-        prices = [price(each).premiums for each in pair_up(study, bases, adjustments, people, None)]
-        return Quotes(pl.concat([PREMIUMS.to_frame(), *prices]), declined_frame(study, people), [])
+    def priced(self, study: Study, bases: list[Basis], stored: Stored, people: People) -> Quotes:
+        deciding = self.deciding(study, stored)
+        buyers = {offer.name: offer.buyers(people, deciding) for offer in long_term_offers(study)}
+        prices = [price(each).premiums for each in pair_with_bases(study, bases, stored.adjustments, buyers)]
+        return Quotes(pl.concat([PREMIUMS.to_frame(), *prices]), declined_frame(study, people, deciding), [])
+
+    def deciding(self, study: Study, stored: Stored) -> list[Basis]:
+        """The bases outside whose ranges someone is declined: as in a build all of them, whichever are quoted."""
+        return stored.bases if any(each.outside_range == "decline" for each in study.products.values()) else []
 
 
 class _Policies(_Applicants):
@@ -90,8 +98,12 @@ class _Policies(_Applicants):
     def row_fault(self) -> pl.Expr:
         return pl.lit(None, pl.String)
 
-    def priced(self, study: Study, bases: list[Basis], adjustments: Adjustments, people: People) -> Quotes:
-        return Quotes(claim_price_frame(pair_up(study, bases, adjustments, None, people)), DECLINED.to_frame(), [])
+    def priced(self, study: Study, bases: list[Basis], stored: Stored, people: People) -> Quotes:
+        pricings = pair_up(study, bases, stored.adjustments, None, people)
+        return Quotes(claim_price_frame(pricings), DECLINED.to_frame(), [])
+
+    def deciding(self, study: Study, stored: Stored) -> list[Basis]:
+        return []
 
 
 def quote(
@@ -129,8 +141,15 @@ def quote(
         inputs = Inputs.model_construct(applicants=source, policies=source)
         study = stored.study.model_copy(update={"inputs": inputs, "products": terms})
         chosen, notes = _usable_bases(stored, bases, buyers, source, header)
-        people = _read(stored, study, buyers, chosen, tables, notes)
-    return replace(buyers.priced(study, chosen, stored.adjustments, people), notes=notes)
+        deciding = buyers.deciding(study, stored)
+        limits = [each for product in terms.values() for each in declining_ranges(product, deciding)]
+        people = _read(stored, study, buyers, chosen, [each.covariate for each in limits], tables, notes)
+    notes += outside_sentences([*(each for basis in chosen for each in basis.ranges or ()), *limits], people.covariates)
+    if unchecked := [basis.name for basis in chosen if basis.lacks_ranges]:
+        notes.append(
+            f"`outside_range` is not checked on {listing(unchecked)}: an earlier release fitted it, and kept no ranges."
+        )
+    return replace(buyers.priced(study, chosen, stored, people), notes=notes)
 
 
 def _register(database: duckdb.DuckDBPyConnection, applicants: Any) -> None:
@@ -197,14 +216,21 @@ def _usable_bases(
 
 
 def _read(
-    stored: Stored, study: Study, buyers: _Applicants, bases: list[Basis], tables: Tables, notes: list[str]
+    stored: Stored,
+    study: Study,
+    buyers: _Applicants,
+    bases: list[Basis],
+    limited: list[str],
+    tables: Tables,
+    notes: list[str],
 ) -> People:
-    """Only what these bases and products use."""
+    """Only what these bases and products use, and the covariates that are `limited` to their ranges."""
     used = [
         name for name in dict.fromkeys(name for each in bases for name in each.variables) if name != study.attribute
     ]
     conditions = [Expression.parse(each.condition).variables for each in study.products.values() if each.condition]
     others = {name for names in conditions for name in names} | {each.sum_insured for each in study.products.values()}
+    others.update(limited)
     others_needed = [
         name for name in stored.needs.for_rates + stored.needs.for_conditions if name in others - set(used)
     ]

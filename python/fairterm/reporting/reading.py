@@ -12,6 +12,7 @@ from fairterm.core.errors import InputError, listing
 from fairterm.inputs.raw import find_columns
 from fairterm.pipeline.connections import open_warehouse
 from fairterm.pipeline.stored import Stored
+from fairterm.reporting.sql.cover import Cover
 from fairterm.reporting.sql.derived import operand_columns
 from fairterm.reporting.sql.dialects import DIALECTS, dialect_of
 from fairterm.reporting.sql.rates import StudyInput, find_column, needed_columns, with_rates
@@ -48,11 +49,11 @@ class Connection:
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.list_tables()]
 
-    def with_rates(self, table: Any, basis: str, *, claims: bool = False) -> Any:
+    def with_rates(self, table: Any, basis: str, *, claims: bool = False, product: str | None = None) -> Any:
         """Any backend's ibis table of covariates and `age`, with a column for each of the basis's rates."""
         stored = Stored.load(self._database)
         chosen = stored.part_of(basis, claims)
-        return with_rates(chosen, table, _reading(stored, chosen), dialect_of(table))
+        return with_rates(chosen, table, _reading(stored, chosen), dialect_of(table), Cover.of(stored, chosen, product))
 
     def rate_sql(
         self,
@@ -62,18 +63,21 @@ class Connection:
         *,
         claims: bool = False,
         columns: Sequence[str] = (),
+        product: str | None = None,
     ) -> str:
         """A query that adds the rates to the columns that they need of `table`.
 
         `columns` are those of the table's own names that differ from the study's, as `BMI` does from `bmi`. A derived
         column is worked out if they include its operands.
+
+        The rates follow the `closure` and `outside_range` of a `product`.
         """
         if dialect not in DIALECTS:
             raise InputError(f"{dialect!r} is not one of the dialects {listing(DIALECTS)}.")
         stored, engine = Stored.load(self._database), DIALECTS[dialect]
         chosen = stored.part_of(basis, claims)
-        reading = _reading(stored, chosen)
-        names = ["policy_id" if chosen.population == "policies" else "person_id", *needed_columns(chosen)]
+        reading, cover = _reading(stored, chosen), Cover.of(stored, chosen, product)
+        names = ["policy_id" if chosen.population == "policies" else "person_id", *needed_columns(chosen, cover)]
         offered = [*columns, *(engine.stored_name(name) for name in names if not find_columns("", columns, [name]))]
         derived = reading.derivations(names, offered)
         plain = [name for name in names if name not in derived]
@@ -84,7 +88,7 @@ class Connection:
         source = ibis.table(dict.fromkeys(header, "string"), name=name, **place)
         # ibis's compiler for Spark reads an option that only its pyspark backend sets.
         ibis.options.pyspark = ibis.options.pyspark or _SparkOptions()
-        return str(ibis.to_sql(with_rates(chosen, source, reading, engine), dialect=engine.backend))
+        return str(ibis.to_sql(with_rates(chosen, source, reading, engine, cover), dialect=engine.backend))
 
     def close(self) -> None:
         self._database.close()

@@ -68,7 +68,9 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
     fair = {"method": "discrimination_free", "interactions": encoder.names if is_claims else []}
     rest = {"protected": {"attribute": attribute}, "bases": {"fair": fair}}
     text = yaml.safe_dump(settings | {"inputs": inputs} | model | rest, sort_keys=False, allow_unicode=True)
-    write_text(EncoderFile(encoder=encoder, categories=stored.categories).model_dump_json(), encoder_file)
+    write_text(
+        EncoderFile(encoder=encoder, categories=stored.categories, ranges=basis.ranges).model_dump_json(), encoder_file
+    )
     with whole(folder) as written:
         written.mkdir()
         (written / "study.yml").write_text(_HEADING.format(key=key) + text, encoding="utf-8")

@@ -27,6 +27,10 @@ class Source:
         """Whether it exists and has rows. The tables of a subject that the study does not use may do either."""
         return table in self.tables and self(f"select 1 from {table} limit 1").height > 0
 
+    def has_column(self, table: str, column: str) -> bool:
+        """A warehouse of an earlier format lacks some."""
+        return column in self.database.table(table).columns
+
     @cached_property
     def tables(self) -> list[str]:
         """The published ones. A user's table under such a name is not among them."""

@@ -26,6 +26,7 @@ _PRODUCT_KEYS = {
     "min_issue_age",
     "max_issue_age",
     "condition",
+    "outside_range",
 }
 COUNTS_BY_STATE = "depends on time in state, but a pool counts its members by state alone."
 _MOST_PATH_CELLS = 20_000_000

@@ -12,6 +12,7 @@ from fairterm.study.base import Age, ConditionText, Name, Names, Section, Yearly
 Amount = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Years = Annotated[int, Field(ge=1, le=limits.PRICING_AGE)]
+Closure = Literal["extend", "hold", "straight"]
 
 _STEPS = {"annual": 1, "quarterly": 4, "monthly": 12, "continuous": 12}
 # Each may be given in months or in days.
@@ -59,11 +60,12 @@ class Product(Section):
     interest: YearlyRate | None = None
     yield_curve: dict[Annotated[float, Field(gt=0)], YearlyRate] = {}
     max_age: Age = 110
-    closure: Literal["extend", "hold"] = "extend"
+    closure: Closure = "extend"
     issue_states: Names = []
     min_issue_age: Age = 0
     max_issue_age: Age | None = None
     condition: ConditionText | None = None
+    outside_range: Literal["price", "decline"] = "price"
 
     @property
     def steps(self) -> int:
@@ -142,6 +144,7 @@ class Profile(Section):
     time_in_state: float = Field(0, ge=0)
     policy_year: Years = 1
     max_age: Age = 110
+    closure: Closure = "extend"
     covariates: dict[Name, Name] = {}
 
     @model_validator(mode="after")

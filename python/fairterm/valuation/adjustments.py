@@ -39,7 +39,7 @@ def learn_adjustments(
             settings = study.bases[basis.name]
             if settings.method != "price_parity" and not settings.rebalance:
                 continue
-            buyers = offer.buyers(fitted[offer.population])
+            buyers = offer.buyers(fitted[offer.population], own)
             given = imported.get((basis.name, offer.name), Adjustment())
             adjustment = Adjustment(
                 parity=given.parity or learn_parity(offer, basis, buyers, str(study.attribute), settings.strength)

@@ -1,25 +1,32 @@
 """A basis's rates for people as they age from issue. An absent or runaway rate is an error, never a price."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 
 from fairterm.basis.basis import Basis
+from fairterm.basis.ranges import outside_sentences
 from fairterm.core import limits
 from fairterm.core.clock import AGE, POLICY_YEAR, TIME_IN_STATE, YEAR
 from fairterm.core.covariates import Covariates, Rows
 from fairterm.core.errors import InputError
 from fairterm.core.labels import number_label, transition_label
 from fairterm.study.parts import CoverSettings
+from fairterm.study.products import Closure
 
 _REMEDIES = {
     "extend": "Add that age, or narrow the ages priced. Before the first age or after the last, the product's "
     "`closure: hold` keeps the nearest rate. A table's `between_ages` fills the ages that it skips.",
     "hold": "Add that age: `closure: hold` does not fill the ages that a table skips, but holds only beyond its ends. "
     "To fill them, set the table's `between_ages` to hold, nearest or interpolate.",
-    None: "Add that age, or narrow the profile's `issue_age` and `max_age`: a product's `closure` does not apply here.",
+    "straight": "Add that age, or narrow the ages priced: `closure: straight` goes on from a fitted curve, and takes a "
+    "table as it is given. `closure: hold` keeps a table's nearest rate, and its `between_ages` fills the "
+    "ages that it skips.",
 }
+_PROFILE_REMEDY = (
+    "Add that age, or narrow the profile's `issue_age` and `max_age`: a product's `closure` does not apply here, but "
+    "the profile can have its own."
+)
 
 
 def issue_year(study: CoverSettings, basis: Basis) -> int:
@@ -32,7 +39,7 @@ def issue_year(study: CoverSettings, basis: Basis) -> int:
 class CohortRates:
     """For each person's first `years` policy years, which are counted from 0.
 
-    `closure` is the product's; a profile has none. Under `hold`, a rate beyond the observed ages is that of the nearest
+    `closure` is the product's, or the profile's. Under `hold`, a rate beyond the observed ages is that of the nearest
     observed age, and each curve of a table has its own.
     """
 
@@ -42,9 +49,11 @@ class CohortRates:
         basis: Basis,
         people: Covariates,
         years: np.ndarray,
-        closure: Literal["extend", "hold"] | None = None,
+        closure: Closure,
+        of_profile: bool = False,
     ) -> None:
         self._study, self._basis, self._people, self._closure = study, basis, people, closure
+        self._of_profile = of_profile
         issue_ages, policy_years, self._cohort = _cohorts(people)
         longest = np.zeros(len(issue_ages), int)
         np.maximum.at(longest, self._cohort, years)
@@ -57,6 +66,8 @@ class CohortRates:
             basis = basis.with_model(basis.model.held())
             if basis.model.observed_ages:
                 values[AGE.name] = np.clip(values[AGE.name], *basis.model.observed_ages)
+        elif closure == "straight":
+            basis = basis.straightened()
         bands = basis.bands
         values[TIME_IN_STATE.name] = np.array(bands)[:, None, None]
         self._clock, cells = basis.clock.distinct_cells(values)
@@ -102,12 +113,33 @@ class CohortRates:
         where = " and ".join(f"{name} {number_label(self._clock.numbers(name)[cell])}" for name in axes)
         place = f"{transition_label(self._study.transition_list[index])} at {where} for {self._people.noun} {who!r}"
         if np.isnan(rates[band, position]):
-            return InputError(f"basis {self._basis.name!r} has no rate of {place}. {_REMEDIES[self._closure]}")
+            remedy = _PROFILE_REMEDY if self._of_profile and self._closure == "extend" else _REMEDIES[self._closure]
+            return InputError(f"basis {self._basis.name!r} has no rate of {place}. {remedy}")
+        person = self._people[np.arange(len(self._people))[rows][[position]]]
         return InputError(
             f"basis {self._basis.name!r} gives {place} a rate of {rates[band, position]:.3g} a year, above the limit "
-            f"of {limits.RATE_PER_YEAR:,}. Check that person's covariates and their units, and how the formula "
-            "extrapolates to that age."
+            f"of {limits.RATE_PER_YEAR:,}. {self._cause(person, int(self._clock.numbers(AGE.name)[cell]))}"
         )
+
+    def _cause(self, person: Covariates, age: int) -> str:
+        owner = "profile" if self._of_profile else "product"
+        if outside := list(outside_sentences(self._basis.ranges or (), person)):
+            remedy = "" if self._of_profile else ", or give the product `outside_range: decline`"
+            return f"{' '.join(outside)} Check the value and its units{remedy}."
+        of_person = "Check that person's covariates and their units"
+        observed = self._basis.observed_ages(person)
+        if observed is None:
+            return f"{of_person}, and how the formula extrapolates to that age."
+        (youngest, oldest), is_straight = observed[0], self._closure == "straight"
+        others = "" if is_straight else "`closure: straight` or "
+        if self._closure != "hold" and not youngest <= age <= oldest:
+            ages = "lower its `max_age`" if age > oldest else "raise the youngest issue age"
+            return (
+                f"The data cover ages {youngest} to {oldest}, and the formula runs away beyond them. Give the {owner} "
+                f"{others}`closure: hold`, or {ages}."
+            )
+        thin = "" if is_straight else f" If few were observed at that age, give the {owner} `closure: straight`."
+        return f"{of_person}.{thin}" if self._basis.variables else f"Simplify the formula's terms in age.{thin}"
 
 
 def _cohorts(people: Covariates) -> tuple[np.ndarray, np.ndarray | int, np.ndarray]:

@@ -1,18 +1,27 @@
 """Who may buy a product, and for how much."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from fairterm.basis.basis import Basis
+from fairterm.basis.ranges import Range, is_outside
+from fairterm.core.errors import InputError
 from fairterm.experience.data import People
 from fairterm.formula.expressions import Expression, quote_name
 from fairterm.study.graph import StateGraph
 from fairterm.study.products import Product
 
 _CONDITIONS = pl.Schema(
-    {"product": pl.String, "person_id": pl.String, "meets_condition": pl.Boolean, "sum_insured": pl.Float64}
+    {
+        "product": pl.String,
+        "person_id": pl.String,
+        "meets_condition": pl.Boolean,
+        "sum_insured": pl.Float64,
+        "is_outside_range": pl.Boolean,
+    }
 )
 
 
@@ -23,16 +32,27 @@ def sums_insured(product: Product, people: People) -> np.ndarray:
     return Expression.parse(quote_name(product.sum_insured)).numbers(people.covariates)
 
 
-def condition_table(products: Mapping[str, Product], people: People) -> pa.Table:
+def declining_ranges(product: Product, bases: Sequence[Basis]) -> list[Range]:
+    """Those of all the study's bases, so that the same people buy on each and their prices can be compared."""
+    own = [basis for basis in bases if basis.population == "people" and product.outside_range == "decline"]
+    if lacking := [basis.name for basis in own if basis.lacks_ranges]:
+        raise InputError(
+            f"basis {lacking[0]!r} was fitted by an earlier release, which kept no ranges of its covariates, so "
+            "`outside_range: decline` cannot be applied. Fit and export it again, or state limits in a `condition`."
+        )
+    return list(dict.fromkeys(each for basis in own for each in basis.ranges or ()))
+
+
+def condition_table(products: Mapping[str, Product], people: People, bases: Sequence[Basis] = ()) -> pa.Table:
     """What the SQL model `declined` cannot work out, as it takes the expression language."""
     frames = [
-        _with_conditions(product, people).with_columns(product=pl.lit(name)).select(_CONDITIONS.names())
+        _with_conditions(product, people, bases).with_columns(product=pl.lit(name)).select(_CONDITIONS.names())
         for name, product in products.items()
     ]
     return pl.concat([_CONDITIONS.to_frame(), *frames]).to_arrow()
 
 
-def _with_conditions(product: Product, people: People) -> pl.DataFrame:
+def _with_conditions(product: Product, people: People, bases: Sequence[Basis]) -> pl.DataFrame:
     """`meets_condition` and `sum_insured` are null where a value is missing."""
     truth = np.ones(len(people))
     if product.condition and len(people):
@@ -40,6 +60,7 @@ def _with_conditions(product: Product, people: People) -> pl.DataFrame:
     return people.frame.with_columns(
         meets_condition=pl.Series(truth, dtype=pl.Float64).fill_nan(None) != 0,
         sum_insured=pl.Series(sums_insured(product, people), dtype=pl.Float64).fill_nan(None),
+        is_outside_range=pl.Series(is_outside(declining_ranges(product, bases), people.covariates)),
     )
 
 
@@ -47,7 +68,7 @@ def issue_states(study: StateGraph, product: Product) -> list[str]:
     return product.issue_states or study.states[:1]
 
 
-def decline_reasons(study: StateGraph, product: Product, people: People) -> pl.Series:
+def decline_reasons(study: StateGraph, product: Product, people: People, bases: Sequence[Basis]) -> pl.Series:
     """For each person the first reason against the product, or null if there is none. `declined.sql` must agree."""
     reason = (
         pl.when(~pl.col("issue_age").is_between(product.min_issue_age, product.oldest_issue_age))
@@ -60,10 +81,12 @@ def decline_reasons(study: StateGraph, product: Product, people: People) -> pl.S
         .then(pl.lit("condition"))
         .when(pl.col("sum_insured").fill_null(0) <= 0)
         .then(pl.lit("sum_insured"))
+        .when("is_outside_range")
+        .then(pl.lit("outside_range"))
     )
-    return _with_conditions(product, people).select(reason.alias("reason")).to_series()
+    return _with_conditions(product, people, bases).select(reason.alias("reason")).to_series()
 
 
-def eligible(study: StateGraph, product: Product, people: People) -> People:
-    rows = np.flatnonzero(decline_reasons(study, product, people).is_null())
+def eligible(study: StateGraph, product: Product, people: People, bases: Sequence[Basis]) -> People:
+    rows = np.flatnonzero(decline_reasons(study, product, people, bases).is_null())
     return people if len(rows) == len(people) else people[rows]

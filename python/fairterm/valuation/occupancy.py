@@ -45,7 +45,14 @@ def occupancy_table(study: PricingSettings, bases: Sequence[Basis], people: Peop
 def profile_rates(study: PricingSettings, basis: Basis, name: str, people: People) -> dict[int, list[np.ndarray]]:
     """By age, the rates of each transition in each band of time in state."""
     ages = range(study.profiles[name].issue_age, study.profiles[name].max_age + 1)
-    rates = CohortRates(study, basis, profile_covariates(study, name, people), np.array([len(ages)]))
+    rates = CohortRates(
+        study,
+        basis,
+        profile_covariates(study, name, people),
+        np.array([len(ages)]),
+        study.profiles[name].closure,
+        of_profile=True,
+    )
     return {age: rates.by_band(year, slice(None)) for year, age in enumerate(ages)}
 
 

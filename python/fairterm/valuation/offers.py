@@ -1,7 +1,7 @@
 """What the audit and the price adjustments need to know of a product, whether it runs for life or for a year."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, TypeVar
 
@@ -41,7 +41,8 @@ class Offer(ABC):
         return next(item for item in items if self.takes(item))
 
     @abstractmethod
-    def buyers(self, people: People) -> People: ...
+    def buyers(self, people: People, bases: Sequence[Basis] = ()) -> People:
+        """Without the study's `bases`, no one is declined for being outside their ranges."""
 
     @abstractmethod
     def sizes(self, buyers: People) -> np.ndarray:
@@ -62,8 +63,8 @@ class LongTermOffer(Offer):
     contract: Contract
     population = "people"
 
-    def buyers(self, people: People) -> People:
-        return eligible(self.contract.study, self.contract.product, people)
+    def buyers(self, people: People, bases: Sequence[Basis] = ()) -> People:
+        return eligible(self.contract.study, self.contract.product, people, bases)
 
     def sizes(self, buyers: People) -> np.ndarray:
         return buyers.weights * sums_insured(self.contract.product, buyers)
@@ -80,7 +81,7 @@ class LongTermOffer(Offer):
 class OneYearOffer(Offer):
     population = "policies"
 
-    def buyers(self, people: People) -> People:
+    def buyers(self, people: People, bases: Sequence[Basis] = ()) -> People:
         return people
 
     def sizes(self, buyers: People) -> np.ndarray:

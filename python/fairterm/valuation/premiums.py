@@ -9,12 +9,13 @@ import pyarrow as pa
 
 from fairterm.basis.adjustment import Adjustment, Adjustments
 from fairterm.basis.basis import Basis
+from fairterm.basis.ranges import outside_names
 from fairterm.experience.data import People
 from fairterm.study.parts import PricingSettings
 from fairterm.valuation.contract import Contract
 from fairterm.valuation.eligibility import decline_reasons, sums_insured
 from fairterm.valuation.offers import LongTermOffer, Offer, offers
-from fairterm.valuation.present_values import Timeline, Values, benefits_outside
+from fairterm.valuation.present_values import Timeline, Values, extrapolated_shares
 from fairterm.valuation.projection import Flows, project
 
 _PERSON = {"product": pl.String, "person_id": pl.String, "issue_age": pl.Int32, "issue_state": pl.String}
@@ -29,7 +30,7 @@ _FIGURES = [
     "extrapolated_share",
 ]
 YEARLY = ["in_force", "net_premiums", "gross_premiums", "benefits", "expenses", "reserve"]
-PREMIUMS = pl.Schema({"basis": pl.String, **_PERSON, **dict.fromkeys(_FIGURES, pl.Float64)})
+PREMIUMS = pl.Schema({"basis": pl.String, **_PERSON, **dict.fromkeys(_FIGURES, pl.Float64), "outside_range": pl.String})
 DECLINED = pl.Schema({**_PERSON, "reason": pl.String})
 _BY_YEAR = pl.Schema({"policy_year": pl.Int32, **dict.fromkeys(YEARLY, pl.Float64)})
 _CASH_FLOWS = pl.Schema([("basis", pl.String()), ("product", pl.String()), *_BY_YEAR.items()])
@@ -76,7 +77,7 @@ def pair_up(
     populations, buyers = {"people": people, "policies": policies}, {}
     for offer in offers(study):
         if (candidates := populations[offer.population]) is not None:
-            buyers[offer.name] = offer.buyers(candidates)
+            buyers[offer.name] = offer.buyers(candidates, bases)
     return pair_with_bases(study, bases, adjustments, buyers)
 
 
@@ -106,13 +107,9 @@ def price(pricing: Pricing) -> Priced:
         if adjustment.parity:
             factors = adjustment.factors(offer, basis, people[rows], values.benefits)
         premiums = values.premiums(contract, sums[rows] * factors)
-        share = np.full(len(rows), np.nan)
-        if observed is not None:
-            first, last = observed[rows].T - ages[rows]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                share = benefits_outside(contract, flows, first, last) / values.benefits
+        share = extrapolated_shares(contract, flows, values, observed, ages)
         others = {"premium_annuity": values.annuity, "sum_insured": sums[rows], "adjustment": factors}
-        named = premiums | others | {"extrapolated_share": np.minimum(share, 1)}
+        named = premiums | others | {"extrapolated_share": share}
         figures[:, rows] = [named[name] for name in _FIGURES]
         of_chunk = _cash_flows(contract, flows, premiums, sums[rows], buyers.weights[rows])
         years = max(years, of_chunk.shape[1])
@@ -121,7 +118,9 @@ def price(pricing: Pricing) -> Priced:
     columns = [pl.Series(name, column, nan_to_null=True) for name, column in zip(_FIGURES, figures, strict=True)]
     cash_flows = pl.DataFrame(dict(zip(_BY_YEAR, [np.arange(years) + 1, *yearly[:, :years]], strict=True)), _BY_YEAR)
     return Priced(
-        buyers.frame.with_columns(*columns, **names).select(PREMIUMS.names()),
+        buyers.frame.with_columns(*columns, outside_names(basis.ranges or (), people), **names).select(
+            PREMIUMS.names()
+        ),
         cash_flows.with_columns(**names).select(_CASH_FLOWS.names()),
     )
 
@@ -159,10 +158,10 @@ def priced_tables(pricings: Sequence[Pricing]) -> dict[str, pa.Table]:
     }
 
 
-def declined_frame(study: PricingSettings, people: People) -> pl.DataFrame:
+def declined_frame(study: PricingSettings, people: People, bases: Sequence[Basis] = ()) -> pl.DataFrame:
     """For quotes. A build has the same from the SQL model `declined`."""
     frames = [
-        people.frame.with_columns(product=pl.lit(name), reason=decline_reasons(study, product, people))
+        people.frame.with_columns(product=pl.lit(name), reason=decline_reasons(study, product, people, bases))
         .drop_nulls("reason")
         .select(DECLINED.names())
         for name, product in study.products.items()

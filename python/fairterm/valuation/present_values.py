@@ -75,7 +75,18 @@ class Values:
         }
 
 
-def benefits_outside(contract: Contract, flows: Flows, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+def extrapolated_shares(
+    contract: Contract, flows: Flows, values: Values, observed: np.ndarray | None, issue_ages: np.ndarray
+) -> np.ndarray:
+    """Of the people in `flows`. The `observed` ages and the `issue_ages` are everyone's."""
+    if observed is None:
+        return np.full(len(flows.rows), np.nan)
+    first, last = observed[flows.rows].T - issue_ages[flows.rows]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.minimum(_benefits_outside(contract, flows, first, last) / values.benefits, 1)
+
+
+def _benefits_outside(contract: Contract, flows: Flows, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     """The present value of the benefits before each person's policy year `first` and after the year `last`."""
     time = Timeline.of(contract, len(flows.income))
     # People with the same two years share their weights, and are many to a pair.

@@ -17,21 +17,24 @@ from fairterm.study.parts import PricingSettings
 from fairterm.valuation.contract import Contract
 from fairterm.valuation.eligibility import sums_insured
 from fairterm.valuation.premiums import Pricing
-from fairterm.valuation.present_values import present_values
+from fairterm.valuation.present_values import Values, extrapolated_shares, present_values
 from fairterm.valuation.profiles import profile_covariates
-from fairterm.valuation.uncertainty import drawn, interval
+from fairterm.valuation.projection import project
+from fairterm.valuation.uncertainty import drawn, interval, why_no_interval
 
 _KEY = {"basis": pa.string(), "product": pa.string()}
 _PREMIUMS = ["single_premium", "level_premium", "gross_single_premium", "gross_level_premium"]
 _BOUNDS = dict.fromkeys(["lower", "upper"], pa.float64())
+_WHY = {"why_no_interval": pa.string()}
+_UNDER_PARITY = "Price parity is learned anew on each fit, which draws of the rates alone do not show."
 _CARD_AGE_STEP = 5
 # Draws are priced on a sample of each group, since only their spread relative to the sample's own price is used.
 _SAMPLED_PER_GROUP = 100
 
 
 def rate_card_table(study: PricingSettings, pricings: Sequence[Pricing], people: People) -> pa.Table:
-    figures = dict.fromkeys([*_PREMIUMS, *_BOUNDS, "level_lower", "level_upper"], pa.float64())
-    schema = _KEY | {"profile": pa.string(), "issue_age": pa.int32()} | figures
+    figures = dict.fromkeys([*_PREMIUMS, *_BOUNDS, "level_lower", "level_upper", "extrapolated_share"], pa.float64())
+    schema = _KEY | {"profile": pa.string(), "issue_age": pa.int32()} | figures | _WHY
     return arrow_table(schema, (row for pricing in pricings for row in _rate_cards(study, pricing, people)))
 
 
@@ -47,9 +50,19 @@ def _rate_cards(study: PricingSettings, pricing: Pricing, people: People) -> Ite
                 pricing.contract, pricing.adjustment.factors(offer, basis, cells, values.benefits)
             )
             net = np.array([premiums[kind] for kind in _PREMIUMS[:2]])
-            lower, upper = interval(study, net, drawn(study, basis, cells, partial(_net_premiums, pricing.contract)))
-            bounds = lower[0], upper[0], lower[1], upper[1]
-            yield from ((*pricing.key, name, *row) for row in zip(ages, *premiums.values(), *bounds, strict=True))
+            draws = drawn(study, basis, cells, partial(_net_premiums, pricing.contract))
+            lower, upper = interval(study, net, draws)
+            why = why_no_interval(study, basis, draws)
+            reasons = [why if lacks else None for lacks in (np.isfinite(net) & ~np.isfinite(upper)).any(axis=0)]
+            rest = lower[0], upper[0], lower[1], upper[1], _extrapolated(pricing.contract, basis, cells), reasons
+            yield from ((*pricing.key, name, *row) for row in zip(ages, *premiums.values(), *rest, strict=True))
+
+
+def _extrapolated(contract: Contract, basis: Basis, people: Covariates) -> np.ndarray:
+    shares, observed, ages = np.empty(len(people)), basis.observed_ages(people), people.numbers("issue_age")
+    for flows in project(contract, basis, people):
+        shares[flows.rows] = extrapolated_shares(contract, flows, Values.of(contract, flows), observed, ages)
+    return shares
 
 
 def _net_premiums(contract: Contract, basis: Basis, people: Covariates) -> np.ndarray:
@@ -66,7 +79,9 @@ def interval_table(
     fewest: int,
 ) -> pa.Table:
     """`prices` are the buyers' adjusted unit prices. A group of fewer than `fewest` people is not shown."""
-    schema = _KEY | dict.fromkeys(["measure", "protected_group"], pa.string()) | {"value": pa.float64()} | _BOUNDS
+    schema = (
+        _KEY | dict.fromkeys(["measure", "protected_group"], pa.string()) | {"value": pa.float64()} | _BOUNDS | _WHY
+    )
     rows = (
         (*each.key, *row)
         for each in pricings
@@ -90,23 +105,22 @@ def _intervals(
         unadjusted = pricing.offer.unit_prices(pricing.basis, pricing.buyers.covariates[rows])
         draws *= scale * np.divide(prices[rows], unadjusted, out=np.ones(len(rows)), where=unadjusted != 0)
     total = np.array(pricing.sizes @ prices)
-    yield (
-        "total_premium",
-        SOLE_GROUP,
-        float(total),
-        *map(float, interval(study, total, _times(draws, pricing.sizes[rows]))),
-    )
+    why = why_no_interval(study, pricing.basis, draws)
+    lower, upper = map(float, interval(study, total, _times(draws, pricing.sizes[rows])))
+    yield "total_premium", SOLE_GROUP, float(total), lower, upper, None if np.isfinite(upper) else why
 
     is_shown = groups.chances.sum(axis=0) >= fewest
     if reference not in groups.groups or not is_shown[groups.groups.index(reference)]:
         return
     members, base = groups.chances * weights[:, None], groups.groups.index(reference)
     means, totals = prices @ members / members.sum(axis=0), _times(draws, members[rows])
-    # Parity is learned anew on each fit, which draws of the rates alone do not show.
+    why = _UNDER_PARITY if totals is not None and pricing.adjustment.parity else why
     ratios = None if totals is None or pricing.adjustment.parity else totals / totals[:, [base]]
     figures = zip(groups.groups, means / means[base], *interval(study, means / means[base], ratios), strict=True)
     yield from (
-        ("mean_ratio", *row) for row, shown in zip(figures, is_shown, strict=True) if shown and row[0] != reference
+        ("mean_ratio", *row, None if np.isfinite(row[-1]) else why)
+        for row, shown in zip(figures, is_shown, strict=True)
+        if shown and row[0] != reference
     )
 
 

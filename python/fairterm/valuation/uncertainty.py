@@ -30,6 +30,20 @@ def drawn(
     return np.stack(np.split(values, count, axis=-1))
 
 
+def why_no_interval(study: PricingSettings, basis: Basis, draws: np.ndarray | None) -> str:
+    """For bounds that are missing or infinite, where `draws` are what `drawn` gave."""
+    if draws is not None:
+        return "The premium is zero, or too close to it, in some draws of the coefficients."
+    if not study.valuation.draws:
+        return "`valuation.draws` is 0."
+    if basis.model.with_draws(study.valuation.draws, study.seed) is None:
+        return "The rates are given, or their estimator states no uncertainty."
+    return (
+        "A rate runs away in some draws of the coefficients, so the premium is very uncertain. "
+        "Use `closure: straight`, a lower `max_age` or a simpler formula."
+    )
+
+
 def interval(study: PricingSettings, values: np.ndarray, draws: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """Bounds around `values`, as wide relative to them as the draws are, which lie along the first axis."""
     if draws is None:

@@ -23,6 +23,7 @@ def premiums(source: Source) -> Iterator[Block]:
         if product.is_long_term:
             yield premium_chart(product) or "Too few bands of issue age have enough buyers for a chart."
         yield from _by_group(product)
+    yield from _extrapolation(source)
     yield from _rate_cards(source)
 
 
@@ -112,6 +113,38 @@ def _by_group(product: Priced) -> Iterator[Block]:
         " where metric = 'actual_to_expected' and method != 'price_parity'",
         ".2f",
     )
+
+
+def _extrapolation(source: Source) -> Iterator[Block]:
+    """Over the buyers, or where they are too few to show, over the rate cards."""
+    shown = [product.name for product in products(source) if not product.groups["is_suppressed"].all()]
+    rows = """select product, basis, single_premium, extrapolated_share, 'buyers' as whose from premiums
+        where list_contains($1::varchar[], product)"""
+    if source.has_column("rate_cards", "extrapolated_share"):
+        rows += """ union all select product, basis, single_premium, extrapolated_share, 'rate cards' from rate_cards
+            where not list_contains($1::varchar[], product)"""
+    shares = source(
+        f"""
+        select product, basis, whose, weighted_avg(extrapolated_share, single_premium) as share
+        from ({rows}) where extrapolated_share is not null
+        group by product, basis, whose
+        order by list_position($2::varchar[], product), list_position($3::varchar[], basis)
+        """,
+        shown,
+        list(source.study.products),
+        list(source.study.bases),
+    )
+    if shares.height:
+        closures = {name: product.closure for name, product in source.study.products.items()}
+        yield Heading("Beyond the ages observed")
+        yield from Table.by_basis(
+            "The share of net single premiums that pays for ages outside those observed, and so rests on the closure.",
+            shares.with_columns(
+                label=pl.format("{}: {} ({})", "product", "whose", pl.col("product").replace(closures)), value="share"
+            ),
+            "Product (closure)",
+            ".1%",
+        )
 
 
 def _rate_cards(source: Source) -> Iterator[Block]:

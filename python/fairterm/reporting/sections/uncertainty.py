@@ -83,6 +83,13 @@ def _totals(source: Source, names: list[str]) -> Iterator[Block]:
             f"Total net single premium, or expected claims, with a {confidence(source)} interval for fitted rates."
         )
         yield Table.of(caption, totals, {**_KEY, "total": ("Total", bounded(amount))})
+    if source.has_column("premium_intervals", "why_no_interval"):
+        reasons = """
+            select why_no_interval, list(distinct basis order by basis) from premium_intervals
+            where why_no_interval is not null and list_contains(?::varchar[], product) group by all order by all
+        """
+        for why, bases in source(reasons, names).rows():
+            yield f"Some figures of {', '.join(bases)} have no interval. {why}"
     if withheld := [name for name in source.products if name not in names]:
         yield f"Totals that would give away a small group's premiums are withheld: {', '.join(withheld)}."
 

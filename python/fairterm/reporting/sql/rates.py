@@ -16,7 +16,7 @@ from fairterm.core.clock import AGE, FRAILTY, POLICY_YEAR, TIME_IN_STATE, YEAR
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import INTERSECTION, UNKNOWN_GROUP, label_key
 from fairterm.formula.compiling import Columns, factor_value, named_labels, position_of, term_value
-from fairterm.formula.design import spans
+from fairterm.formula.design import Term, spans
 from fairterm.formula.expressions import Expression
 from fairterm.formula.factors import Factor, Levels
 from fairterm.formula.sql_numbers import exponential, finite, floor, number, only_if, total
@@ -24,6 +24,7 @@ from fairterm.inputs.conventions import Kind
 from fairterm.inputs.derived import repeated_derivation
 from fairterm.inputs.raw import find_columns
 from fairterm.reporting.sql.cells import Wanted, read_cells
+from fairterm.reporting.sql.cover import NO_COVER, Cover, slope_terms
 from fairterm.reporting.sql.derived import with_derived
 from fairterm.reporting.sql.dialects import Dialect
 from fairterm.study.clocks import UNITS_A_YEAR, Clocks, TimeInStateClock
@@ -31,6 +32,7 @@ from fairterm.study.sources import Source
 
 # A smaller rate counts as 0, because PostgreSQL raises an error where a product underflows.
 _LEAST_LOG_RATE = -600
+_OUTSIDE = "outside_range"
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,12 @@ class StudyInput:
         return {name: expression for name, expression in found.items() if expression}
 
 
-def needed_columns(basis: Basis) -> list[str]:
+def needed_columns(basis: Basis, cover: Cover = NO_COVER) -> list[str]:
     model = PlainRates.of(basis)
     attribute = model.mixture.attribute if model.mixture else None
     clock = [name for name in model.clock_variables if name != FRAILTY]
     own = [name for factor in _factors(model) if not factor.on_clock for name in factor.syntax.argument.variables]
+    own += [each.covariate for each in cover.named or ()]
     return list(dict.fromkeys([*clock, *(name for name in own if name != attribute), *_group_parts(model)]))
 
 
@@ -63,25 +66,37 @@ def find_column(name: str, header: Sequence[str], source: Source, dialect: Diale
     return None
 
 
-def with_rates(basis: Basis, table: Any, reading: StudyInput, dialect: Dialect) -> Any:
+def with_rates(basis: Basis, table: Any, reading: StudyInput, dialect: Dialect, cover: Cover = NO_COVER) -> Any:
     """The ibis table with a column `rate_FROM_to_TO` for each transition, or `price` for policies."""
     model, names = PlainRates.of(basis), _rate_names(basis, dialect)
-    kept = [name for name in table.columns if name not in names]
-    header, needed = table.columns, needed_columns(basis)
+    kept = [name for name in table.columns if name not in names and (name != _OUTSIDE or cover.named is None)]
+    header, needed = table.columns, needed_columns(basis, cover)
     table, derived = with_derived(table, reading.derivations(needed, header), reading.source, dialect)
-    table, columns = read_cells(table, _wanted(basis, header, derived, reading, dialect), reading.source, dialect)
+    table, columns = read_cells(
+        table, _wanted(basis, needed, header, derived, reading, dialect), reading.source, dialect
+    )
 
     attribute = model.mixture.attribute if model.mixture else None
     factors = [each for each in _factors(model) if attribute not in each.syntax.argument.variables]
-    working = {each: f"_fairterm_factor_{position}" for position, each in enumerate(factors)}
     columns |= _clock(model, basis.clocks, reading.clocks, columns)
-    table = dialect.with_columns(table, {name: factor_value(each, columns) for each, name in working.items()})
-    values = {each: table[name] for each, name in working.items()}
+    working, computed = _factor_columns(model, factors, columns, cover)
+    if cover.named is not None:
+        computed["_fairterm_outside"] = cover.outside_names(columns, dialect)
+    table = dialect.with_columns(table, computed)
+    values = [{each: table[name] for each, name in own.items()} for own in working]
 
     parts = _group_parts(model)
-    covariates = [getattr(column, "code", column) for name, column in columns.items() if name not in parts]
-    is_filled = ibis.and_(ibis.literal(True), *(each.notnull() for each in [*covariates, *values.values()]))
-    predictors = [_predictors(model, each, values) for each in model.transitions]
+    optional = {*parts, *(name for name in needed if name not in needed_columns(basis))}
+    read = [getattr(column, "code", column) for name, column in columns.items() if name not in optional]
+    read += [table[name] for name in dict.fromkeys(name for own in working for name in own.values())]
+    is_filled = ibis.and_(ibis.literal(True), *(each.notnull() for each in read))
+    if cover.declining:
+        is_filled &= ~cover.is_declined(columns)
+    predictors = [_predictors(model, _weighted(each), own) for each, own in zip(model.transitions, values, strict=True)]
+    for index, transition in enumerate(model.transitions if cover.is_straight else ()):
+        beyond = columns[AGE.name] - cover.nearest_age(index, columns[AGE.name])
+        slopes = _predictors(model, list(slope_terms(transition)), values[index])
+        predictors[index] = [each + beyond * slope for each, slope in zip(predictors[index], slopes, strict=True)]
     groups = range(len(predictors[0]))
     table = dialect.with_columns(
         table,
@@ -93,7 +108,30 @@ def with_rates(basis: Basis, table: Any, reading: StudyInput, dialect: Dialect) 
         name: _rate(model, [table[f"_fairterm_{index}_in_{group}"] for group in groups], table)
         for index, name in enumerate(names)
     }
-    return table.select(*kept, *(only_if(table["_fairterm_filled"], rate).name(name) for name, rate in rates.items()))
+    added = [only_if(table["_fairterm_filled"], rate).name(name) for name, rate in rates.items()]
+    if cover.named is not None:
+        added.append(table["_fairterm_outside"].name(_OUTSIDE))
+    return table.select(*kept, *added)
+
+
+def _factor_columns(
+    model: PlainRates, factors: list[Factor], columns: Columns, cover: Cover
+) -> tuple[list[dict[Factor, str]], dict[str, Any]]:
+    """For each transition the working column of each factor, and those columns. A closure moves the age read."""
+    working, computed = [dict[Factor, str]() for _ in model.transitions], {}
+    for position, factor in enumerate(factors):
+        is_closed = cover.followed and AGE.name in factor.syntax.argument.variables
+        for index, transition in enumerate(model.transitions):
+            if any(part.factor == factor for term in transition.terms for part in term.parts):
+                name = working[index][factor] = f"_fairterm_factor_{position}" + (f"_{index}" if is_closed else "")
+                moved = {AGE.name: cover.nearest_age(index, columns[AGE.name])} if is_closed else {}
+                if name not in computed:
+                    computed[name] = factor_value(factor, {**columns, **moved})
+    return working, computed
+
+
+def _weighted(transition: LogLinear) -> list[tuple[Term, np.ndarray]]:
+    return [(term, np.array(transition.coefficients[span])) for term, span in spans(transition.terms)]
 
 
 def _factors(model: PlainRates) -> list[Factor]:
@@ -110,10 +148,15 @@ def _rate_names(basis: Basis, dialect: Dialect) -> list[str]:
 
 
 def _wanted(
-    basis: Basis, header: Sequence[str], derived: dict[str, str], reading: StudyInput, dialect: Dialect
+    basis: Basis,
+    needed: list[str],
+    header: Sequence[str],
+    derived: dict[str, str],
+    reading: StudyInput,
+    dialect: Dialect,
 ) -> dict[str, Wanted]:
     model = PlainRates.of(basis)
-    found = {name: find_column(name, header, reading.source, dialect) for name in needed_columns(basis)} | derived
+    found = {name: find_column(name, header, reading.source, dialect) for name in needed} | derived
     if absent := [name for name, column in found.items() if column is None]:
         raise InputError(f"basis {basis.name!r} needs the column {listing(absent)}, which the table lacks.")
     return {name: Wanted(str(column), _labels(model, name, reading), name in derived) for name, column in found.items()}
@@ -200,20 +243,19 @@ def _group(model: PlainRates, columns: Columns) -> Any:
     return ibis.cases((is_missing, -1), *((has(levels), position) for position, levels in _group_levels(model)))
 
 
-def _predictors(model: PlainRates, transition: LogLinear, values: Mapping[Factor, Any]) -> list[Any]:
+def _predictors(model: PlainRates, weighted: list[tuple[Term, np.ndarray]], values: Mapping[Factor, Any]) -> list[Any]:
     """What all groups share, and then each group's own part."""
-    coefficients = np.array(transition.coefficients)
     attribute, groups = (model.mixture.attribute, list(model.mixture.weights)) if model.mixture else (None, [])
 
     def predictor(by_group: bool, known: Mapping[Factor, Any]) -> Any:
-        terms = [each for each in spans(transition.terms) if (attribute in each[0].variables) == by_group]
-        return total([term_value(term, coefficients[span], known) for term, span in terms] or [number(0)])
+        terms = [each for each in weighted if (attribute in each[0].variables) == by_group]
+        return total([term_value(term, coefficients, known) for term, coefficients in terms] or [number(0)])
 
     def level(factor: Factor, group: str) -> int | None:
         assert isinstance(factor.encoding, Levels)
         return position_of(group, factor.encoding.levels)
 
-    of_attribute = [each for each in _factors(model) if each not in values]
+    of_attribute = [each for each in _factors(model) if attribute in each.syntax.argument.variables]
     own = [predictor(True, {**values, **{each: level(each, group) for each in of_attribute}}) for group in groups]
     return [predictor(False, values), *own]
 
