@@ -34,6 +34,7 @@ APPLICANTS = pl.DataFrame(
     ("values", "is_logged", "inside", "outside"),
     [
         (BMI, False, [15, 42], [-9, 2.7, 99]),
+        (BMI[:120] * 1.5 - 13, False, [15, 42], [-9, 2.7, 99]),
         (np.append(BMI, [-9, -9, 999]), False, [15, 42], [-9, 999]),
         (INCOME, False, [0, 3e6], [1e9]),
         (INCOME, True, [300, 3e6], [-9, 0, 2.2, 1e9]),

@@ -23,6 +23,7 @@ _SPACINGS = 3.5
 # A short tail has hardly any spacing, and gets this share of the distance from the median.
 _LEAST_MARGIN = 0.75
 _WIDEST_RATIO = 4.0
+_NARROW = 2.5
 
 
 def learn_ranges(plan: "FittingPlan", variables: Iterable[str]) -> list[Range]:
@@ -54,6 +55,9 @@ def range_of(name: str, values: np.ndarray, is_logged: bool) -> Range:
     else:
         least = -max(_limit(-low, -inner_low, -median, width), _skewed_limit(-low, -inner_low))
         most = max(_limit(high, inner_high, median, width), _skewed_limit(high, inner_high))
+    if 0 < high < _NARROW * low:
+        # A small sample has wide margins, but a measurement such as BMI does not fall to a quarter of its usual least.
+        least = max(least, low / _WIDEST_RATIO)
     if values[0] == low == 0:
         # Amounts and counts that start at zero: a negative one is a code.
         least = 0.0
