@@ -236,13 +236,13 @@ models:
         description: Their deviance per person; lower is more accurate. Under the panel likelihood, minus twice its logarithm.
       - name: excess_deviance
         data_type: double
-        description: The same, less that of the most accurate basis.
+        description: The same, less that of the best estimate under `compared_with`. It is negative if the basis did better.
       - name: excess_error
         data_type: double
         description: The standard error of that difference.
       - name: distance_from_best_estimate
         data_type: double
-        description: The mean absolute change in premium from the best estimate, relative to its mean.
+        description: The mean absolute change in premium from `compared_with`, relative to its mean; null unless that has the method best_estimate.
       - name: largest_gap
         data_type: double
         description: The largest distance from 1 of a group's ratio_within_age.
@@ -258,6 +258,12 @@ models:
       - name: is_efficient
         data_type: boolean
         description: Whether no other basis is at least as good on both deviance and gap, and better on one.
+      - name: compared_with
+        data_type: string
+        description: The basis whose rates by group are the best estimate for this one. It has the same estimator, formula, offset and settings.
+      - name: not_comparable
+        data_type: string
+        description: Why proxy discrimination is null, and with no `compared_with` the excess deviance and the distance too.
 
   - name: limit_checks
     config: {tags: [needs_limits]}

@@ -26,9 +26,36 @@ measures as (
     group by basis, product
 ),
 
-shifts as (
-    select * from {{ ref('fairterm', 'price_shifts') }}
-    where age_band = 'all' and protected_group = 'all'
+comparisons as (
+    select * from {{ ref('fairterm', 'like_best_estimates') }}
+),
+
+prices as (
+    select * from {{ ref('fairterm', 'unit_prices') }}
+),
+
+settings as (
+    select * from {{ ref('fairterm', 'study_resolved') }}
+),
+
+-- Only a basis of that method has the best estimate's premiums.
+distances as (
+    select
+        prices.basis,
+        prices.product,
+        {{ repeatable_sum('prices.weight * abs(prices.price - best_prices.price)') }}
+        / nullif({{ repeatable_sum('prices.weight * best_prices.price') }}, 0) as distance
+    from prices
+    inner join comparisons on prices.basis = comparisons.basis and prices.product = comparisons.product
+    inner join bases on comparisons.compared_with = bases.basis and bases.method = 'best_estimate'
+    inner join prices as best_prices
+        on
+            comparisons.compared_with = best_prices.basis
+            and prices.product = best_prices.product
+            and prices.person_id = best_prices.person_id
+    cross join settings
+    group by prices.basis, prices.product
+    having count(*) >= max(settings.min_group_size)
 ),
 
 points as (
@@ -41,7 +68,7 @@ points as (
         scores.deviance as held_out_deviance,
         scores.excess as excess_deviance,
         scores.excess_error,
-        shifts.mean_absolute_change as distance_from_best_estimate,
+        distances.distance as distance_from_best_estimate,
         gaps.largest_gap,
         measures.demographic_unfairness,
         measures.proxy_discrimination,
@@ -50,7 +77,7 @@ points as (
     inner join bases on gaps.basis = bases.basis
     left join scores on gaps.basis = scores.basis and gaps.product = scores.product
     left join measures on gaps.basis = measures.basis and gaps.product = measures.product
-    left join shifts on gaps.basis = shifts.basis and gaps.product = shifts.product
+    left join distances on gaps.basis = distances.basis and gaps.product = distances.product
 )
 
 select
@@ -65,6 +92,9 @@ select
                     and rival.largest_gap <= points.largest_gap
                     and (rival.held_out_deviance < points.held_out_deviance or rival.largest_gap < points.largest_gap)
             )
-    end as is_efficient
+    end as is_efficient,
+    comparisons.compared_with,
+    comparisons.not_comparable
 from points
+left join comparisons on points.basis = comparisons.basis and points.product = comparisons.product
 order by points.product, points.largest_gap, points.basis

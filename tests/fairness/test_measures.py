@@ -102,3 +102,10 @@ def test_intervals_cover_the_true_ratio_and_tests_hold_their_size():
         rejected.append(figures["standardised_difference"].summary(0.95)[3] < 0.05)
     assert np.mean(covered) == pytest.approx(0.95, abs=0.035)
     assert np.mean(rejected) == pytest.approx(0.05, abs=0.035)
+
+
+def test_a_price_that_hardly_varies_shows_no_proxy_discrimination():
+    """All of its variance is unexplained, and that is a thousandth of the price."""
+    x = np.linspace(0, 1, 1000)
+    sample, best = sample_of(np.column_stack([1 - x, x])), np.column_stack([1 + x, 2 + x])
+    assert measures.proxy_discrimination(sample, 1 - x / 1000, best).values[0] < 0.001

@@ -17,6 +17,8 @@ models:
     description: Behind proxies.
   - name: group_means
     description: Each group's mean premium and its gaps to the reference, overall and by band of issue age. Nothing is suppressed.
+  - name: like_best_estimates
+    description: The best estimate that each basis is measured against, or why there is none.
   - name: best_estimate_prices
     description: The price of each buyer in the audit's sample as a member of each group, for proxy discrimination.
   - name: experience_figures

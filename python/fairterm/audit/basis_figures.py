@@ -8,31 +8,34 @@ import pyarrow as pa
 
 from fairterm.audit import measures
 from fairterm.audit.bands import METRICS, Audited, Row, figure_table
+from fairterm.audit.like_for_like import comparisons
 from fairterm.audit.market import MOST_IN_SAMPLE, random_order
 from fairterm.basis.basis import Basis
+from fairterm.basis.mixture import Mixture
 from fairterm.estimation.groups import GroupEstimates
 from fairterm.experience.data import Experience, People
-from fairterm.study.parts import AuditScope
+from fairterm.study.parts import AuditScope, FitSettings
 from fairterm.valuation.offers import Offer
 
 _BEST_ESTIMATES = pl.Schema(
-    {"product": pl.String, "person_id": pl.String, "group_index": pl.Int32, "price": pl.Float64}
+    dict.fromkeys(["product", "best_estimate", "person_id"], pl.String) | {"group_index": pl.Int32, "price": pl.Float64}
 )
 
 
 def best_estimate_table(
-    study: AuditScope, offers: Iterable[Offer], bases: Sequence[Basis], buyers_of: Callable[[Basis, Offer], People]
+    study: FitSettings, offers: Iterable[Offer], bases: Sequence[Basis], buyers_of: Callable[[Basis, Offer], People]
 ) -> pa.Table:
-    """The price of each buyer in the audit's random sample as a member of each group."""
+    """The price of each buyer in the audit's random sample as a member of each group, under each best estimate."""
     frames = [_BEST_ESTIMATES.to_frame()]
     for offer in offers:
-        best = next((basis for basis in filter(offer.takes, bases) if basis.method == "best_estimate"), None)
-        if best is None or not len(buyers := buyers_of(best, offer)):
-            continue
-        sample = buyers.covariates[random_order(buyers, study.seed)[:MOST_IN_SAMPLE]]
-        for index, of_group in enumerate(best.by_group()):
-            columns = [offer.name, sample.ids, index, offer.unit_prices(of_group, sample)]
-            frames.append(pl.DataFrame(dict(zip(_BEST_ESTIMATES, columns, strict=True))).cast(_BEST_ESTIMATES))
+        wanted = {each.best_estimate for each in comparisons(study, offer.population).values()}
+        for best in (basis for basis in filter(offer.takes, bases) if basis.name in wanted):
+            if not best.model.part(Mixture) or not len(buyers := buyers_of(best, offer)):
+                continue
+            sample = buyers.covariates[random_order(buyers, study.seed)[:MOST_IN_SAMPLE]]
+            for index, of_group in enumerate(best.by_group()):
+                columns = [offer.name, best.name, sample.ids, index, offer.unit_prices(of_group, sample)]
+                frames.append(pl.DataFrame(dict(zip(_BEST_ESTIMATES, columns, strict=True))).cast(_BEST_ESTIMATES))
     return pl.concat(frames).to_arrow()
 
 

@@ -1,6 +1,6 @@
 """The measures of fairness of a table of prices, for each basis and product, overall and by band of issue age."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -28,11 +28,11 @@ def audit_tables(
     markets: Iterable[Market],
     reference: str,
     rating_factors: Callable[[Population], list[str]],
-    best_estimates: Callable[[str], pl.DataFrame],
+    best_estimates: Callable[[str, Population], Mapping[str, pl.DataFrame]],
 ) -> dict[str, pa.Table]:
     """`metrics`, the `drivers` of each gap, and `proxies`.
 
-    A product's `best_estimates` have each sampled `person_id` with the price as a member of each group, or no rows.
+    A product's `best_estimates` have, by basis, each sampled `person_id` with the price as a member of each group.
     """
     rows: dict[str, list[Row]] = {table: [] for table in _SCHEMAS}
     for market in (each for each in markets if reference in each.memberships.groups):
@@ -40,7 +40,7 @@ def audit_tables(
         audit = _Audit(study, market, reference)
         with np.errstate(divide="ignore", invalid="ignore"):
             rows["proxies"] += audit.proxies(covariates)
-            rows["metrics"] += audit.metrics(best_estimates(market.product))
+            rows["metrics"] += audit.metrics(best_estimates(market.product, market.population))
             rows["drivers"] += audit.drivers(covariates)
     return {table: figure_table(schema, rows[table]) for table, schema in _SCHEMAS.items()}
 
@@ -75,10 +75,11 @@ class _Audit:
             parts = drivers.gap_drivers(self._few, prices[self._buyers.order[:MOST_IN_SAMPLE]], covariates)
             yield from self._buyers.rows(self._buyers.everyone, parts, basis=basis, product=self._market.product)
 
-    def metrics(self, best_estimates: pl.DataFrame) -> Iterator[Row]:
-        product, by_group = self._market.product, self._of_the_few(best_estimates)
+    def metrics(self, best_estimates: Mapping[str, pl.DataFrame]) -> Iterator[Row]:
+        product = self._market.product
         for basis, unshuffled in self._market.prices.items():
             prices = unshuffled[self._buyers.order]
+            by_group = self._of_the_few(best_estimates[basis]) if basis in best_estimates else None
             cutoff = self._settings.cutoffs.get(product) or float(np.median(prices))
             for band in self._buyers.bands:
                 figures = price_figures(band.sample, prices[band.rows], cutoff, self._settings.controls)
@@ -87,12 +88,12 @@ class _Audit:
                     figures.append(
                         measures.proxy_discrimination(self._few[sampled], prices[sampled], by_group[sampled])
                     )
+                elif by_group is None and best_estimates:
+                    figures.append(Figure("proxy_discrimination", None, np.array([np.nan])))
                 for row in self._buyers.rows(band, figures, basis=basis, product=product):
                     yield row | {"value": None} if row["metric"] in _PLAIN else row
 
-    def _of_the_few(self, best_estimates: pl.DataFrame) -> np.ndarray | None:
-        if best_estimates.is_empty():
-            return None
+    def _of_the_few(self, best_estimates: pl.DataFrame) -> np.ndarray:
         sampled = self._few.people.ids.to_frame("person_id")
         found = sampled.join(best_estimates, "person_id", maintain_order="left")
         if len(found) != len(sampled):

@@ -1,12 +1,14 @@
-"""How well each basis predicts people that it was not fitted to."""
+"""How well each basis predicts people that it was not fitted to, and how much worse than its own best estimate."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from fairterm.audit.like_for_like import as_best_estimate, comparisons
 from fairterm.basis.adjustment import Parity
 from fairterm.basis.basis import Basis
+from fairterm.basis.mixture import Mixture
 from fairterm.basis.variants import Variant, held_out
 from fairterm.core.errors import InputError
 from fairterm.core.labels import Population
@@ -15,7 +17,7 @@ from fairterm.core.rows import arrow_table
 from fairterm.estimation.panel import PanelLikelihood
 from fairterm.experience.data import Experience, People
 from fairterm.study.bases import BasisSettings
-from fairterm.study.parts import PricingSettings
+from fairterm.study.parts import AdjustmentSettings, PricingSettings
 from fairterm.valuation.adjustments import learn_parity
 from fairterm.valuation.offers import LongTermOffer, Offer, offers
 from fairterm.valuation.present_values import present_values
@@ -30,7 +32,7 @@ _LARGEST_TILT = 3.0
 
 
 def holdout_table(
-    study: PricingSettings,
+    study: AdjustmentSettings,
     stated: Mapping[str, BasisSettings],
     variants: Sequence[Variant],
     experiences: Sequence[Experience],
@@ -47,7 +49,7 @@ def holdout_table(
 
 
 def _score(
-    study: PricingSettings,
+    study: AdjustmentSettings,
     stated: Mapping[str, BasisSettings],
     offer: Offer,
     variants: list[Variant],
@@ -62,18 +64,23 @@ def _score(
             deviances[basis.name] = _deviances(study, offer, basis, test, parity)
         except InputError as error:
             failures[basis.name] = str(error)
+    deviances = {name: each for name, each in deviances.items() if np.isfinite(each).all()}
+    against = {name: each.best_estimate for name, each in comparisons(study, offer.population).items()}
+    best: dict[str | None, np.ndarray] = {}
+    for basis in (each.basis for each in variants if each.basis and each.name in deviances):
+        if basis.method == "best_estimate":
+            best[basis.name] = deviances[basis.name]
+        elif basis.name in against.values() and basis.model.part(Mixture):
+            try:
+                best[basis.name] = _deviances(study, offer, as_best_estimate(basis), test, None)
+            except InputError as error:
+                failures[basis.name] = f"As a best estimate, {error}"
     weights = test.people.weights / test.people.weights.sum()
-    best = min((each for each in deviances.values() if np.isfinite(each).all()), key=weights.dot, default=None)
     for name, failure in failures.items():
-        figures: list[object] = [np.nan] * 3
-        if best is not None and name in deviances and np.isfinite(deviances[name]).all():
-            excess = deviances[name] - best
-            figures = [
-                weights @ deviances[name],
-                weights @ excess,
-                np.linalg.norm(weights * (excess - weights @ excess)),
-            ]
-        yield name, offer.name, failure, len(weights), *figures
+        own = deviances.get(name, np.full(len(weights), np.nan))
+        excess = own - best.get(against.get(name), np.nan)
+        noise = np.linalg.norm(weights * (excess - weights @ excess))
+        yield name, offer.name, failure, len(weights), weights @ own, weights @ excess, noise
 
 
 def _deviances(

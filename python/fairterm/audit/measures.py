@@ -13,6 +13,8 @@ from fairterm.audit.sample import Sample
 
 # Distances between distributions are read at this many quantiles of the prices, or at every distinct price.
 _GRID = 400
+# As a share of the mean price.
+_LEAST_SPREAD = 0.02
 _UNIT = (0.0, 1.0)
 _POSITIVE = (0.0, np.inf)
 # A statistic with few values is ordered by a finer one where it ties, or its test could not reach its level.
@@ -121,13 +123,19 @@ def demographic_unfairness(sample: Sample, prices: np.ndarray, within_age: bool 
 
 
 def proxy_discrimination(sample: Sample, prices: np.ndarray, best_estimates: np.ndarray) -> Figure:
-    """min E[(price - c - Σ v_d μ(X, d))²] / Var(price) over c and v ≥ 0 with Σv ≤ 1. μ is by person and group."""
+    """min E[(price - c - Σ v_d μ(X, d))²] / Var(price) over c and v ≥ 0 with Σv ≤ 1. μ is by person and group.
+
+    The variance has a floor, or the noise in a price that is nearly the same for everyone would be all of it.
+    """
     columns = np.column_stack([best_estimates, prices])
     columns = np.column_stack([np.ones(len(prices)), columns - columns.mean(axis=0)])
     grams = sample.bootstrap.grams(columns, sample.weights)
     moments = grams / grams[:, :1, :1]
     covariances = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:]
-    values = [_unexplained(each / each[-1, -1]) if _varies(each[-1, -1], prices) else 0.0 for each in covariances]
+    least = (_LEAST_SPREAD * prices.mean()) ** 2
+    values = [
+        _unexplained(each / max(each[-1, -1], least)) if _varies(each[-1, -1], prices) else 0.0 for each in covariances
+    ]
     return Figure("proxy_discrimination", None, np.array(values), _UNIT)
 
 

@@ -120,7 +120,7 @@ def audit_prices(
         map(with_fit, markets),
         load_reference(groups),
         partial(rating_factors, load_bases(bases), study.attribute),
-        partial(read_best_estimates, best_estimates),
+        partial(read_best_estimates, study, best_estimates),
     )
 
 

@@ -6,12 +6,14 @@ import duckdb
 import numpy as np
 import polars as pl
 
+from fairterm.audit.like_for_like import comparisons
 from fairterm.audit.market import Market
 from fairterm.core.covariates import column_of
 from fairterm.core.labels import Population, level_order
 from fairterm.experience.data import People
 from fairterm.experience.groups import Memberships
 from fairterm.pipeline.loading import rows_where
+from fairterm.study.parts import FitSettings
 
 Relation = duckdb.DuckDBPyRelation
 
@@ -52,10 +54,21 @@ def read_buyers(prices: Relation, basis: str, product: str, candidates: People) 
     return People(frame.drop("row"), covariates.with_columns({name: column_of(frame[name]) for name in terms}))
 
 
-def read_best_estimates(best_estimates: Relation, product: str) -> pl.DataFrame:
-    """From `best_estimate_prices`: a row for each `person_id`, with a column of prices for each group."""
-    rows = rows_where(best_estimates, "person_id, group_index, price", product=product)
-    return rows.sort("group_index").pivot("group_index", index="person_id")
+def read_best_estimates(
+    study: FitSettings, best_estimates: Relation, product: str, population: Population
+) -> dict[str, pl.DataFrame]:
+    """For each basis whose proxy discrimination can be measured, each `person_id` with a price for each group."""
+    rows = rows_where(best_estimates, "best_estimate, person_id, group_index, price", product=product)
+    by_name = {
+        name: own.sort("group_index").pivot("group_index", index="person_id", values="price")
+        for (name,), own in rows.group_by("best_estimate")
+    }
+    compared = comparisons(study, population).items()
+    return {
+        basis: by_name[each.best_estimate]
+        for basis, each in compared
+        if each.shows_proxies and each.best_estimate in by_name
+    }
 
 
 def _inferred_memberships(inferred: pl.DataFrame, buyers: People) -> Memberships:

@@ -179,7 +179,7 @@ def frontier(frame: pl.DataFrame, y: str, order: Sequence[str]) -> Any:
             scale=alt.Scale(zero=True),
             axis=alt.Axis(format="~%", tickCount=6),
         ),
-        alt.Y("excess_deviance:Q", title=y, axis=alt.Axis(tickCount=5)),
+        alt.Y("above_lowest:Q", title=y, axis=alt.Axis(tickCount=5)),
     )
     keys = _keys(frame, "Basis", order)
     layers = (

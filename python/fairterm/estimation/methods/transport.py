@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from fairterm.basis.model import RateModel
 from fairterm.basis.transport import Transported
-from fairterm.estimation.estimators.glm import prepare
 from fairterm.estimation.interfaces import Job, Method, register_method
 from fairterm.estimation.plan import FittingPlan
+from fairterm.estimation.preparing import prepare
 from fairterm.estimation.transport import in_contrasts, learn_transport, on_moved_columns
 from fairterm.study.bases import BasisSettings
 from fairterm.study.choices import FITTED_KEYS

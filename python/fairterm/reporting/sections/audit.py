@@ -20,8 +20,8 @@ def frontier(source: Source) -> Iterator[Block]:
     for product in (each for each in products(source) if not each.compared.is_empty()):
         points = source(
             """
-            select *, basis as series, excess_deviance - 2 * excess_error as lower,
-                excess_deviance + 2 * excess_error as upper
+            select *, basis as series, held_out_deviance - min(held_out_deviance) over () as above_lowest,
+                above_lowest - 2 * excess_error as lower, above_lowest + 2 * excess_error as upper
             from frontier where product = ? order by largest_gap, basis
             """,
             product.name,
@@ -29,8 +29,11 @@ def frontier(source: Source) -> Iterator[Block]:
         scored = points.drop_nulls("is_efficient")
         if scored.height > 1:
             yield Figure(
-                charts.frontier(scored, f"Extra held-out deviance per {product.noun}", list(source.study.bases)),
-                f"Product {product.name}. Lower left is better. Bars are two standard errors each way; "
+                charts.frontier(
+                    scored, f"Held-out deviance per {product.noun}, less the lowest", list(source.study.bases)
+                ),
+                f"Product {product.name}. Lower left is better. Heights differ by estimator and formula as well as by "
+                "fairness. Bars are two standard errors of the summary's extra deviance each way; "
                 f"dashes join the bases that no other beats on both.{product.inferred}",
             )
         for basis, failure in points.drop_nulls("failure")["basis", "failure"].rows():

@@ -160,7 +160,8 @@ def _gaps(product: Priced) -> Iterator[Block]:
     )
     caption = f"The largest gap under each basis, and what closing it costs.{product.inferred}"
     if points["excess_deviance"].count():
-        caption += " Extra deviance is the loss against the most accurate basis, on records held out of the fit."
+        against = "a best estimate that is fitted alike" if _is_like_for_like(points) else "the most accurate basis"
+        caption += f" Extra deviance is the loss against {against}, on records held out of the fit."
     if points["proxy_discrimination"].count():
         caption += " Proxy discrimination runs from 0 (none) to 1."
     columns = {
@@ -172,7 +173,23 @@ def _gaps(product: Priced) -> Iterator[Block]:
         "excess_error": ("Its standard error", ".2g"),
         "proxy_discrimination": ("Proxy discrimination", ".3f"),
     }
+    if _is_like_for_like(points) and points["compared_with"].drop_nulls().n_unique() > 1:
+        columns["compared_with"] = "Best estimate from"
     yield Table.of(caption, points, columns)
+    yield from not_comparable(points)
+
+
+def _is_like_for_like(frontier: pl.DataFrame) -> bool:
+    """An earlier release measured every basis against the most accurate one."""
+    return "compared_with" in frontier.columns
+
+
+def not_comparable(frontier: pl.DataFrame) -> Iterator[str]:
+    if not _is_like_for_like(frontier):
+        return
+    for (reason,), own in frontier.drop_nulls("not_comparable").group_by("not_comparable", maintain_order=True):
+        figures = "is" if own["compared_with"].count() else "and the cost of fairness are"
+        yield f"For {listing(own['basis'].sort())}, proxy discrimination {figures} not comparable. {reason}"
 
 
 def _doubt(product: Priced, basis: str, group: str) -> str:
@@ -194,7 +211,7 @@ def _doubt(product: Priced, basis: str, group: str) -> str:
 
 def _headline(product: Priced, points: pl.DataFrame) -> str:
     # Of the bases whose gaps read alike, the most accurate shows what closing the gap costs.
-    by_gap = points.sort(pl.col("gap").abs().round(3), "excess_deviance", nulls_last=True, maintain_order=True)
+    by_gap = points.sort(pl.col("gap").abs().round(3), "held_out_deviance", nulls_last=True, maintain_order=True)
     widest, narrowest = points.row(0, named=True), by_gap.row(0, named=True)
     said = (
         f"Under {widest['basis']}, the group {widest['protected_group']} pays {abs(widest['gap']):.1%} "
@@ -207,9 +224,11 @@ def _headline(product: Priced, points: pl.DataFrame) -> str:
     if distance := narrowest["distance_from_best_estimate"]:
         said += f" That basis's prices differ from the best estimate by {distance:.1%} on average."
     excess, error = narrowest["excess_deviance"], narrowest["excess_error"]
-    if excess == 0:
-        said += " It is also the most accurate on held-out records."
-    elif excess is not None and error is not None:
+    if excess is None or error is None or narrowest["method"] == "best_estimate":
+        return said
+    if excess <= 0:
+        said += " It loses no accuracy on held-out records."
+    else:
         side = "beyond" if excess > 2 * error else "within"
         said += f" Its loss of accuracy on held-out records is {side} two standard errors."
     return said
