@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import polars as pl
 from fairterm.audit.figures import audit_tables
 
 from benchmarks.measuring import print_table, timed, verdict
@@ -48,7 +47,7 @@ def main() -> None:
     times = []
     for name, sizes in {"Three large groups": (600_000, 300_000, 100_000), "One of 50": (700_000, 299_950, 50)}.items():
         markets = [market_of(Setting(sizes, ages=40), 1)[0]]
-        seconds, _ = timed(partial(audit_tables, study(), markets, "a", lambda _: [], lambda _: pl.DataFrame()), 2)
+        seconds, _ = timed(partial(audit_tables, study(), markets, "a", lambda _: [], lambda *_: {}), 2)
         times.append((name, f"{seconds:.1f}"))
     print_table("A million prices, overall and in four bands of age", ["Groups", "Seconds"], times)
 

@@ -82,7 +82,7 @@ def test_odd_markets_give_ordered_intervals_and_no_test_of_equal_prices(seed):
     frame = market.buyers.frame.with_columns(weight=pl.Series(np.random.default_rng(seed).integers(0, 4, 75) * 1.0))
     prices = {**market.prices, "flat": np.full(75, 0.1) * 3}
     market = replace(market, buyers=replace(market.buyers, frame=frame), prices=prices)
-    rows = pl.from_arrow(audit_tables(study(), [market], "a", lambda _: ["risk"], lambda _: pl.DataFrame())["metrics"])
+    rows = pl.from_arrow(audit_tables(study(), [market], "a", lambda _: ["risk"], lambda *_: {})["metrics"])
     assert rows.filter(
         (pl.col("lower") > pl.col("value") + 1e-9) | (pl.col("upper") < pl.col("value") - 1e-9)
     ).is_empty()
