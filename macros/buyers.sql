@@ -1,7 +1,7 @@
-{# Applicants and policies are both a row for each buyer. #}
+{# Applicants, policies, and outside prices and decisions are all a row for each buyer. #}
 
-{# The rows of `as_read`, with the `shared_problem` that a row of either kind can have. #}
-{% macro checked_buyers(as_read) -%}
+{# The rows of `as_read`, with the `shared_problem` that a row of any kind can have. `key` tells rows apart. #}
+{% macro checked_buyers(as_read, key='person_id') -%}
     select
         *,
         case
@@ -13,7 +13,7 @@
         end as shared_problem
     from {{ as_read }}
     where source_row is not null
-    window by_row as (partition by person_id order by source_row)
+    window by_row as (partition by {{ key }} order by source_row)
 {%- endmacro %}
 
 

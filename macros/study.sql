@@ -42,7 +42,8 @@
 {# The inputs whose rows each belong to a person or policy, with the population that they describe. #}
 {% macro record_inputs() %}
     {{ return({
-        'people': 'people', 'observations': 'people', 'spells': 'people', 'applicants': 'applicants', 'policies': 'policies'
+        'people': 'people', 'observations': 'people', 'spells': 'people', 'applicants': 'applicants',
+        'policies': 'policies', 'prices': 'prices', 'decisions': 'decisions'
     }) }}
 {% endmacro %}
 

@@ -33,7 +33,10 @@ counted as (
             count(case when removed.person_id is not null or dropped.source_row is not null then 1 end)
                 as rows_excluded
         from {{ ref('fairterm', 'checked_' ~ input) }} as input_row
-        left join {{ ref('fairterm', 'included_' ~ population) }} as included
+        left join (
+            select {{ 'distinct' if input == 'prices' }} listed.person_id
+            from {{ ref('fairterm', 'included_' ~ population) }} as listed
+        ) as included
             on input_row.person_id = included.person_id
         left join removed on input_row.person_id = removed.person_id and removed.population = '{{ population }}'
         left join dropped on input_row.source_row = dropped.source_row and dropped.input = '{{ input }}'

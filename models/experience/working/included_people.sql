@@ -111,6 +111,7 @@ with_dates as (
 select
     as_read.person_id,
     as_read.protected_group,
+    as_read.chances,
     as_read.weight,
     entrants.birth_date,
     entrants.age_offset,

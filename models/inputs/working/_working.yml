@@ -52,6 +52,20 @@ models:
   - name: included_policies
     config: {tags: [spark]}
     description: The policies to fit and price.
+  - name: read_prices
+    description: The prices input, typed.
+  - name: checked_prices
+    description: Rows of outside prices with their problem.
+  - name: included_prices
+    config: {tags: [spark]}
+    description: The outside prices to audit. A person with a faulty row is left out of every basis.
+  - name: read_decisions
+    description: The decisions input, typed.
+  - name: checked_decisions
+    description: Rows of outside decisions with their problem.
+  - name: included_decisions
+    config: {tags: [spark]}
+    description: The outside decisions to audit.
   - name: study_paths
     description: The changes that two visits can show, each as the moves of a shortest path.
   - name: midpoint_advice

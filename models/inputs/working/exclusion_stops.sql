@@ -8,10 +8,10 @@ unusable_files as (
 ),
 
 included as (
-    {% for population in ['people', 'applicants', 'policies'] %}
+    {% for population in ['people', 'applicants', 'policies', 'prices', 'decisions'] %}
         select
             '{{ population }}' as population,
-            count(*) as people
+            count({{ 'distinct person_id' if population == 'prices' else '*' }}) as people
         from {{ ref('fairterm', 'included_' ~ population) }}
         {% if not loop.last %}union all{% endif %}
     {% endfor %}

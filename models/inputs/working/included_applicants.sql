@@ -5,6 +5,7 @@ with applicants as (
 select
     person_id,
     protected_group,
+    chances,
     weight,
     issue_state,
     covariates,

@@ -5,6 +5,7 @@ with policies as (
 select
     person_id,
     protected_group,
+    chances,
     weight,
     response,
     exposure,

@@ -51,6 +51,14 @@ from (
     ('state_unknown', 'noted', 'the state is missing, so the visit shows only that the person was alive.'),
     ('missing_response', 'person_excluded', 'the response is missing. Fill it in; no claim is 0.'),
     ('bad_exposure', 'person_excluded', 'the exposure is missing, zero or negative. Correct it.'),
+    ('missing_price', 'person_excluded', 'the price is missing. Fill it in.'),
+    ('bad_price', 'person_excluded', 'a price must be above zero. Correct it, or leave out refunds and cancellations.'),
+    ('bad_issue_age', 'person_excluded', 'the issue_age is missing, or outside 0 to 120. Correct it.'),
+    (
+        'repeated_person', 'person_excluded',
+        'an earlier row has other values for this person. Keep one row, '
+        || 'or count each row as a person with columns: {person_id: null}.'
+    ),
     ('exit_before_entry', 'person_excluded', 'the spell ends before it starts. Correct it.'),
     ('overlap', 'person_excluded', 'the spell starts before the one before it ends. Correct one of them.'),
     ('two_states_at_once', 'person_excluded', 'the person is in two states at one time. Correct one of the rows.'),

@@ -1,6 +1,5 @@
 import pyarrow as pa
-from fairterm.inputs.conventions import Conventions
-from fairterm.inputs.staging import stage_policies, staged_conventions
+from fairterm.inputs.staging import stage_policies, staged_groups
 from fairterm.pipeline.nodes import Context, Dbt, Session, node
 
 
@@ -11,5 +10,5 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     cells = dbt.ref("fairterm", "read_cells")
     applicants = dbt.ref("fairterm", "read_applicants")
     context = Context.load(resolved, session)
-    groups = [group for each in (people, cells, applicants) for group in staged_conventions(context.study, each).groups]
-    return stage_policies(context.study, context.needs, context.tables, Conventions(groups=groups))
+    usual = staged_groups(context.study, people, cells, applicants)
+    return stage_policies(context.study, context.needs, context.tables, usual)

@@ -11,6 +11,8 @@ Population = Literal["people", "policies"]
 
 UNKNOWN_GROUP = "unknown"
 SOLE_GROUP = "all"
+# Before a group's name, these name the fields with a person's given chance of it, and that of the person's place.
+CHANCE_OF, PLACE_CHANCE_OF = "chance of ", "place's chance of "
 # Joins the names, and the levels, of several protected attributes.
 INTERSECTION = " & "
 # What tables that are keyed by transition call the response of a one-year policy.
@@ -34,6 +36,11 @@ TRUTH_KEYS = {"true": "1", "false": "0"}
 # `1,0` is a one with a decimal comma, but `1,000` may be a thousand.
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)(?:\.0+|,00?)")
 _WITHOUT_INVISIBLE = str.maketrans("", "", INVISIBLE)
+
+
+def chance_column(field: str) -> str:
+    """The name of such a field among a person's covariates, which no covariate can have."""
+    return f"`{field}"
 
 
 def tidy(label: str) -> str:

@@ -11,7 +11,7 @@ import polars as pl
 from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE, Clock
 from fairterm.core.covariates import Categories, Column, Covariates, Rows, as_categories, column_of
 from fairterm.core.families import Family
-from fairterm.core.labels import CLAIM, UNKNOWN_GROUP, Population, Transition, population_of
+from fairterm.core.labels import CLAIM, UNKNOWN_GROUP, Population, Transition, chance_column, population_of
 from fairterm.study.clocks import Clocks
 
 # The tables of people have these columns in every study, and fill them where it calls for them.
@@ -32,10 +32,14 @@ class People:
         columns = columns.with_columns(frame[name].alias(_AT_ISSUE[name]) for name in filled)
         if "episodes" in frame and frame["episodes"].count():
             columns = columns.with_columns(frame["episodes"].list.first().struct.unnest())
+        if "chances" in frame:
+            given = (each for each in frame["chances"].struct.unnest() if each.name != "_")
+            columns = columns.with_columns(each.alias(chance_column(each.name)) for each in given)
         if attribute:
             columns = columns.with_columns(frame["protected_group"].replace(UNKNOWN_GROUP, None).alias(attribute))
         return cls(
-            frame.drop("covariates", "episodes", strict=False), Covariates.from_frame(frame["person_id"], columns, noun)
+            frame.drop("covariates", "episodes", "chances", strict=False),
+            Covariates.from_frame(frame["person_id"], columns, noun),
         )
 
     def __len__(self) -> int:

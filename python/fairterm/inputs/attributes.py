@@ -4,8 +4,9 @@ import polars as pl
 
 from fairterm.core import limits
 from fairterm.core.errors import InputError
-from fairterm.core.labels import INTERSECTION, SOLE_GROUP, UNKNOWN_GROUP, spelled_as
+from fairterm.core.labels import INTERSECTION, SOLE_GROUP, UNKNOWN_GROUP, label_key, spelled_as
 from fairterm.core.spellings import label_keys, matched
+from fairterm.inputs.chances import read_chances
 from fairterm.inputs.identifiers import without_leading_zeros
 from fairterm.inputs.leaks import check_copied_operands, refuse_attribute_operands
 from fairterm.inputs.reader import ColumnReader
@@ -16,36 +17,70 @@ from fairterm.study.model import Study
 
 
 def attribute_columns(study: Study) -> list[str]:
-    """Those that an input of people or policies holds itself."""
-    return study.protected.attribute if study.protected and not study.inputs.attributes else []
+    """Those that an input of people or policies must hold itself."""
+    return _needed(study.protected) if study.protected and not study.inputs.attributes else []
 
 
-def read_groups(
+def record_columns(study: Study) -> list[str]:
+    """Where chances are given, the attribute may be recorded too."""
+    return (
+        study.protected.attribute
+        if study.protected and study.protected.probabilities and not study.inputs.attributes
+        else []
+    )
+
+
+def _needed(protected: Protected) -> list[str]:
+    return protected.chance_columns or protected.attribute
+
+
+def group_columns(
     reader: ColumnReader, study: Study, tables: Tables, ids: pl.Series, key: str, must_match: bool = True
-) -> pl.Series:
-    """`ids` are the rows' identifiers, which `inputs.attributes` holds in the column `key`."""
-    if study.protected is None:
-        return pl.repeat(SOLE_GROUP, len(ids), eager=True)
+) -> dict[str, pl.Series]:
+    """The `protected_group`, and any `chances`. `inputs.attributes` holds the rows' `ids` in the column `key`."""
+    if (protected := study.protected) is None:
+        return {"protected_group": pl.repeat(SOLE_GROUP, len(ids), eager=True)}
     refuse_attribute_operands(reader, study)
     if source := study.inputs.attributes:
-        apart = ColumnReader(select_columns(tables, source, [key, *study.protected.attribute]), source)
-        groups = _joined(reader, apart, study.protected, ids, key, must_match)
+        optional = protected.attribute if protected.probabilities else []
+        apart = ColumnReader(select_columns(tables, source, [key, *_needed(protected)], optional), source)
+        records = _joined(reader, apart, protected, ids, key, must_match)
     else:
-        groups = _intersections(reader, study.protected)
-    spellings = {group: spelled_as(group, reader.usual.groups) for group in groups.drop_nulls().unique()}
+        records = _records(reader, protected)
+    groups, known = records["group"], [*protected.probabilities, *reader.usual.groups]
+    spellings = {group: spelled_as(group, known) for group in groups.drop_nulls().unique()}
     groups = groups.replace(spellings).fill_null(UNKNOWN_GROUP)
     # Among a few applicants, a column can match the groups by chance.
     if must_match:
         check_copied_operands(reader, study, groups)
-    return groups
+    if not protected.probabilities:
+        return {"protected_group": groups}
+    chances = records.drop("group")
+    if lacking := (chances.to_series().is_null() & (groups == UNKNOWN_GROUP)).sum():
+        message = f"{lacking:,} of {len(ids):,} rows have no probabilities, so nothing is known of their group."
+        reader.note(protected.name, "no_probabilities", message)
+    return {"protected_group": groups, "chances": chances.to_struct()}
+
+
+def _records(reader: ColumnReader, protected: Protected) -> pl.DataFrame:
+    """Each row's `group`, and its chances."""
+    groups = _intersections(reader, protected).alias("group")
+    if not protected.probabilities:
+        return groups.to_frame()
+    is_listed = label_keys(groups).is_in(list(map(label_key, protected.probabilities)))
+    cause = "is not one of the groups under `protected.probabilities`. Map it to one of them under `values`."
+    reader.reject(protected.name, "group_without_chances", groups.is_not_null() & ~is_listed, cause)
+    return read_chances(reader, protected).with_columns(groups)
 
 
 def _joined(
     reader: ColumnReader, apart: ColumnReader, protected: Protected, ids: pl.Series, key: str, must_match: bool
-) -> pl.Series:
+) -> pl.DataFrame:
     theirs = apart.identifiers(key)
-    records = pl.DataFrame({"id": matched(theirs, ids), "group": _intersections(apart, protected)})
-    differs = records.select((pl.col("group").n_unique().over("id") > 1) & pl.col("id").is_not_null()).to_series()
+    records = _records(apart, protected).with_columns(id=matched(theirs, ids))
+    differs = records.select(
+        (pl.struct(pl.exclude("id")).n_unique().over("id") > 1) & pl.col("id").is_not_null()
+    ).to_series()
     apart.reject(key, "conflicting_attribute", differs, "has rows with different groups. Keep one.")
     has_row = ids.is_in(records["id"].implode())
     unpadded = without_leading_zeros(label_keys(ids.filter(~has_row)))
@@ -64,12 +99,17 @@ def _joined(
     reader.note(key, "attributes_joined", f"{has_row.sum():,} of {len(ids):,} rows have a row in {apart.table.name}.")
     reader.table.fingerprint += f" {apart.table.fingerprint}"
     records = records.drop_nulls("id").unique("id")
-    return ids.replace_strict(records["id"], records["group"], default=None, return_dtype=pl.String)
+    return ids.to_frame("id").join(records, "id", "left", maintain_order="left").drop("id")
 
 
 def _intersections(reader: ColumnReader, protected: Protected) -> pl.Series:
     """Null where any attribute is missing. A group that the study names is no missing value, even as `NA`."""
-    named = [part for group in [protected.reference, *protected.groups] if group for part in group.split(INTERSECTION)]
+    named = [
+        part
+        for group in [protected.reference, *protected.groups, *protected.probabilities]
+        if group
+        for part in group.split(INTERSECTION)
+    ]
     columns = [reader.labels(attribute, kept=named) for attribute in protected.attribute]
     known = pl.DataFrame([each.set(each.str.to_lowercase() == UNKNOWN_GROUP, None) for each in columns])
     groups = known.select(

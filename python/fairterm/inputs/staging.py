@@ -1,12 +1,7 @@
-"""Each input as a typed table for SQL.
+"""People, their histories, applicants and policies, each as a typed table for SQL."""
 
-A dbt node returns one table, so findings about the file as a whole travel in it as rows without a `source_row`.
-An input that cannot be read is such a finding too, which lets one run report the problems of all inputs.
-"""
-
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import duckdb
 import numpy as np
@@ -14,10 +9,10 @@ import polars as pl
 import pyarrow as pa
 
 from fairterm.core.covariates import Covariates
-from fairterm.core.errors import InputError, Problem, listing
+from fairterm.core.errors import InputError, listing
 from fairterm.core.spellings import label_keys
 from fairterm.formula.expressions import Expression
-from fairterm.inputs.attributes import attribute_columns, read_groups
+from fairterm.inputs.attributes import attribute_columns, group_columns, record_columns
 from fairterm.inputs.changes import note_changes, note_changes_in_spells
 from fairterm.inputs.clock_columns import (
     ENTRY_COLUMNS,
@@ -29,29 +24,28 @@ from fairterm.inputs.clock_columns import (
     note_unread_times,
 )
 from fairterm.inputs.conventions import CONVENTIONS, Conventions
-from fairterm.inputs.identifiers import in_one_spelling
 from fairterm.inputs.leaks import refuse_attribute_operands
 from fairterm.inputs.lives import LIFE, life_columns, life_names
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.reader import ColumnReader
-from fairterm.inputs.selection import select_columns
+from fairterm.inputs.records import (
+    COVARIATES,
+    PERSON,
+    Columns,
+    Types,
+    covariate_columns,
+    listed_ids,
+    numbered,
+    open_input,
+    person_columns,
+    stage,
+)
 from fairterm.inputs.tables import Tables
 from fairterm.study.model import Study
-from fairterm.study.sources import ObservationsSource, Source
+from fairterm.study.sources import ObservationsSource
 
-Columns = dict[str, pl.Series]
-Types = dict[str, pl.DataType | type[pl.DataType]]
-
-_ROW: Types = {"source_row": pl.Int64, "origin": pl.Categorical, "file_row": pl.Int64, "person_id": pl.String}
-_FINDING: Types = dict.fromkeys(["finding_record", "finding", "finding_message", "finding_action"], pl.String)
-_COVARIATES: Types = {
-    "missing_covariates": pl.String,
-    "content_hash": pl.String,
-    "covariates": pl.Struct({"_": pl.Boolean}),
-}
-_PERSON: Types = {"protected_group": pl.String, "weight": pl.Float64, **_COVARIATES}
 _PEOPLE: Types = (
-    _PERSON
+    PERSON
     | LIFE
     | {
         "birth_date": pl.Date,
@@ -65,7 +59,7 @@ _PEOPLE: Types = (
         "id_key": pl.String,
     }
 )
-_APPLICANTS: Types = _PERSON | {
+_APPLICANTS: Types = PERSON | {
     "issue_age": pl.Float64,
     "issue_state": pl.String,
     "years_in_state": pl.Float64,
@@ -73,9 +67,9 @@ _APPLICANTS: Types = _PERSON | {
     "clock_problem": pl.String,
     "clock_fault": pl.String,
 }
-_POLICIES: Types = _PERSON | {"response": pl.Float64, "exposure": pl.Float64}
+_POLICIES: Types = PERSON | {"response": pl.Float64, "exposure": pl.Float64}
 _OBSERVATIONS: Types = {"id_key": pl.String, "state": pl.String, "age": pl.Float64, "observed_on": pl.Date}
-_SPELLS: Types = _COVARIATES | {
+_SPELLS: Types = COVARIATES | {
     "id_key": pl.String,
     "from_state": pl.String,
     "to_state": pl.String,
@@ -96,13 +90,15 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
         source = study.inputs.lives
         assert source is not None
         (fixed, others), (required, optional) = _people_covariates(study, needs), life_names(study, source)
-        reader = _open(tables, source, [*required, *fixed, *others, *attribute_columns(study)], optional)
-        ids = _listed_ids(reader, "person_id") if reader.has("person_id") else _numbered(reader, "person_id", "lives")
+        reader = open_input(
+            tables, source, [*required, *fixed, *others, *attribute_columns(study)], optional + record_columns(study)
+        )
+        ids = listed_ids(reader, "person_id") if reader.has("person_id") else numbered(reader, "person_id", "lives")
         columns = life_columns(reader, study, source)
-        columns["protected_group"] = read_groups(reader, study, tables, ids, "person_id")
+        columns |= group_columns(reader, study, tables, ids, "person_id")
         if source.exit_row:
             columns["entry_order"] = (~columns["is_exit_row"]).cast(pl.Float64)
-        return reader, _person_columns(reader, study, ids, needs, fixed, others, columns)
+        return reader, person_columns(reader, study, ids, needs, fixed, others, columns)
 
     def read() -> tuple[ColumnReader, Columns]:
         source = study.inputs.people
@@ -113,8 +109,13 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
             required.append("birth_date")
         issue = ISSUE_COLUMNS if study.clocks.policy_year else []
         alive = ["last_alive_date", "last_alive_age"] if study.inputs.observations else []
-        reader = _open(tables, source, required, ["birth_date", "death_date", "death_age", "weight", *issue, *alive])
-        ids = _listed_ids(reader, "person_id")
+        reader = open_input(
+            tables,
+            source,
+            required,
+            ["birth_date", "death_date", "death_age", "weight", *issue, *alive, *record_columns(study)],
+        )
+        ids = listed_ids(reader, "person_id")
         columns = {
             "birth_date": reader.dates("birth_date"),
             **_deaths(reader, study),
@@ -125,8 +126,8 @@ def stage_people(study: Study, needs: Needs, tables: Tables) -> pa.Table:
             },
             **(issue_columns(reader) if issue else {}),
         }
-        columns["protected_group"] = read_groups(reader, study, tables, ids, "person_id")
-        columns = _person_columns(reader, study, ids, needs, fixed, others, columns)
+        columns |= group_columns(reader, study, tables, ids, "person_id")
+        columns = person_columns(reader, study, ids, needs, fixed, others, columns)
         columns["id_key"] = label_keys(ids)
         if source.first_by:
             columns["entry_order"] = reader.times(source.first_by)
@@ -152,13 +153,18 @@ def staged_conventions(study: Study, staged: duckdb.DuckDBPyRelation) -> Convent
     return replace(Conventions.load(staged, (each for (each,) in recorded), study.compared_labels), decimal=None)
 
 
+def staged_groups(study: Study, *staged: duckdb.DuckDBPyRelation) -> Conventions:
+    """For an input of other people, which takes over only the spellings of the groups."""
+    return Conventions(groups=[group for each in staged for group in staged_conventions(study, each).groups])
+
+
 def changing_conventions(study: Study, needs: Needs, tables: Tables) -> Conventions:
     """What the applicants of a build take over from its spells, whose staged rows may lie on Spark."""
     usual = Conventions()
     if study.rates.changing and study.inputs.applicants and study.inputs.spells:
         # The spells' own reader reports their faults.
         with suppress(InputError):
-            reader = _open(tables, study.inputs.spells, study.rates.changing, [])
+            reader = open_input(tables, study.inputs.spells, study.rates.changing, [])
             _changing_columns(reader, study, needs)
             usual = replace(reader.found, decimal=None)
     return usual
@@ -170,18 +176,24 @@ def stage_applicants(study: Study, needs: Needs, tables: Tables, usual: Conventi
     def read() -> tuple[ColumnReader, Columns]:
         assert study.inputs.applicants is not None
         required = ["person_id", "issue_age", *needs.for_rates, *needs.for_conditions]
-        optional = ["issue_state", "weight", *attribute_columns(study), *applicant_clock_names(study.clocks, needs)]
-        reader = _open(tables, study.inputs.applicants, required, optional, usual)
-        ids, states = _listed_ids(reader, "person_id"), reader.states("issue_state", study.states)
+        optional = [
+            "issue_state",
+            "weight",
+            *attribute_columns(study),
+            *record_columns(study),
+            *applicant_clock_names(study.clocks, needs),
+        ]
+        reader = open_input(tables, study.inputs.applicants, required, optional, usual)
+        ids, states = listed_ids(reader, "person_id"), reader.states("issue_state", study.states)
         states = states if reader.has("issue_state") else states.fill_null(study.states[0])
         if any(product.has_claim_periods for product in study.products.values()):
             note_unread_times(reader, needs)
         columns = {
-            "protected_group": read_groups(reader, study, tables, ids, "person_id", must_match=False),
+            **group_columns(reader, study, tables, ids, "person_id", must_match=False),
             "issue_state": states,
             **applicant_clocks(reader, study.clocks, needs, states, study.states[0]),
         }
-        return reader, _person_columns(reader, study, ids, needs, needs.for_rates, needs.for_conditions, columns)
+        return reader, person_columns(reader, study, ids, needs, needs.for_rates, needs.for_conditions, columns)
 
     return stage(study.inputs.applicants, _APPLICANTS, read)
 
@@ -196,19 +208,23 @@ def stage_policies(
         controls = [name for name in study.audit.controls if name not in needs.for_claims and not is_quote]
         observed = ["response", *attribute_columns(study)]
         required = [*needs.for_claims, *controls, *([] if is_quote else observed)]
-        reader = _open(tables, study.inputs.policies, required, ["policy_id", "exposure", "weight", *observed], usual)
+        reader = open_input(
+            tables,
+            study.inputs.policies,
+            required,
+            ["policy_id", "exposure", "weight", *observed, *record_columns(study)],
+            usual,
+        )
         if study.inputs.attributes and not reader.has("policy_id"):
             raise InputError(f"{reader.table.name} needs a policy_id, to be matched with `inputs.attributes`.")
-        ids = (
-            _listed_ids(reader, "policy_id") if reader.has("policy_id") else _numbered(reader, "policy_id", "policies")
-        )
+        ids = listed_ids(reader, "policy_id") if reader.has("policy_id") else numbered(reader, "policy_id", "policies")
         exposure = reader.numbers("exposure")
         columns = {
-            "protected_group": read_groups(reader, study, tables, ids, "policy_id", must_match=not is_quote),
+            **group_columns(reader, study, tables, ids, "policy_id", must_match=not is_quote),
             "response": exposure if is_quote else _responses(reader, study.claims.family),
             "exposure": exposure if reader.has("exposure") else exposure.fill_null(1.0),
         }
-        return reader, _person_columns(reader, study, ids, needs, needs.for_claims, controls, columns)
+        return reader, person_columns(reader, study, ids, needs, needs.for_claims, controls, columns)
 
     return stage(study.inputs.policies, _POLICIES, read)
 
@@ -219,7 +235,7 @@ def stage_observations(study: Study, tables: Tables) -> pa.Table:
         assert source is not None
         conditions = [Expression.parse(rule.when) for rule in source.state_rules if rule.when]
         for_state = list(dict.fromkeys(name for each in conditions for name in each.variables)) or ["state"]
-        reader = _open(tables, source, ["person_id", *for_state], ["age", "date"])
+        reader = open_input(tables, source, ["person_id", *for_state], ["age", "date"])
         refuse_attribute_operands(reader, study)
         clock, times = _time_columns(reader, ["age"], ["date"]).popitem()
         state = _states_by_rule(reader, source, for_state) if conditions else reader.states("state", study.states)
@@ -245,7 +261,7 @@ def stage_spells(study: Study, tables: Tables, needs: Needs | None = None) -> pa
         is_known = len(study.living_states) == 1 and not study.inputs.spells.waves
         required = ["person_id", *([] if is_known else ["from_state"]), "to_state", *study.rates.changing]
         entry = ENTRY_COLUMNS if study.clocks.time_in_state else []
-        reader = _open(tables, study.inputs.spells, required, ["from_state", *ages, *dates, *entry])
+        reader = open_input(tables, study.inputs.spells, required, ["from_state", *ages, *dates, *entry])
         refuse_attribute_operands(reader, study)
         columns = {name: reader.states(name, study.states) for name in ("from_state", "to_state")}
         if not reader.has("from_state"):
@@ -262,96 +278,10 @@ def stage_spells(study: Study, tables: Tables, needs: Needs | None = None) -> pa
     return stage(study.inputs.spells, _SPELLS, read)
 
 
-def stage(source: Source | None, types: Types, read: Callable[[], tuple[ColumnReader, Columns]]) -> pa.Table:
-    schema, rows, findings = _ROW | types | _FINDING, pl.DataFrame(), []
-    if source is not None:
-        place = source.path or source.relation or ""
-        try:
-            reader, columns = read()
-        except InputError as error:
-            findings = [Problem(place, "unreadable", str(error))]
-        else:
-            table = reader.table
-            findings = [*reader.problems, Problem(place, "fingerprint", table.fingerprint, "noted")]
-            if recorded := reader.found.record():
-                findings.append(Problem(place, CONVENTIONS, recorded, "noted"))
-            rows = pl.DataFrame(columns | {"origin": table.origins, "file_row": table.file_rows})
-            rows = rows.with_columns(source_row=pl.int_range(pl.len(), dtype=pl.Int64))
-            schema |= rows.schema
-    parts = [
-        pl.DataFrame(schema=schema),
-        rows,
-        pl.DataFrame([astuple(each)[: len(_FINDING)] for each in findings], _FINDING, orient="row"),
-    ]
-    return pl.concat(parts, how="diagonal").to_arrow()
-
-
-def _open(
-    tables: Tables, source: Source, required: list[str], optional: list[str], usual: Conventions | None = None
-) -> ColumnReader:
-    return ColumnReader(select_columns(tables, source, required, optional, usual=usual), source, usual)
-
-
-def _listed_ids(reader: ColumnReader, name: str) -> pl.Series:
-    return in_one_spelling(reader, name, reader.identifiers(name))
-
-
 def _history_ids(reader: ColumnReader) -> Columns:
     """SQL finds a history's person by the key."""
     ids = reader.identifiers("person_id")
     return {"person_id": ids, "id_key": label_keys(ids)}
-
-
-def _person_columns(
-    reader: ColumnReader,
-    study: Study,
-    ids: pl.Series,
-    needs: Needs,
-    essential: list[str],
-    others: list[str],
-    own: Columns,
-) -> Columns:
-    """What people, applicants and policies share, beside their `own` columns. Only `others` may be missing."""
-    frame, missing = covariate_columns(reader, study, needs, essential, others)
-    weights = reader.numbers("weight")
-    if reader.has("weight"):
-        reader.note(
-            "weight",
-            "weights_used",
-            f"people count by the column {reader.source.column_for('weight')!r}. "
-            "If it is something else, such as body weight, set columns: {weight: null}.",
-        )
-    columns = own | {
-        "weight": weights if reader.has("weight") else weights.fill_null(1.0),
-        "covariates": frame.to_struct(),
-    }
-    return columns | {
-        "person_id": ids,
-        "content_hash": pl.DataFrame(columns).hash_rows().cast(pl.String),
-        "missing_covariates": missing,
-    }
-
-
-def covariate_columns(
-    reader: ColumnReader, study: Study, needs: Needs, essential: list[str], others: list[str]
-) -> tuple[pl.DataFrame, pl.Series]:
-    """With the names of the `essential` ones that each row lacks."""
-    names = essential + others
-    covariates = [
-        reader.covariate(
-            name,
-            only_as_category=name in needs.only_as_category,
-            compared=study.compared_labels.get(name, ()),
-            in_rates=name in essential,
-        )
-        for name in names
-    ]
-    # A record cannot be empty, so a study without covariates gets a placeholder.
-    frame = pl.DataFrame(covariates or [reader.nulls("_", pl.Boolean()).fill_null(False)])
-    theirs = {name: reader.source.column_for(name) if study.inputs.lives else name for name in essential}
-    lacking = [pl.when(pl.nth(names.index(name)).is_null()).then(pl.lit(theirs[name])) for name in essential]
-    missing = frame.with_columns(pl.concat_str(lacking or [pl.lit("")], separator=", ", ignore_nulls=True).alias(" "))
-    return frame, missing[" "].replace("", None)
 
 
 def _fixed_covariates(study: Study, needs: Needs) -> list[str]:
@@ -367,11 +297,6 @@ def _changing_columns(reader: ColumnReader, study: Study, needs: Needs) -> Colum
             reader.found.labels[column.name] = column.drop_nulls().unique().sort().to_list()
     hashes = frame.hash_rows().cast(pl.String)
     return {"covariates": frame.to_struct(), "content_hash": hashes, "missing_covariates": missing}
-
-
-def _numbered(reader: ColumnReader, key: str, rows: str) -> pl.Series:
-    reader.note(key, f"{rows}_numbered", f"there is no {key}, so the {rows} are numbered from 1.")
-    return pl.int_range(1, reader.table.frame.height + 1, eager=True).cast(pl.String)
 
 
 def _responses(reader: ColumnReader, family: str) -> pl.Series:

@@ -8,12 +8,12 @@ import polars as pl
 import pyarrow as pa
 
 from fairterm.core.errors import InputError, listing
-from fairterm.inputs.attributes import attribute_columns, read_groups
+from fairterm.inputs.attributes import attribute_columns, group_columns
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.raw import RawTable
 from fairterm.inputs.reader import ColumnReader
 from fairterm.inputs.selection import select_columns
-from fairterm.inputs.staging import Columns, Types, covariate_columns, stage
+from fairterm.inputs.records import Columns, Types, covariate_columns, stage
 from fairterm.inputs.summed_axes import axis_columns
 from fairterm.inputs.tables import Tables
 from fairterm.inputs.totals import WithoutTotals
@@ -43,7 +43,7 @@ def stage_cells(study: Study, needs: Needs, tables: Tables) -> pa.Table:
         covariates, missing = covariate_columns(reader, study, needs, needs.for_rates, [])
         shared = pl.DataFrame(
             {
-                "protected_group": read_groups(reader, study, tables, table.file_rows, "person_id"),
+                **group_columns(reader, study, tables, table.file_rows, "person_id"),
                 "covariates": covariates.to_struct(),
                 "missing_covariates": missing,
                 **axis_columns(reader, study, source),

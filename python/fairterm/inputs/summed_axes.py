@@ -12,7 +12,7 @@ from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE, YEAR, Axis
 from fairterm.core.labels import number_label
 from fairterm.inputs.columns import recode, yaml_text
 from fairterm.inputs.reader import ColumnReader
-from fairterm.inputs.staging import Columns
+from fairterm.inputs.records import Columns
 from fairterm.study.model import Study
 from fairterm.study.sources import CellsSource
 

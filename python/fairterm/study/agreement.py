@@ -14,6 +14,7 @@ from fairterm.study.bases import BasisSettings
 from fairterm.study.cells import cell_faults
 from fairterm.study.changing import changing_faults
 from fairterm.study.offsets import offset_faults
+from fairterm.study.outside import outside_faults
 from fairterm.study.pools import pool_faults
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def study_faults(study: "Study") -> list[str]:
         pool_faults,
         offset_faults,
     )
-    first = [*_input_faults(study), *_graph_faults(study)] or list(cell_faults(study))
+    first = [*_input_faults(study), *outside_faults(study), *_graph_faults(study)] or list(cell_faults(study))
     return first or [fault for check in later for fault in check(study)]
 
 
@@ -55,7 +56,7 @@ def _graph_faults(study: "Study") -> Iterator[str]:
     if not study.transitions:
         inputs = study.inputs
         needs_graph = inputs.has_histories or inputs.applicants or study.products or study.profiles
-        if needs_graph or not (inputs.mortality or inputs.policies):
+        if needs_graph or not (inputs.mortality or inputs.policies or inputs.prices or inputs.decisions):
             yield "transitions: this key is required."
         return
     if len(study.states) > limits.STATES:
@@ -185,11 +186,14 @@ def _why_it_cannot_apply(study: "Study", basis: BasisSettings) -> str | None:
 
 
 def _audit_faults(study: "Study") -> Iterator[str]:
-    yield from unknown("audit.cutoffs", study.audit.cutoffs, study.product_names, "products")
+    # Outside prices name their own bases and products, in the data.
+    if not study.inputs.prices:
+        yield from unknown("audit.cutoffs", study.audit.cutoffs, study.product_names, "products")
     for name, limit in study.audit.limits.items():
-        yield from unknown(f"audit.limits.{name}.bases", limit.bases, list(study.bases), "bases")
-        yield from unknown(f"audit.limits.{name}.products", limit.products, study.product_names, "products")
-        if not study.protected or not study.product_names:
+        if not study.inputs.prices:
+            yield from unknown(f"audit.limits.{name}.bases", limit.bases, list(study.bases), "bases")
+            yield from unknown(f"audit.limits.{name}.products", limit.products, study.product_names, "products")
+        if not study.protected or not (study.product_names or study.inputs.prices or study.inputs.decisions):
             yield f"audit.limits.{name}: a limit needs `protected.attribute` and something to price."
 
 
@@ -237,6 +241,10 @@ def _column_faults(study: "Study") -> Iterator[str]:
     for name in study.protected.attribute if study.protected else []:
         if label_key(name) in {*RESERVED_NAMES, *study.clocks.names} - {"protected_group"}:
             yield f"protected.attribute: {name!r} has its own meaning here. {_reserved_remedy(name)}"
+    chances = set(map(label_key, study.protected.chance_columns if study.protected else ()))
+    for place, names, _ in uses:
+        for name in (name for name in names if label_key(name) in chances):
+            yield f"{place} names {name!r}, which stands for the protected attribute. Take it out."
     for spellings in _spelled_differently(name for _, names, _ in uses for name in names):
         yield f"the study names one column as {listing(spellings)}. Use one spelling."
     fitted = {name for formula in of_rates + of_claims for name in formula.variables}

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from fairterm.core.families import Family, FamilyName
-from fairterm.core.labels import INTERSECTION, number_label
+from fairterm.core.labels import INTERSECTION, SOLE_GROUP, UNKNOWN_GROUP, label_key, number_label
 from fairterm.study.base import FormulaText, Name, Names, Section
 from fairterm.study.choices import AWARE_KEYS, ESTIMATORS, METHODS, EstimatorRules, MethodRules
 from fairterm.study.rate_tables import RatesSource
@@ -60,10 +60,37 @@ class Privacy(Section):
 
 
 class Protected(Section):
+    """`probabilities` name, by group, the column with each person's chance of it. `place_probabilities` name those
+    with the chances of someone of whom only the same place is known.
+    """
+
     attribute: Names = Field(min_length=1)
     reference: Name | None = None
     groups: Names = []
     privacy: Privacy | None = None
+    probabilities: dict[Name, Name] = {}
+    place_probabilities: dict[Name, Name] = {}
+
+    @property
+    def chance_columns(self) -> list[str]:
+        return [*self.probabilities.values(), *self.place_probabilities.values()]
+
+    @model_validator(mode="after")
+    def _chances_agree(self) -> Self:
+        keys = list(map(label_key, self.probabilities))
+        if self.place_probabilities and self.place_probabilities.keys() != self.probabilities.keys():
+            raise ValueError("`place_probabilities` must have the same groups as `probabilities`.")
+        if not keys:
+            return self
+        if len(set(keys)) < max(len(keys), 2) or UNKNOWN_GROUP in keys or SOLE_GROUP in keys:
+            raise ValueError("`probabilities` needs two or more different groups, none called `unknown` or `all`.")
+        if len(set(map(label_key, self.chance_columns))) < len(self.chance_columns):
+            raise ValueError("each group needs a column of probabilities of its own.")
+        if self.privacy or len(self.attribute) > 1:
+            raise ValueError("`probabilities` go with a single `attribute`, and without `privacy`.")
+        for group in (each for each in [self.reference, *self.groups] if each and label_key(each) not in keys):
+            raise ValueError(f"{group!r} is not one of the groups under `probabilities`.")
+        return self
 
     @property
     def name(self) -> str:

@@ -13,6 +13,7 @@ from fairterm.study.agreement import study_faults
 from fairterm.study.base import Name
 from fairterm.study.engine import Engine, EngineName
 from fairterm.study.mortality import MortalitySettings
+from fairterm.study.outside import OutsideSettings
 from fairterm.study.parts import AdjustmentSettings, AuditScope
 from fairterm.study.sections import Window
 from fairterm.study.sources import Inputs
@@ -25,6 +26,7 @@ class Study(AuditScope, AdjustmentSettings):
     max_excluded: float = Field(0.05, ge=0, le=1)
     window: Window = Window()
     mortality: MortalitySettings | None = None
+    outside: OutsideSettings = OutsideSettings()
     warnings: WarningSettings = WarningSettings()
     engine: Engine = Engine()
     unconfirmed: dict[Name, str] = {}
@@ -32,6 +34,12 @@ class Study(AuditScope, AdjustmentSettings):
     @property
     def has_histories(self) -> bool:
         return self.inputs.has_histories
+
+    @property
+    def joins_prices(self) -> bool:
+        """Whether the outside prices are those of the study's own buyers, for its own products."""
+        own = self.product_names
+        return bool(self.inputs.prices and own) and self.outside.product in (None, *own)
 
     @property
     def splitting_clock(self) -> Clock:

@@ -188,6 +188,8 @@ class Inputs(Section):
     cells: CellsSource | None = None
     applicants: Source | None = None
     policies: Source | None = None
+    prices: Source | None = None
+    decisions: Source | None = None
     attributes: Source | None = None
     mortality: MortalitySource | None = None
 
