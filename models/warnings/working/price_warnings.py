@@ -1,5 +1,7 @@
 import pyarrow as pa
+from fairterm.audit.warnings.outside_range import outside_range
 from fairterm.audit.warnings.tied_premiums import tied_premiums
+from fairterm.audit.warnings.unstable_tail import unstable_tail
 from fairterm.pipeline.nodes import (
     Dbt,
     Session,
@@ -8,6 +10,7 @@ from fairterm.pipeline.nodes import (
     load_buyers,
     load_people,
     load_policies,
+    load_policy_buyers,
     load_priced,
     load_study,
     node,
@@ -27,7 +30,14 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     # A basis that cannot price someone is best explained by the pricing itself.
     dbt.ref("fairterm", "premiums")
     study, bases = load_study(resolved), load_bases(stored)
-    buyers = load_buyers(study, load_priced(study, people, applicants), declined)
+    priced = load_priced(study, people, applicants)
+    buyers = load_buyers(study, priced, declined)
     fitted = load_people(study, people), load_policies(study, policies)
-    ties = tied_premiums(study, bases, load_adjustments(adjustments), *fitted)
-    return warning_table([*of_prices(study, bases, buyers), *ties])
+    return warning_table(
+        [
+            *of_prices(study, bases, buyers),
+            *unstable_tail(study, bases, buyers, priced),
+            *outside_range(study, bases, buyers | load_policy_buyers(study, policies)),
+            *tied_premiums(study, bases, load_adjustments(adjustments), *fitted),
+        ]
+    )
