@@ -24,3 +24,9 @@
     inner join {{ ref('fairterm', 'group_chances') }} as chances
         on prices.population = chances.population and prices.person_id = chances.person_id
 {%- endmacro %}
+
+
+{# A group's people; or fewer, if weights of both signs leave its figures only as sure as so many would. #}
+{% macro known_size(chances, squared_chances) -%}
+    least({{ chances }}, pow({{ chances }}, 2) / greatest({{ squared_chances }}, 1e-300) + 1e-9)
+{%- endmacro %}

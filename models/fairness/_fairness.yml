@@ -13,7 +13,7 @@ models:
         description: Included people with a history, and included policies. Null for a group that has only cells, which count no people.
       - name: people_to_price
         data_type: bigint
-        description: Applicants, or else the same people; and the policies.
+        description: Applicants, or else the same people; the policies; and those with outside prices or decisions.
       - &is_reference
         name: is_reference
         data_type: boolean
@@ -102,6 +102,10 @@ models:
         description: Of the test of no difference, where that has a meaning; by permutation for distances, unfairness and small groups.
       - *is_inferred
       - *is_suppressed
+      - &weighted_value
+        name: weighted_value
+        data_type: double
+        description: With `protected.probabilities`, the figure if people were weighted by their chances, which usually hides most of a gap.
 
   - name: fairness_metrics_by_age
     config: {tags: [needs_protected]}
@@ -126,6 +130,7 @@ models:
       - *p_value
       - *is_inferred
       - *is_suppressed
+      - *weighted_value
 
   - name: gap_drivers
     config: {tags: [needs_protected]}

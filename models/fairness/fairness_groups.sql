@@ -5,8 +5,8 @@ with settings as (
 means as (
     select
         of_group.*,
-        of_group.expected_people < settings.min_group_size as is_suppressed,
-        least(of_group.expected_people, of_group.reference_people) >= settings.min_group_size
+        of_group.known_people < settings.min_group_size as is_suppressed,
+        least(of_group.known_people, of_group.reference_people) >= settings.min_group_size
         and of_group.reference_premium is not null as is_compared
     from {{ ref('fairterm', 'group_means') }} as of_group
     cross join settings

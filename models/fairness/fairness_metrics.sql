@@ -9,7 +9,8 @@ select
     upper,
     p_value,
     is_inferred,
-    is_suppressed
+    is_suppressed,
+    weighted_value
 from {{ ref('fairterm', 'measured_fairness') }}
 where age_band is null
 order by basis, product, metric, protected_group

@@ -11,7 +11,8 @@ select
     upper,
     p_value,
     is_inferred,
-    is_suppressed
+    is_suppressed,
+    weighted_value
 from {{ ref('fairterm', 'measured_fairness') }}
 where age_band is not null
 order by basis, product, age_band, metric, protected_group

@@ -62,7 +62,7 @@ points as (
     select
         gaps.basis,
         gaps.product,
-        bases.method,
+        coalesce(bases.method, 'outside') as method,
         bases.uses_attribute_at_quote,
         scores.people as held_out_people,
         scores.deviance as held_out_deviance,
@@ -74,7 +74,7 @@ points as (
         measures.proxy_discrimination,
         scores.failure
     from gaps
-    inner join bases on gaps.basis = bases.basis
+    left join bases on gaps.basis = bases.basis
     left join scores on gaps.basis = scores.basis and gaps.product = scores.product
     left join measures on gaps.basis = measures.basis and gaps.product = measures.product
     left join distances on gaps.basis = distances.basis and gaps.product = distances.product

@@ -34,6 +34,7 @@ bands as (
         protected_group,
         is_inferred,
         {{ repeatable_sum('chance') }} as people,
+        {{ repeatable_sum('chance * chance') }} as squared_chances,
         {{ repeatable_sum('chance * weight') }} as weight,
         {{ repeatable_sum('case when price - best_price > 1e-9 * abs(best_price) then chance * weight else 0 end') }}
             as more,
@@ -66,6 +67,10 @@ totals as (
         scope_age,
         scope_group,
         is_inferred,
+        case
+            when scope_group = 'all' then {{ repeatable_sum('people') }}
+            else {{ known_size(repeatable_sum('people'), repeatable_sum('squared_chances')) }}
+        end as known_people,
         {% for figure in ['people', 'weight', 'more', 'less', 'change', 'distance', 'best_total'] %}
             {{ repeatable_sum(figure) }} as {{ figure }}{% if not loop.last %},{% endif %}
         {% endfor %}
@@ -77,9 +82,9 @@ shown as (
     select
         totals.*,
         coalesce({{ band_label('totals.scope_age', 'settings.audit_age_band') }}, 'all') as age_band,
-        totals.people < settings.min_group_size as is_suppressed,
-        case when totals.people >= settings.min_group_size then nullif(totals.weight, 0) end as shown_weight,
-        case when totals.people >= settings.min_group_size then nullif(totals.best_total, 0) end as shown_total
+        totals.known_people < settings.min_group_size as is_suppressed,
+        case when totals.known_people >= settings.min_group_size then nullif(totals.weight, 0) end as shown_weight,
+        case when totals.known_people >= settings.min_group_size then nullif(totals.best_total, 0) end as shown_total
     from totals
     cross join settings
 )

@@ -2,6 +2,18 @@ with settings as (
     select * from {{ ref('fairterm', 'study_resolved') }}
 ),
 
+outside as (
+    select
+        person_id,
+        protected_group
+    from {{ ref('fairterm', 'included_prices') }}
+    union all
+    select
+        person_id,
+        protected_group
+    from {{ ref('fairterm', 'included_decisions') }}
+),
+
 members as (
     select
         protected_group,
@@ -24,6 +36,23 @@ members as (
         fewest_people as in_cells
     from {{ ref('fairterm', 'included_cells') }}
     where is_first
+    union all
+    select
+        protected_group,
+        0 as fitted,
+        count(distinct person_id) as priced,
+        null as in_cells
+    from outside
+    where protected_group is not null
+    group by protected_group
+    union all
+    -- A group may be known only by people's chances of it.
+    select
+        protected_group,
+        0 as fitted,
+        0 as priced,
+        null as in_cells
+    from {{ ref('fairterm', 'group_keys') }}
 ),
 
 sizes as (

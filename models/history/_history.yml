@@ -26,7 +26,7 @@ models:
         description: The whole study as JSON.
       - name: people
         data_type: bigint
-        description: Included people with a history, and included policies.
+        description: Included people with a history, and included policies; or else the people who are priced or audited.
       - name: rates_refitted
         data_type: boolean
         description: False if nothing was fitted, as when the stored bases still matched the data and settings.

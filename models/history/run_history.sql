@@ -13,7 +13,8 @@ fits as (
 ),
 
 people as (
-    select cast(coalesce(sum(people), 0) as bigint) as people from {{ ref('fairterm', 'protected_groups') }}
+    select cast(coalesce(nullif(sum(people), 0), sum(people_to_price), 0) as bigint) as people
+    from {{ ref('fairterm', 'protected_groups') }}
 )
 
 select

@@ -23,6 +23,7 @@ cells as (
         is_inferred,
         count(case when is_recorded then 1 end) as people,
         {{ repeatable_sum('chance') }} as expected_people,
+        {{ repeatable_sum('chance * chance') }} as squared_chances,
         {{ repeatable_sum('chance * weight') }} as weight,
         {{ repeatable_sum('chance * weight * price') }} as single_premiums,
         {{ repeatable_sum('chance * weight * level_price') }} as level_premiums,
@@ -36,8 +37,10 @@ beside_reference as (
         cells.*,
         protected_groups.is_reference,
         cells.weight
-        * max(case when protected_groups.is_reference then cells.single_premiums / nullif(cells.weight, 0) end)
-            over (partition by cells.basis, cells.product, cells.issue_age, cells.issue_state) as at_reference_prices
+        * max(case
+            when protected_groups.is_reference and cells.expected_people >= 0.5
+                then cells.single_premiums / nullif(cells.weight, 0)
+        end) over (partition by cells.basis, cells.product, cells.issue_age, cells.issue_state) as at_reference_prices
     from cells
     inner join protected_groups on cells.protected_group = protected_groups.protected_group
 ),
@@ -67,6 +70,7 @@ means as (
         is_inferred,
         cast(sum(people) as bigint) as people,
         {{ repeatable_sum('expected_people') }} as expected_people,
+        {{ known_size(repeatable_sum('expected_people'), repeatable_sum('squared_chances')) }} as known_people,
         {{ repeatable_sum('weight * issue_age') }} / nullif({{ repeatable_sum('weight') }}, 0) as mean_issue_age,
         {{ repeatable_sum('single_premiums') }} / nullif({{ repeatable_sum('weight') }}, 0) as mean_premium,
         {{ repeatable_sum('level_premiums') }} / nullif({{ repeatable_sum('level_weight') }}, 0) as mean_level_premium,
@@ -79,7 +83,7 @@ means as (
 with_reference as (
     select
         *,
-        max(case when is_reference then expected_people end) over band as reference_people,
+        max(case when is_reference then known_people end) over band as reference_people,
         max(case when is_reference then mean_premium end) over band as reference_premium
     from means
     window band as (partition by basis, product, band_age)

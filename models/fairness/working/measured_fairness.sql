@@ -47,7 +47,8 @@ of_experience as (
         upper,
         p_value,
         is_suppressed,
-        is_inferred
+        is_inferred,
+        weighted_value
     from {{ figures }}
     {% if not loop.last %}union all{% endif %}
 {% endfor %}

@@ -15,6 +15,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     policies = dbt.ref("fairterm", "included_policies")
     rows = dbt.ref("fairterm", "fitting_rows")
     bases = dbt.ref("fairterm", "bases")
+    outside = dbt.ref("fairterm", "included_prices")
     return one_table(
         "proxies",
         audit_prices,
@@ -28,4 +29,5 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
         policies,
         rows,
         bases,
+        outside,
     )

@@ -37,3 +37,17 @@ select
     null as level_price
 from claim_prices
 inner join people on claim_prices.policy_id = people.person_id and people.population = 'policies'
+union all
+select
+    basis,
+    product,
+    population,
+    person_id,
+    protected_group,
+    weight,
+    issue_age,
+    null as issue_state,
+    price,
+    null as level_price
+from {{ ref('fairterm', 'included_prices') }}
+where population is not null

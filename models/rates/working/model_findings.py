@@ -1,6 +1,17 @@
 import pyarrow as pa
 from fairterm.pipeline.checks import finding_table, model_problems
-from fairterm.pipeline.nodes import Context, Dbt, Session, load_experiences, load_plans, load_priced, node
+from fairterm.pipeline.nodes import (
+    Context,
+    Dbt,
+    Session,
+    load_experiences,
+    load_outside_markets,
+    load_plans,
+    load_priced,
+    load_reference,
+    node,
+)
+from fairterm.pipeline.outside import outside_problems
 
 
 @node
@@ -11,6 +22,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     cells = dbt.ref("fairterm", "included_cells")
     applicants = dbt.ref("fairterm", "included_applicants")
     policies = dbt.ref("fairterm", "included_policies")
+    prices = dbt.ref("fairterm", "included_prices")
     rows = dbt.ref("fairterm", "fitting_rows")
     pieces = dbt.ref("fairterm", "panel_pieces")
     groups = dbt.ref("fairterm", "protected_groups")
@@ -18,7 +30,9 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     # Faults found in half-read files would only echo the fault in the file.
     if files.filter("action = 'stopped' and input != 'applicants'").fetchone():
         people, rows, policies, pieces, cells = (each.limit(0) for each in (people, rows, policies, pieces, cells))
-    plans = load_plans(context.study, load_experiences(context.study, people, rows, policies, pieces, cells), groups)
-    return finding_table(
-        model_problems(context.study, plans, load_priced(context.study, people, applicants), context.tables)
-    )
+        prices = prices.limit(0)
+    study = context.study
+    plans = load_plans(study, load_experiences(study, people, rows, policies, pieces, cells), groups)
+    own = model_problems(study, plans, load_priced(study, people, applicants), context.tables)
+    markets = list(load_outside_markets(study, prices).values())
+    return finding_table([*own, *outside_problems(study, markets, load_reference(groups))])

@@ -12,7 +12,7 @@ from fairterm.audit.sample import Sample
 from fairterm.core.labels import SOLE_GROUP, band_label
 from fairterm.core.rows import arrow_table
 from fairterm.experience.data import People
-from fairterm.experience.groups import Memberships
+from fairterm.experience.groups import Memberships, known_sizes
 from fairterm.study.parts import AuditScope
 
 Row = dict[str, object]
@@ -22,7 +22,7 @@ SUMMARY = dict.fromkeys(["value", "lower", "upper"], pa.float64()) | dict.fromke
 )
 METRICS = (
     dict.fromkeys(["basis", "product", "age_band", "metric", "protected_group"], pa.string())
-    | {"band_age": pa.int32(), "people": pa.float64(), "p_value": pa.float64()}
+    | {"band_age": pa.int32(), "people": pa.float64(), "p_value": pa.float64(), "weighted_value": pa.float64()}
     | SUMMARY
 )
 _OF_ONE_GROUP = ("mean_premium", "share_above_cutoff", "actual_to_expected")
@@ -71,15 +71,14 @@ class Audited:
 
     def rows(self, band: Band, figures: Iterable[Figure], **names: str) -> Iterator[Row]:
         """A figure is suppressed if its group is small, or the reference that it is compared with."""
-        sizes = band.sample.chances.sum(axis=0)
+        sizes, known = band.sample.chances.sum(axis=0), known_sizes(band.sample.chances)
         for figure in figures:
             people = sizes.sum() if figure.group is None else sizes[figure.group]
             if not people > 0:
                 continue
             is_compared = figure.group is not None and figure.metric not in _OF_ONE_GROUP
-            least = min(people, sizes[band.sample.reference]) if is_compared else people
-            is_suppressed = least < self._study.audit.min_group_size - 1e-9
             groups = [] if figure.group is None else [figure.group, *([band.sample.reference] if is_compared else [])]
+            is_suppressed = min(known[groups], default=people) < self._study.audit.min_group_size - 1e-9
             precision = band.sample.precision(groups)
             summary = [np.nan] * 4 if is_suppressed else figure.summary(self._study.experience.confidence, precision)
             yield {
@@ -97,4 +96,4 @@ class Audited:
 
 
 def figure_table(schema: Mapping[str, pa.DataType], rows: Iterable[Row]) -> pa.Table:
-    return arrow_table(schema, ([row[name] for name in schema] for row in rows))
+    return arrow_table(schema, ([row.get(name) for name in schema] for row in rows))

@@ -4,14 +4,14 @@ import polars as pl
 
 from fairterm.core.errors import listing
 from fairterm.core.labels import UNKNOWN_GROUP
-from fairterm.experience.groups import Memberships
+from fairterm.experience.groups import Memberships, known_sizes
 
 
 def why_nothing_is_compared(buyers: pl.DataFrame, groups: Memberships, reference: str, fewest: int) -> str | None:
     """`fewest` is the size below which a group is suppressed."""
     if not buyers.height:
         return "no one can buy it. `declined` says why."
-    sizes = {group: size for group, size in zip(groups.groups, groups.chances.sum(axis=0), strict=True) if size > 0}
+    sizes = {group: size for group, size in zip(groups.groups, known_sizes(groups.chances), strict=True) if size > 0}
     named = [group for group in sizes if group != UNKNOWN_GROUP]
     if not named:
         return "no one who is priced has a recorded group. Add the attribute's column to that input."

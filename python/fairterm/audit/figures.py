@@ -1,17 +1,18 @@
 """The measures of fairness of a table of prices, for each basis and product, overall and by band of issue age."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from fairterm.audit import drivers, measures
-from fairterm.audit.bands import METRICS, SUMMARY, Audited, Row, figure_table
+from fairterm.audit.bands import METRICS, SUMMARY, Audited, Band, Row, figure_table
 from fairterm.audit.market import MOST_IN_SAMPLE, Market
 from fairterm.audit.resampling import Figure
 from fairterm.audit.sample import Sample
-from fairterm.core.labels import Population
+from fairterm.core.labels import SOLE_GROUP, Population
 from fairterm.study.parts import AuditScope
 
 _SCHEMAS = {
@@ -36,11 +37,13 @@ def audit_tables(
     """
     rows: dict[str, list[Row]] = {table: [] for table in _SCHEMAS}
     for market in (each for each in markets if reference in each.memberships.groups):
-        covariates = list(dict.fromkeys(rating_factors(market.population) + study.audit.controls))
+        population, product = market.population, market.product
+        covariates = list(dict.fromkeys([*(rating_factors(population) if population else ()), *study.audit.controls]))
         audit = _Audit(study, market, reference)
         with np.errstate(divide="ignore", invalid="ignore"):
-            rows["proxies"] += audit.proxies(covariates)
-            rows["metrics"] += audit.metrics(best_estimates(market.product, market.population))
+            if all(row["product"] != product for row in rows["proxies"]):
+                rows["proxies"] += audit.proxies(covariates)
+            rows["metrics"] += audit.metrics(best_estimates(product, population) if population else {})
             rows["drivers"] += audit.drivers(covariates)
     return {table: figure_table(schema, rows[table]) for table, schema in _SCHEMAS.items()}
 
@@ -90,8 +93,22 @@ class _Audit:
                     )
                 elif by_group is None and best_estimates:
                     figures.append(Figure("proxy_discrimination", None, np.array([np.nan])))
+                weighted = self._weighted(band, prices[band.rows], cutoff)
                 for row in self._buyers.rows(band, figures, basis=basis, product=product):
+                    if not row["is_suppressed"]:
+                        row["weighted_value"] = weighted.get((row["metric"], row["protected_group"]))
                     yield row | {"value": None} if row["metric"] in _PLAIN else row
+
+    def _weighted(self, band: Band, prices: np.ndarray, cutoff: float) -> dict[tuple[object, object], float]:
+        """By metric and group, the value if people were weighted by their given chances."""
+        memberships = self._market.memberships
+        if memberships.given is None:
+            return {}
+        sample = replace(band.sample, chances=memberships.given[self._buyers.order[band.rows]], replicates=2)
+        return {
+            (figure.metric, SOLE_GROUP if figure.group is None else memberships.groups[figure.group]): figure.values[0]
+            for figure in price_figures(sample, prices, cutoff, self._settings.controls)
+        }
 
     def _of_the_few(self, best_estimates: pl.DataFrame) -> np.ndarray:
         sampled = self._few.people.ids.to_frame("person_id")

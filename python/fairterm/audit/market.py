@@ -15,10 +15,13 @@ MOST_IN_SAMPLE = 30_000
 
 @dataclass(frozen=True)
 class Market:
-    """`prices` are per unit insured, by basis and in the order of the buyers."""
+    """`prices` are per unit insured, by basis and in the order of the buyers.
+
+    The buyers of outside prices are of no `population` of the study's own.
+    """
 
     product: str
-    population: Population
+    population: Population | None
     buyers: People
     memberships: Memberships
     prices: Mapping[str, np.ndarray]

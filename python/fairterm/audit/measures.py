@@ -19,6 +19,8 @@ _UNIT = (0.0, 1.0)
 _POSITIVE = (0.0, np.inf)
 # A statistic with few values is ordered by a finer one where it ties, or its test could not reach its level.
 _TIE_BREAK = 1e-7
+# With less of the reference than this, as inferred groups allow, its mean at an issue age is no guide.
+_PART_OF_A_PERSON = 0.5
 _FEW_EVENTS = 100
 
 
@@ -47,6 +49,7 @@ def gaps(sample: Sample, prices: np.ndarray) -> Iterator[Figure]:
 def _ratios_within_age(sample: Sample, prices: np.ndarray) -> np.ndarray:
     totals = sample.replicated(*sample.parts(prices, sample.cells, sample.cells.max() + 1))
     of_reference = (totals / sample.cell_sizes)[:, :, [sample.reference]]
+    of_reference[:, np.bincount(sample.cells, sample.chances[:, sample.reference]) < _PART_OF_A_PERSON] = np.nan
     # Reweighting moves the mean of a few people too little.
     few = np.maximum(sample.reference_cell_sizes, 2)[:, None]
     of_reference += (of_reference - of_reference[0]) * (np.sqrt((few + sample.bootstrap.step**2) / (few - 1)) - 1)

@@ -1,6 +1,6 @@
 """The inferred groups of those who are priced, and the noise in the records, as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -10,18 +10,26 @@ from fairterm.core.labels import label_key
 from fairterm.core.rows import arrow_table
 from fairterm.estimation.groups import GroupEstimates
 from fairterm.experience.data import People
+from fairterm.experience.groups import Memberships
 
 _CHANCES = pl.Schema(dict.fromkeys(["population", "person_id", "protected_group"], pl.String) | {"chance": pl.Float64})
 
 
-def chance_table(group_estimates: Sequence[GroupEstimates], priced: People) -> pa.Table:
-    """Only for a population whose groups are inferred."""
-    frames = [_CHANCES.to_frame()]
+def chance_table(
+    group_estimates: Sequence[GroupEstimates],
+    priced: People,
+    outside: Mapping[str, tuple[People, Memberships]] | None = None,
+) -> pa.Table:
+    """Only for a population whose groups are inferred. Those of `outside` prices come with their memberships."""
+    populations, frames = dict(outside or {}), [_CHANCES.to_frame()]
     for estimates in group_estimates:
         population, people = ("priced", priced)
         if estimates.population == "policies":
             population, people = "policies", estimates.experience.people
-        if len(people) and (memberships := estimates.memberships(people)).is_inferred:
+        if len(people):
+            populations[population] = people, estimates.memberships(people)
+    for population, (people, memberships) in populations.items():
+        if memberships.is_inferred:
             person, group = np.nonzero(memberships.chances)
             ids, groups = people.frame["person_id"].gather(person), pl.Series(memberships.groups).gather(group)
             columns = [population, ids, groups, memberships.chances[person, group]]

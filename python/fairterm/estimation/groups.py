@@ -11,6 +11,7 @@ from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import UNKNOWN_GROUP, Population, label_key
 from fairterm.estimation.joint_fit import fit_membership
 from fairterm.estimation.noise import NoiseEstimate, estimate_noise
+from fairterm.experience.chances import by_regression
 from fairterm.experience.data import Experience, People
 from fairterm.experience.groups import ChanceFit, Labels, Memberships, keep_probability
 from fairterm.formula.factors import parse_factor
@@ -121,6 +122,8 @@ class GroupEstimates:
 
     def memberships(self, people: People) -> Memberships:
         """Inferred if some record is missing or noisy, and the fitted people show how; else as recorded."""
+        if self.study.protected and self.study.protected.probabilities:
+            return by_regression(people, self.study.protected)
         if not self._can_infer(people):
             return Memberships.as_recorded(people)
         # A group that only applicants have is taken as recorded.
@@ -162,6 +165,8 @@ class GroupEstimates:
 
     def unbiased_memberships(self) -> Memberships:
         """For comparing outcomes. Chances that ignore the outcome would draw the groups' experience together."""
+        if self.study.protected and self.study.protected.probabilities:
+            return self.memberships(self.experience.people)
         if not self._can_infer(self.experience.people):
             return Memberships.as_recorded(self.experience.people)
         return Memberships(self.labels.groups, self.reweighting, is_inferred=True)

@@ -95,13 +95,26 @@ class ChanceFit:
 
 @dataclass(frozen=True)
 class Memberships:
-    """`chances` are by person and group. Without a `fit`, they are taken as known."""
+    """`chances` are by person and group. Without a `fit`, they are taken as known.
+
+    Where the study has `given` chances, these `chances` are the weights that undo their mixing.
+    """
 
     groups: tuple[str, ...]
     chances: np.ndarray
     is_inferred: bool
     fit: ChanceFit | None = None
+    given: np.ndarray | None = None
 
     @classmethod
     def as_recorded(cls, people: People) -> "Memberships":
         return cls(people.groups.levels, np.eye(len(people.groups.levels))[people.groups.codes], is_inferred=False)
+
+    def with_given(self, given: "Memberships") -> "Memberships":
+        return replace(self, given=given.chances[:, [given.groups.index(group) for group in self.groups]])
+
+
+def known_sizes(chances: np.ndarray) -> np.ndarray:
+    """By group, its people; or fewer, if weights of both signs leave its figures only as sure as so many would."""
+    sizes = chances.sum(axis=0)
+    return np.minimum(sizes, sizes**2 / np.maximum(np.einsum("ij,ij->j", chances, chances), 1e-300))

@@ -13,8 +13,8 @@ from fairterm.inputs.cells import as_text
 from fairterm.inputs.hmd import HmdFile, hmd_table
 from fairterm.inputs.raw import RawTable
 from fairterm.inputs.reader import ColumnReader
-from fairterm.inputs.selection import select_columns
 from fairterm.inputs.records import Columns, Types, stage
+from fairterm.inputs.selection import select_columns
 from fairterm.inputs.tables import Tables
 from fairterm.study.model import Study
 from fairterm.study.mortality import LATEST_YEAR, MortalitySettings

@@ -12,8 +12,8 @@ from fairterm.inputs.attributes import attribute_columns, group_columns
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.raw import RawTable
 from fairterm.inputs.reader import ColumnReader
-from fairterm.inputs.selection import select_columns
 from fairterm.inputs.records import Columns, Types, covariate_columns, stage
+from fairterm.inputs.selection import select_columns
 from fairterm.inputs.summed_axes import axis_columns
 from fairterm.inputs.tables import Tables
 from fairterm.inputs.totals import WithoutTotals

@@ -1,6 +1,6 @@
 """What is wrong with the groups, bases, products and profiles, as far as that shows without fitting."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +24,7 @@ from fairterm.experience.amounts import amount_problems
 from fairterm.experience.data import People
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.tables import Tables
+from fairterm.pipeline.chance_checks import chance_problems
 from fairterm.pipeline.given_checks import GivenBases
 from fairterm.study.agreement import column_uses
 from fairterm.study.model import Study
@@ -46,7 +47,11 @@ def model_problems(study: Study, plans: Sequence[FittingPlan], priced: People, t
     fitted, policies = (plan.experience.people for plan in plans)
     # Cells need not have the attribute.
     for people in (fitted if len(fitted) and (fitted.has_group.any() or not fitted.are_cells) else priced, policies):
-        _check_reference(study, people, plans[0].reference_group, findings)
+        findings.problems += reference_problems(study, people, plans[0].reference_group)
+    findings.problems += [
+        *chance_problems(study, priced, "people to price"),
+        *chance_problems(study, policies, "policies"),
+    ]
     given = GivenBases.read(study, tables, plans[0].experience, priced, findings)
     for plan in (plan for plan in plans if len(plan.experience.people)):
         with_given = replace(plan, given=given.of_histories, from_tables=given.from_tables)
@@ -91,14 +96,14 @@ def _with_product_columns(study: Study, fitted: People) -> People:
     return People(fitted.frame, fitted.covariates.with_columns(dict.fromkeys(names, np.zeros(len(fitted)))))
 
 
-def _check_reference(study: Study, people: People, chosen: str, findings: Findings) -> None:
-    if study.protected is None or not len(people):
+def reference_problems(study: Study, people: People, chosen: str) -> Iterator[Problem]:
+    if study.protected is None or study.protected.probabilities or not len(people):
         return
     attribute, reference = study.protected.name, study.protected.reference
     groups = [group for group in people.groups.levels if group != UNKNOWN_GROUP]
     if reference is not None and (label_key(reference) != label_key(chosen) or chosen not in groups):
         message = f"protected.reference: {reference!r} is not one of the groups in {attribute!r}: {listing(groups)}."
-        findings.problems.append(Problem(attribute, "unknown_reference", message))
+        yield Problem(attribute, "unknown_reference", message)
 
 
 def _last_priced_age(study: Study, priced: People) -> int:

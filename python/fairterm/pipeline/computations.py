@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from itertools import chain
 
 import pyarrow as pa
 
@@ -12,6 +13,7 @@ from fairterm.core.labels import Population
 from fairterm.estimation.groups import GroupEstimates
 from fairterm.estimation.mortality.tables import MortalityStudy, estimate_tables, load_fitted
 from fairterm.experience import durations
+from fairterm.experience.chances import as_given
 from fairterm.experience.data import Experience
 from fairterm.pipeline.engines import engine_of
 from fairterm.pipeline.loading import grid_of, read_slices
@@ -23,6 +25,7 @@ from fairterm.pipeline.nodes import (
     load_buyers,
     load_experiences,
     load_history_bases,
+    load_outside_markets,
     load_policies,
     load_priced,
     load_pricings,
@@ -97,18 +100,26 @@ def audit_prices(
     policies: Relation,
     rows: Relation,
     bases: Relation,
+    outside: Relation,
 ) -> dict[str, pa.Table]:
     """Of the people and policies it reads only the covariates, and of the bases only which covariates they rate."""
     study = load_study(resolved)
     candidates = by_population(load_priced(study, people, applicants), load_policies(study, policies))
-    markets = read_markets(prices, chances, candidates, bool(study.protected.privacy)) if study.protected else ()
+    markets = (
+        read_markets(prices, chances, candidates, bool(study.protected.privacy or study.protected.probabilities))
+        if study.protected
+        else ()
+    )
 
     @cache
-    def estimates(population: Population) -> GroupEstimates:
+    def estimates(population: Population | None) -> GroupEstimates:
         histories, of_policies = load_experiences(study, people, rows.limit(0), policies)
         return GroupEstimates(study, of_policies if population == "policies" else histories)
 
     def with_fit(market: Market) -> Market:
+        if study.protected and study.protected.probabilities:
+            given = as_given(market.buyers, study.protected)
+            return replace(market, memberships=market.memberships.with_given(given))
         if not market.memberships.is_inferred:
             return market
         were_fitted = market.population == "policies" or study.inputs.applicants is None
@@ -117,7 +128,7 @@ def audit_prices(
 
     return audit_tables(
         study,
-        map(with_fit, markets),
+        chain(map(with_fit, markets), load_outside_markets(study, outside).values()),
         load_reference(groups),
         partial(rating_factors, load_bases(bases), study.attribute),
         partial(read_best_estimates, study, best_estimates),

@@ -10,7 +10,7 @@ from fairterm.core.errors import listing
 _BOUNDS = (("at least", "minimum"), ("at most", "maximum"))
 _UNMEASURED = {
     "suppressed": "is not checked, as the group is smaller than `audit.min_group_size`",
-    "not_measured": "has no value. Check the group's name, and that the study gives this measure",
+    "not_measured": "has no value. Check those names, and that the study gives this measure",
 }
 _UNCHANGED = "The warehouse is left as it was. To build it all the same,"
 

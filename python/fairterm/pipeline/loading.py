@@ -64,12 +64,16 @@ def read_episodes(relation: duckdb.DuckDBPyRelation) -> Episodes:
     return Episodes(np.repeat(person.to_numpy(), listed.list.len().to_numpy()), columns)
 
 
-def rows_where(relation: duckdb.DuckDBPyRelation, columns: str, **labels: str) -> pl.DataFrame:
-    """Some `columns` of the rows that have exactly these labels, though the session's collation be blind to case."""
+def rows_of(relation: duckdb.DuckDBPyRelation, **labels: str) -> duckdb.DuckDBPyRelation:
+    """The rows that have exactly these labels, though the session's collation be blind to case."""
     for name, label in labels.items():
         encoded = duckdb.FunctionExpression("encode", duckdb.ColumnExpression(name))
         relation = relation.filter(encoded == duckdb.ConstantExpression(label.encode()))
-    return relation.select(columns).pl()
+    return relation
+
+
+def rows_where(relation: duckdb.DuckDBPyRelation, columns: str, **labels: str) -> pl.DataFrame:
+    return rows_of(relation, **labels).select(columns).pl()
 
 
 def grid_of(clock: Clock, rows: duckdb.DuckDBPyRelation, pieces: duckdb.DuckDBPyRelation | None) -> Grid:

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
+from fairterm.audit.market import Market
 from fairterm.basis.adjustment import Adjustment, Adjustments
 from fairterm.basis.basis import Basis
 from fairterm.basis.tables import read_variants
@@ -35,6 +36,7 @@ from fairterm.pipeline.loading import (
     rows_of_cells,
     rows_where,
 )
+from fairterm.pipeline.outside import read_outside_markets
 from fairterm.pipeline.prices import read_prices
 from fairterm.study.model import Study
 from fairterm.valuation.premiums import Pricing, pair_with_bases
@@ -164,6 +166,10 @@ def load_priced(study: Study, people: Relation, applicants: Relation) -> People:
 
 def load_policies(study: Study, policies: Relation) -> People:
     return load_people(study, policies, "policy")
+
+
+def load_outside_markets(study: Study, prices: Relation) -> dict[str, Market]:
+    return _once_a_run((prices.sql_query(), Market), lambda: read_outside_markets(study, prices))
 
 
 def load_experiences(

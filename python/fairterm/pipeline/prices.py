@@ -28,14 +28,14 @@ def read_prices(prices: Relation, basis: str, product: str, buyers: People) -> n
 
 
 def read_markets(
-    prices: Relation, chances: Relation, candidates: Mapping[Population, People], is_privatized: bool
+    prices: Relation, chances: Relation, candidates: Mapping[Population, People], is_always_inferred: bool
 ) -> Iterator[Market]:
-    """One for each product that has prices. `chances` is the table `group_chances`."""
+    """One for each of the study's own products that has prices. `chances` is the table `group_chances`."""
     for (product, priced_as), bases in _bases_by_product(prices).items():
         population: Population = "policies" if priced_as == "policies" else "people"
         buyers = read_buyers(prices, bases[0], product, candidates[population])
         memberships = Memberships.as_recorded(buyers)
-        if is_privatized or not buyers.has_group.all():
+        if is_always_inferred or not buyers.has_group.all():
             inferred = rows_where(chances, "person_id, protected_group, chance", population=priced_as)
             if len(inferred):
                 memberships = _inferred_memberships(inferred, buyers)
@@ -83,7 +83,8 @@ def _inferred_memberships(inferred: pl.DataFrame, buyers: People) -> Memberships
 def _bases_by_product(prices: Relation) -> dict[tuple[str, str], list[str]]:
     """Each product comes with its population. As bytes, names that differ in case stay apart under any collation."""
     bases: dict[tuple[str, str], list[str]] = {}
-    distinct = prices.select("encode(product), population, encode(basis)").distinct().fetchall()
+    own = prices.filter("population in ('priced', 'policies')")
+    distinct = own.select("encode(product), population, encode(basis)").distinct().fetchall()
     for product, population, basis in sorted(distinct):
         bases.setdefault((product.decode(), population), []).append(basis.decode())
     return bases

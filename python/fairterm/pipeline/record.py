@@ -11,13 +11,14 @@ from scipy.special import ndtri
 
 from fairterm.core.clock import AXES, POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.databases import apply_limits
-from fairterm.core.labels import label_key
+from fairterm.core.labels import SOLE_GROUP, label_key
 from fairterm.core.resources import limited
 from fairterm.core.rows import arrow_table
 from fairterm.core.version import WAREHOUSE_FORMAT, __version__
 from fairterm.inputs.clock_columns import DAYS_A_UNIT
 from fairterm.inputs.needs import Needs, covariate_needs
 from fairterm.pipeline.engines import engine_of
+from fairterm.study.audit import Limit
 from fairterm.study.clocks import UNITS_A_YEAR, TimeUnit
 from fairterm.study.loading import load_study, parse_study
 from fairterm.study.model import Study
@@ -33,7 +34,7 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
     directory = Path(path).absolute().parent if path else Path.cwd()
     needs = covariate_needs(study, engine_of(study).tables(directory, session, relations))
     inputs, window, experience = study.inputs, study.window, study.experience
-    reference = study.protected.reference if study.protected else None
+    reference = study.protected and (study.protected.reference or next(iter(study.protected.probabilities), None))
     follow_up_unit = (inputs.lives and inputs.lives.time_unit) or "years"
     best_estimates = sorted(name for name, basis in study.bases.items() if basis.method == "best_estimate")
     columns = {
@@ -142,17 +143,34 @@ def product_table(study: Study) -> pa.Table:
     return arrow_table({"product": pa.string()} | ages | {"issue_states": pa.list_(pa.string())}, rows)
 
 
-def limit_table(study: Study) -> pa.Table:
-    """A row for each basis, product and named group that a limit applies to. A null group stands for all groups."""
+def limit_table(study: Study, outside: Sequence[tuple[str, str]] = ()) -> pa.Table:
+    """A row for each basis, product and named group that a limit applies to. A null group stands for all groups.
+
+    `outside` has the bases and products of the outside prices.
+    """
+    priced = [
+        (name, product)
+        for name, basis in study.bases.items()
+        for product in study.product_names
+        if basis.method != "given" or basis.file or product in study.products
+    ]
     rows = [
         (name, limit.metric, basis, product, group, group and label_key(group), limit.severity, limit.min, limit.max)
         for name, limit in study.audit.limits.items()
-        for basis in limit.bases or study.bases
-        for product in limit.products or study.product_names
-        if study.bases[basis].method != "given" or study.bases[basis].file or product in study.products
+        for basis, product in _limited(limit, [*priced, *outside])
         for group in limit.groups or (None,)
     ]
     texts = dict.fromkeys(
         ["limit_name", "metric", "basis", "product", "protected_group", "group_key", "severity"], pa.string()
     )
     return arrow_table(texts | dict.fromkeys(["minimum", "maximum"], pa.float64()), rows)
+
+
+def _limited(limit: Limit, priced: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    """A name that matches no price stays in, so that the limit fails as not measured."""
+    pairs = [
+        each for each in priced if each[0] in (limit.bases or each[:1]) and each[1] in (limit.products or each[1:])
+    ]
+    bases, products = ({each[place] for each in priced} for place in (0, 1))
+    pairs += [(name, SOLE_GROUP) for name in limit.bases if name not in bases]
+    return pairs + [(SOLE_GROUP, name) for name in limit.products if name not in products]

@@ -209,7 +209,7 @@ RULES: dict[str, Rule] = {
     "fairness_metrics": Rule(
         _MEANS,
         _MIXED,
-        _where(f"{_bought_by()} or {_ADDS_TO_NO_TOTAL}", "value", "lower", "upper", "p_value")
+        _where(f"{_bought_by()} or {_ADDS_TO_NO_TOTAL}", "value", "lower", "upper", "p_value", "weighted_value")
         + _where(f"{_bought_by()} and not is_suppressed", "people"),
     ),
     "limit_checks": Rule(_MEANS, _MIXED, _where(f"{_bought_by()} or {_ADDS_TO_NO_TOTAL}", "value", "lower", "upper")),
