@@ -65,8 +65,8 @@ def _without_a_gap(setting):
 
 
 def _with_a_gap(setting):
-    """The truth is the audit of some 400,000 people whose groups are known."""
-    sizes = tuple(size * (400_000 // sum(setting.sizes)) for size in setting.sizes)
+    """The truth is the audit of some 200,000 people whose groups are known."""
+    sizes = tuple(size * (200_000 // sum(setting.sizes)) for size in setting.sizes)
     truth = audited(market_of(replace(setting, sizes=sizes, missing=0.0, keep=1.0), SAMPLES))
     found = [audited(market_of(setting, seed)) for seed in range(WITH_A_GAP)]
     rejected = [[each[metric]["p_value"] <= 0.05 for each in found] for metric in TESTS]

@@ -19,16 +19,19 @@ settings as (
     select * from {{ ref('fairterm', 'study_resolved') }}
 ),
 
+fractions as (
+    select count(*) as people
+    from people
+    where weight != floor(weight)
+),
+
 -- Unless the study says otherwise, weights are sampling weights if any is not a whole number.
 weighting as (
     select
         settings.kind_of_weights = 'sampling'
         or (settings.kind_of_weights = 'auto' and fractions.people > 0) as is_sample
     from settings
-    cross join (
-        select count(*) as people from people
-        where weight != floor(weight)
-    ) as fractions
+    cross join fractions
 ),
 
 -- The transitions out of a state share its exposure, so the slices are summed once for them all.

@@ -156,9 +156,12 @@ def _unexplained(covariance: np.ndarray) -> float:
 
 
 def dispersion(weights: np.ndarray, actual: np.ndarray, expected: np.ndarray) -> float:
-    """The variance of a person's outcome over its mean. It is NaN if outcomes can be negative."""
-    is_count = actual.min() >= 0 and expected.min() >= 0
-    return float(weights**2 @ (actual - expected) ** 2 / (weights**2 @ expected)) if is_count else np.nan
+    """The variance of a person's outcome over its mean, whatever the basis's level. NaN if outcomes can be negative."""
+    if actual.min() < 0 or expected.min() < 0:
+        return np.nan
+    if not (total := weights**2 @ actual):
+        return 1.0
+    return float(weights**2 @ (actual - expected * total / (weights**2 @ expected)) ** 2 / total)
 
 
 def actual_to_expected(sample: Sample, actual: np.ndarray, expected: np.ndarray, spread: float) -> Iterator[Figure]:

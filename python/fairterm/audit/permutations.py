@@ -47,13 +47,16 @@ class Permutations:
         self._carried = self._members[self.movers, self._places] / self._typical[self._places]
 
     def linear(
-        self, contrast: np.ndarray, residuals: np.ndarray, leverage: np.ndarray | float = 0.0
+        self, contrast: np.ndarray, residuals: np.ndarray, leverage: np.ndarray | None = None
     ) -> np.ndarray | None:
         """Σ contrast * residual over its standard error: as it is, and then with the movers in other places.
 
         The residuals are those without a gap. Dividing by the error keeps the level where only the spreads differ.
         """
-        full = residuals / np.sqrt(np.maximum(1 - leverage, 1e-9))
+        full = residuals
+        if leverage is not None:
+            # Permutations allow for the overall mean, so only what else was fitted is given back.
+            full = residuals * np.sqrt((1 - 1 / max(np.count_nonzero(contrast), 2)) / np.maximum(1 - leverage, 1e-9))
         # Someone who is compared with no one has a residual that says nothing.
         counts = np.abs(contrast[self.movers]) > 1e-9 * np.abs(contrast).max()
         movers, carried = self.movers[counts], self._carried[counts]
