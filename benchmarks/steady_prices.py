@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from fairterm.audit.warnings.tied_premiums import tied_premiums
 from fairterm.basis.adjustment import Adjustment
-from fairterm.valuation.adjustments import learn_parity
+from fairterm.valuation.adjustments import learn_adjustments, learn_parity
 from fairterm.valuation.offers import offers
 from fairterm.valuation.present_values import present_values
 
@@ -23,7 +24,7 @@ from tests.support.portfolios import (
     prices_of,
 )
 
-PEOPLE, SAMPLES, AGES = 4000, 10, np.arange(50, 80)
+PEOPLE, SAMPLES, WARNING_SAMPLES, AGES = 4000, 10, 100, np.arange(50, 80)
 FORMULA = "age + x1 + log(income) + x3 + area + x3:area"
 REWRITTEN = {
     "Another reference level": FORMULA.replace("area", "C(area, reference='shore')"),
@@ -42,24 +43,29 @@ PORTFOLIOS = {
 
 
 def main() -> None:
-    changes = np.max([_transport_changes(seed) for seed in range(SAMPLES)], axis=0)
+    changes = [np.max([_transport_changes(seed, skew) for seed in range(SAMPLES)], axis=0) for skew in (False, True)]
     rows = (
-        (name, f"{change:.2%}" if change > 1e-4 else f"{change:.0e}")
-        for name, change in zip(REWRITTEN, changes, strict=True)
+        (name, *(f"{each:.1%}" if each > 1e-4 else f"{each:.0e}" for each in largest))
+        for name, *largest in zip(REWRITTEN, *changes, strict=True)
     )
-    print_table(f"Transport, {SAMPLES} samples of {PEOPLE:,}", ["Formula", "Largest change in a premium"], rows)
+    header = ["Formula", "Largest change in a premium", "Where x1 is skewed in one group"]
+    print_table(f"Transport, {SAMPLES} samples of {PEOPLE:,}", header, rows)
     header = ["Portfolio", "Pay less by waiting: unaware", "Price parity", "Bend in the factor", "Gap left"]
     print_table(f"Price parity, {SAMPLES} samples of {PEOPLE:,}", header, map(_parity, PORTFOLIOS))
+    print_table(f"Tied premiums, {WARNING_SAMPLES} samples of {PEOPLE:,}", ["Formula", "Warned"], _warned())
 
 
-def _study(formula, method):
+def _study(formula, method, products=CARE):
     bases = {"it": {"method": method}}
-    return study_of(protected={"attribute": "race"}, rates={"formula": formula}, products=CARE, bases=bases)
+    return study_of(protected={"attribute": "race"}, rates={"formula": formula}, products=products, bases=bases)
 
 
-def _transport_changes(seed):
+def _transport_changes(seed, skew):
     made = Portfolio.with_strong_proxies(PEOPLE, seed)
-    people = made.people.with_columns(log_income=pl.col("income").log(), total=pl.col("x1") + pl.col("x3"))
+    skewed = pl.when(pl.col("race") == "b", skew).then(pl.col("x1").clip(0) ** 2 / 2).otherwise("x1")
+    people = made.people.with_columns(x1=skewed).with_columns(
+        log_income=pl.col("income").log(), total=pl.col("x1") + pl.col("x3")
+    )
     experience = replace(made, people=people).experience()
     studies = (_study(formula, "transport") for formula in (FORMULA, *REWRITTEN.values()))
     first, *others = (prices_of(study, plan_of(study, experience).basis("it"), experience.people) for study in studies)
@@ -85,3 +91,16 @@ def _parity(name):
         figures.append([*falls, np.abs(np.diff(np.log(factors), 2)).mean(), after / before])
     unaware, parity, bend, left = np.mean(figures, axis=0)
     return name, f"{unaware:.1%}", f"{parity:.1%}", f"{bend:.2%}", f"{left:.1%}"
+
+
+def _warned():
+    products = {"care": CARE["care"] | {"term": 5}}
+    studies = {each: _study(each, "price_parity", products) for each in ("age + area", "age + I(x3 > 0)")}
+    counts = dict.fromkeys(studies, 0)
+    for seed in range(WARNING_SAMPLES):
+        experience = Portfolio.with_strong_proxies(PEOPLE, seed).experience()
+        for formula, study in studies.items():
+            bases = plan_of(study, experience).fit()
+            adjustments = learn_adjustments(study, bases, experience.people, None, {})
+            counts[formula] += len(tied_premiums(study, bases, adjustments, experience.people, None))
+    yield from ((formula, f"{count / WARNING_SAMPLES:.0%}") for formula, count in counts.items())
