@@ -38,6 +38,7 @@ APPLICANTS = pl.DataFrame(
         (np.append(BMI, [-9, -9, 999]), False, [15, 42], [-9, 999]),
         (INCOME, False, [0, 3e6], [1e9]),
         (INCOME, True, [300, 3e6], [-9, 0, 2.2, 1e9]),
+        (np.append(INCOME, 0), True, [0, 3e6], [-9]),
         (np.where(BMI > 33, INCOME, 0), False, [0, 1e6], [-1]),
         (np.append(np.zeros(3000), 1), False, [0, 1], [-1, 2, 9]),
         (np.repeat([0.0, 1, 2], [2900, 97, 3]), False, [0, 2, 3], [-1, 99]),

@@ -16,7 +16,8 @@ from fairterm.valuation.offers import offers
 from fairterm.valuation.premiums import pair_up
 from fairterm.valuation.summaries import rate_card_table
 
-from tests.support.builds import study_of
+from tests.support.builds import CARE_GRAPH, HISTORIES, study_of
+from tests.support.models import Models
 from tests.support.portfolios import CARE, Portfolio, as_people, experience_of, plan_of
 from tests.support.standard_tables import Table
 
@@ -201,3 +202,41 @@ def test_the_warning_has_the_move_of_all_buyers_or_else_of_the_oldest(experience
     ((problem, message, size, *key),) = warnings
     assert (problem, key, size) == ("unstable_tail", ["b", "extend"], pytest.approx(abs(own / stable - 1), 0.02))
     assert (f"from issue age {youngest}" in message) == bool(youngest)
+
+
+@pytest.mark.parametrize(
+    ("terms", "clocks", "basis"),
+    [
+        (
+            "C(policy_year) + C(time_in_state)",
+            {"policy_year": {"last": 2}, "time_in_state": {"unit": "years", "bands": [1]}},
+            {},
+        ),
+        ("year", {}, {"frailty": True}),
+    ],
+)
+def test_premiums_reserves_and_intervals_on_other_clocks_go_on_along_the_line(
+    tmp_path, portfolio, terms, clocks, basis
+):
+    """A spline of one straight piece that is clipped at the ends of the data becomes the line again."""
+    formulas = {"line": "age", "clipped": "bs(age, df=1, degree=1, extrapolation='clip')"}
+    settings = {
+        "inputs": HISTORIES | {"applicants": {"path": "applicants.csv"}},
+        "transitions": CARE_GRAPH,
+        "clocks": clocks,
+        "bases": {name: {"method": "unaware", "formula": f"{age} + {terms}"} | basis for name, age in formulas.items()},
+        "products": {"care": PRODUCTS["straight"]},
+        "profiles": {"p": {"issue_age": 70}},
+        "valuation": {"draws": 50},
+    }
+    born = pl.date(1925 + pl.int_range(pl.len()) % 5, 1, 1)
+    people, applicants = portfolio.people.select("person_id", birth_date=born), "person_id,issue_age\na,70\n"
+    models = Models(tmp_path, settings, people=people, spells=portfolio.spells, applicants=applicants)
+    for table, column, tolerance in [
+        ("premiums", "level_premium", 1e-4),
+        ("reserves", "benefits", 1e-4),
+        ("rate_cards", "upper", 0.1),
+    ]:
+        clipped, line = (models[table].filter(basis=name)[column].sum() for name in ("clipped", "line"))
+        assert clipped == pytest.approx(line, tolerance)
+        assert line > 0

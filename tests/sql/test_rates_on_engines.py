@@ -337,4 +337,4 @@ def test_a_straight_tail_and_a_declined_row_are_as_in_python(warehouse, engine):
     schedules = basis.straightened().schedules(basis.model.covered_transitions, people, clock)
     expected = np.array([[*each(np.arange(3), np.zeros(3, int)), np.nan] for each in schedules]).T
     assert rates_in(found) == pytest.approx(expected, rel=1e-9, nan_ok=True)
-    assert found["outside_range"].to_list() == [None, None, None, "x, dose"]
+    assert found["outside_range"].to_list() == [None, None, None, "dose, x"]
