@@ -15,6 +15,7 @@ from fairterm.study.loading import parse_settings
 from tests.manual.blocks import merged, settings_in
 from tests.support.builds import CARE_GRAPH, HISTORIES, ROOT, constant_rates, write_study
 from tests.support.portfolios import OBSERVED, Portfolio
+from tests.support.tariffs import tariff
 
 CARE = {"products": {"care": {"benefits": {"disabled": "36000"}, "interest": "0.03"}}}
 BY_RACE = {"transitions": CARE_GRAPH, "protected": {"attribute": "race"}}
@@ -131,6 +132,15 @@ def _sickness(folder):
     return parse_settings((example / "study.yml").read_text(), "study.yml") | {"audit": QUICK["audit"]}, {}
 
 
+def _tariff(folder):
+    frame = tariff(np.random.default_rng(1), 2000).with_row_index("policy")
+    gender = pl.col("race").replace_strict({"white": "male"}, default="female")
+    area = (pl.col("place") % 4).replace_strict(dict(enumerate("ABCD")))
+    return {}, {
+        "tariff": frame.select("policy", premium="price", gender=gender, driver_age=45 + 8 * pl.col("score"), area=area)
+    }
+
+
 @dataclass(frozen=True)
 class Example:
     """`fragments` name YAML blocks by page and some words. `rest` gives the other settings, and the tables."""
@@ -171,5 +181,6 @@ EXAMPLES = {
     "mortality": Example(
         [("mortality.md", "train_until"), ("mortality.md", "forecast:")], _mortality, "mortality.duckdb"
     ),
+    "tariff": Example([("outside.md", "motor_tariff")], _tariff),
     "waves": Example([("inputs.md", "waves:")], _waves),
 }

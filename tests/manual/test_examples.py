@@ -32,6 +32,8 @@ APART = {
     "cells": ("cells.md", "cells:"),
     # tests/lives runs these.
     **{name: ("lives.md", f"{name}.csv") for name in ("census", "mgus2", "colon")},
+    # tests/outside has these settings.
+    "chances": ("outside.md", "probabilities:"),
     "select": ("standard_tables.md", "files:"),
     "improved": ("standard_tables.md", "improvement:"),
     "cluster": ("scale.md", "master:"),
@@ -50,6 +52,7 @@ STUDY_OF_PAGE = {
     "clocks.md": "sickness",
     "mortality.md": "mortality",
     "operations.md": "first",
+    "outside.md": "tariff",
     "panel.md": "panel",
     "pools.md": "given",
     "trend.md": "trend",
@@ -144,7 +147,19 @@ def test_a_pages_commands_queries_and_python_run_in_order(page, folder_of, tmp_p
                 assert "--out" not in words or (folder / words[words.index("--out") + 1]).exists()
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+def test_outside_prices_are_reported_limited_recorded_and_exported(folder_of, tmp_path):
+    warehouse = folder_of("tariff") / "prices.duckdb"
+    ratio = Warehouse(warehouse).value("select ratio_to_reference from run_results where protected_group = 'female'")
+    fairterm.report(warehouse, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert f"female pays {ratio - 1:.1%} more than male" in page
+    assert "At equal controls" in page and "gap: adjusted_ratio" in page and "adds to a group" in page
+    fairterm.export(warehouse, tmp_path / "bi.duckdb")
+    for table in ("fairness_groups", "fairness_metrics", "gap_drivers", "limit_checks", "run_results"):
+        assert Warehouse(tmp_path / "bi.duckdb").rows(f"from {table}") == Warehouse(warehouse).rows(f"from {table}")
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "tariff"])
 def test_yaml_prices_every_product_on_every_basis(name, folder_of):
     folder = folder_of(name)
     study, warehouse = load_study(folder / "study.yml"), Warehouse(folder / EXAMPLES[name].warehouse)

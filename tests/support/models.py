@@ -38,6 +38,7 @@ class Models:
     def __init__(self, folder, settings, **tables):
         forget_tables()
         self._database, self._made = duckdb.connect(), {"study_request"}
+        self._database.execute("set enable_progress_bar = false")
         self._database.execute(
             "create table study_request as select '' study_text, ? study_path, '' engine, '{}' relations",
             [str(write_study(folder, settings, **tables))],

@@ -109,6 +109,9 @@ _ADDS_TO_NO_TOTAL = """own.metric in (
     'demographic_unfairness_within_age', 'proxy_discrimination'
 )"""
 _RUN = "own.run_id || own.product"
+# Where groups are known only by chances, there is no record to give away.
+_NO_RECORDS = """not exists (from run_results as other
+    where other.run_id = own.run_id and other.protected_group != 'unknown' and other.people > 0)"""
 _SMALL_GROUPS = "select protected_group from group_sizes where people between 1 and least_people() - 1"
 _HEAVIEST = f"(select coalesce(max(weight), 1) from {WORKING}.included_people)"
 # The table counts no people, but no one has more exposure than this in a row of it.
@@ -216,8 +219,10 @@ RULES: dict[str, Rule] = {
     **dict.fromkeys(["fairness_metrics_by_age", "price_shifts"], _BY_AGE),
     "run_results": Rule(
         _MEANS,
-        _counted(_RUN, "'all'"),
-        _where(_counted(_RUN), "people", "mean_premium", "mean_level_premium", "ratio_to_reference"),
+        f"{_counted(_RUN, repr('all'))} or {_NO_RECORDS}",
+        _where(
+            f"{_counted(_RUN)} or {_NO_RECORDS}", "people", "mean_premium", "mean_level_premium", "ratio_to_reference"
+        ),
     ),
     "exposures": Rule(
         "Cells of few people, and ages at which all are of one group.",

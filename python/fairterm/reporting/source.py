@@ -51,9 +51,9 @@ class Source:
 
     @cached_property
     def products(self) -> list[str]:
-        """Those that someone can buy, in the study's order."""
-        priced = self("select distinct product from fairness_groups").to_series()
-        return [name for name in self.study.product_names if name in priced]
+        """Those that someone can buy, in the study's order, and then those of outside prices."""
+        priced = self("select distinct product from fairness_groups order by 1").to_series()
+        return [name for name in dict.fromkeys([*self.study.product_names, *priced]) if name in priced]
 
     @property
     def least(self) -> int:

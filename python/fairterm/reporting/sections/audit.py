@@ -67,8 +67,8 @@ def _drivers_of(product: Priced) -> Iterator[Block]:
         with parts as (
             from gap_drivers where product = $1 and contribution is not null and list_contains($2, protected_group)
         ), chosen as (
-            select basis from bases semi join parts using (basis)
-            order by method != 'unaware', uses_attribute_at_quote, basis limit 1
+            select basis from (select distinct basis from parts) left join bases using (basis)
+            order by method is not null, method != 'unaware', uses_attribute_at_quote, basis limit 1
         )
         select basis, covariate as label, protected_group as series, contribution as value, lower, upper,
             max(abs(contribution)) over (partition by covariate) as size

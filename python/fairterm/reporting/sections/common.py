@@ -29,7 +29,21 @@ class Priced:
         return self.name in self.source.study.products
 
     @property
+    def is_outside(self) -> bool:
+        """Whether it has outside prices alone."""
+        return self.name not in self.source.study.product_names
+
+    @cached_property
+    def has_issue_ages(self) -> bool:
+        return (
+            self.is_long_term
+            or self.source("select count(mean_issue_age) from fairness_groups where product = ?", self.name).item() > 0
+        )
+
+    @property
     def unit(self) -> str:
+        if self.is_outside:
+            return "price"
         if not self.is_long_term:
             return "price per unit of exposure"
         if self.source.study.products[self.name].sum_insured:
@@ -42,7 +56,7 @@ class Priced:
 
     @property
     def at_equal_ages(self) -> str:
-        return " at equal issue ages" if self.is_long_term else ""
+        return " at equal issue ages" if self.has_issue_ages else ""
 
     @cached_property
     def groups(self) -> pl.DataFrame:

@@ -8,8 +8,9 @@ from fairterm.core.errors import listing
 from fairterm.core.labels import UNKNOWN_GROUP
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure, Heading, Notice, Table
-from fairterm.reporting.sections import audit, mortality
+from fairterm.reporting.sections import audit, inferred, mortality
 from fairterm.reporting.sections.common import Priced, confidence, products
+from fairterm.reporting.sections.controls import at_equal_controls
 from fairterm.reporting.source import Source
 from fairterm.study.products import Product
 
@@ -32,7 +33,7 @@ def summary(source: Source) -> Iterator[Block]:
         yield _products(priced)
     elif study.product_names:
         yield "No one is priced: the study has no one who can buy its products."
-    else:
+    elif not study.inputs.decisions:
         yield "The study has no product, so no premiums are compared."
     if source.has("bases"):
         yield _bases(source)
@@ -40,15 +41,19 @@ def summary(source: Source) -> Iterator[Block]:
         yield "The study names no protected attribute, so no groups are compared."
     if priced and study.protected:
         yield f"The protected attribute is {study.attribute}, and each group is compared with {source.reference}."
-        if any(product.inferred for product in priced):
+        if study.protected.probabilities:
+            yield from inferred.assumptions(source)
+        elif any(product.inferred for product in priced):
             yield Notice(
                 f"Groups are inferred, as records of {study.attribute} are "
                 f"{'privatized' if study.protected.privacy else 'missing for some'}. People count by their estimated "
-                "chances of being in each group, and no interval covers the error in those chances."
+                "chances of being in each group. Intervals allow for their error, but not for a wrong model of them."
             )
         for product in priced:
             yield Heading(f"Product: {product.name}")
             yield from _gaps(product)
+            yield from at_equal_controls(product)
+            yield from inferred.beside_weighted(product)
     yield from mortality.summary(source)
 
 
@@ -61,7 +66,9 @@ def _synthetic(source: Source) -> Iterator[Block]:
 
 
 def _products(priced: list[Priced]) -> Table:
-    counts = priced[0].source("select product, sum(people)::bigint from fairness_groups group by product, basis")
+    counts = priced[0].source(
+        "select product, sum(people)::bigint from fairness_groups group by product, basis order by 2"
+    )
     buyers = dict(counts.rows())
     rows = [[each.name, _cover(each), f"{buyers[each.name]:,}"] for each in priced]
     return Table("What was priced.", ["Product", "Cover", "Priced"], [False, False, True], rows)
@@ -69,6 +76,8 @@ def _products(priced: list[Priced]) -> Table:
 
 def _cover(priced: Priced) -> str:
     study = priced.source.study
+    if priced.is_outside:
+        return "prices that were set elsewhere"
     if study.claims and not priced.is_long_term:
         return f"one year's claims, in the units of the response ({study.claims.family})"
     return "; ".join(_terms(study.products[priced.name]))
@@ -151,14 +160,19 @@ def _gaps(product: Priced) -> Iterator[Block]:
         points["basis"].to_list(),
         "ratio_within_age",
     )
+    of_fit, of_cost = ", not the uncertainty of the fitted rates", ", and what closing it costs"
+    if product.is_outside:
+        of_fit = of_cost = ""
     yield Figure(
         charts.dots(
             ratios, f"Ratio to the reference, {product.unit} (1 is parity)", "Group", 1, order=product.colour_order
         ),
         f"What each group pays relative to {source.reference}{product.at_equal_ages}. The {confidence(source)} "
-        f"intervals cover the sampling of buyers, not the uncertainty of the fitted rates.{product.caveats}",
+        f"intervals cover the sampling of buyers{of_fit}.{product.caveats}",
     )
-    caption = f"The largest gap under each basis, and what closing it costs.{product.inferred}"
+    if product.is_outside and points.height == 1:
+        return
+    caption = f"The largest gap under each basis{of_cost}.{product.inferred}"
     if points["excess_deviance"].count():
         against = "a best estimate that is fitted alike" if _is_like_for_like(points) else "the most accurate basis"
         caption += f" Extra deviance is the loss against {against}, on records held out of the fit."

@@ -24,5 +24,5 @@ def warnings(source: Source) -> Iterator[Block]:
         yield Notice(
             f"{', '.join([problem.replace('_', ' ').capitalize(), *places])}. {message.replace('`', '')}{others}"
         )
-    if not largest.height:
+    if not largest.height and source.study.bases:
         yield "The checks of the rates and premiums raised no warning."
