@@ -95,7 +95,9 @@ def _parity(name):
 
 def _warned():
     products = {"care": CARE["care"] | {"term": 5}}
-    studies = {each: _study(each, "price_parity", products) for each in ("age + area", "age + I(x3 > 0)")}
+    studies = {
+        each: _study(each, "price_parity", products) for each in ("age + area", "age + area + x1", "age + I(x3 > 0)")
+    }
     counts = dict.fromkeys(studies, 0)
     for seed in range(WARNING_SAMPLES):
         experience = Portfolio.with_strong_proxies(PEOPLE, seed).experience()
