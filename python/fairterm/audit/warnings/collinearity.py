@@ -1,32 +1,17 @@
 """Covariates that the data can hardly tell from one another."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
-import numpy as np
-from scipy.linalg import eigh
-
 from fairterm.audit.warnings.warning import ModelWarning
 from fairterm.basis.basis import Basis
-from fairterm.basis.regression import LogLinear, Regression
 from fairterm.core.errors import listing
-from fairterm.core.labels import transition_label
-from fairterm.formula.design import spans
+from fairterm.estimation.inflation import inflations
 
-# The variance inflation factor, and the standard error of the log rate for one standard deviation of the covariate.
+# With many events, an inflated error can still be small.
 _INFLATED = 20
 _UNCERTAIN = 0.1
 
 
-class _Inflation(NamedTuple):
-    factor: float
-    variable: str
-    transition: str
-
-
 def collinearity_warnings(basis: Basis) -> list[ModelWarning]:
-    regression = basis.model.part(Regression) if basis.method != "given" else None
-    found = [each for model in (regression.transitions if regression else ()) for each in _inflations(model)]
+    found = [each for each in inflations(basis) if each.factor >= _INFLATED and each.error >= _UNCERTAIN]
     if not found:
         return []
     worst = max(found)
@@ -37,28 +22,3 @@ def collinearity_warnings(basis: Basis) -> list[ModelWarning]:
         "whom they part. Leave one out of the formula."
     )
     return [ModelWarning("collinear_terms", message, worst.factor, basis.name)]
-
-
-def _inflations(model: LogLinear) -> Iterator[_Inflation]:
-    """One variable's terms overlap by design, as do an interaction and its parts, so main effects are compared."""
-    if model.fit is None or model.terms[0].parts:
-        return
-    columns: dict[str, list[int]] = {}
-    for term, span in spans(model.terms):
-        if len(term.variables) == 1:
-            columns.setdefault(term.variables[0], []).extend(range(span.start, span.stop))
-    errors = np.sqrt(np.diag(model.fit.covariance))
-    if len(columns) < 2 or not (errors > 0).all():
-        return
-    information = np.linalg.pinv(model.fit.covariance / np.outer(errors, errors), hermitian=True)
-    events = information[0, 0] / errors[0] ** 2
-    centred = information - np.outer(information[0], information[0]) / information[0, 0]
-    for variable, own in columns.items():
-        others = [column for name, each in columns.items() if name != variable for column in each]
-        shared = centred[np.ix_(own, others)]
-        explained = shared @ np.linalg.pinv(centred[np.ix_(others, others)], hermitian=True) @ shared.T
-        alone = centred[np.ix_(own, own)]
-        largest = eigh(explained, alone + 1e-12 * np.trace(alone) * np.eye(len(own)), eigvals_only=True)[-1]
-        factor = 1 / max(1 - largest, 1e-12)
-        if factor >= _INFLATED and factor / events >= _UNCERTAIN**2:
-            yield _Inflation(float(factor), variable, transition_label(model.transition))

@@ -5,17 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax, xlogy
 
 from fairterm.audit.warnings.evidence import SURE
 from fairterm.audit.warnings.warning import ModelWarning
 from fairterm.basis.basis import Basis
-from fairterm.basis.mixture import Mixture
 from fairterm.core.labels import transition_label
-from fairterm.core.markov import Graph
-from fairterm.estimation.panel import PanelLikelihood
+from fairterm.estimation.by_group import ByGroup
 from fairterm.experience.data import Experience
-from fairterm.experience.groups import Labels
 from fairterm.study.parts import FitSettings
 
 _SAMPLED = 100_000
@@ -42,41 +38,6 @@ class _Ratio:
         return cls(seen / due, actual / seen - expected / due)
 
 
-@dataclass(frozen=True)
-class _ByGroup:
-    """Each person's events, and those expected, if the person were of each group: by group, transition and person."""
-
-    actual: np.ndarray
-    expected: np.ndarray
-    log_likelihood: np.ndarray
-
-    @classmethod
-    def of(cls, study: FitSettings, basis: Basis, experience: Experience) -> "_ByGroup":
-        figures = [_figures(study, each, experience) for each in basis.by_group()]
-        return cls(*(np.array(each) for each in zip(*figures, strict=True)))
-
-
-def _figures(study: FitSettings, basis: Basis, experience: Experience) -> tuple[list, list, np.ndarray]:
-    count = len(experience.people)
-    if pieces := experience.intervals:
-        graph = Graph.of(study)
-        likelihood = PanelLikelihood(pieces, graph, count)
-        rates = np.array(basis.rates_of_rows(experience, likelihood.rows))
-        completion = likelihood.complete(rates)
-        due = completion.exposure[[origin for origin, _ in graph.moves]] * rates
-        actual, expected = ([np.bincount(pieces.person, each, count) for each in x] for x in (completion.events, due))
-        return actual, expected, completion.log_likelihood
-    actual, expected, log_likelihood = [], [], np.zeros(count)
-    for rows, of_rows in zip(experience.at_risk.values(), basis.rates_at_risk(experience), strict=True):
-        rows, of_rows = rows.with_rates(of_rows)
-        actual.append(np.bincount(rows.person, rows.events, count))
-        expected.append(np.bincount(rows.person, experience.family.expected(rows.exposure, of_rows), count))
-        # The record alone gives a policy's chances of each group.
-        if not experience.mixes_means:
-            log_likelihood += np.bincount(rows.person, xlogy(rows.events, of_rows), count) - expected[-1]
-    return actual, expected, log_likelihood
-
-
 def group_warnings(study: FitSettings, bases: Sequence[Basis], experience: Experience) -> list[ModelWarning]:
     people = experience.people
     if not study.protected or people.are_cells or (people.has_group.all() and not study.protected.privacy):
@@ -84,10 +45,9 @@ def group_warnings(study: FitSettings, bases: Sequence[Basis], experience: Exper
     if len(people) > _SAMPLED:
         experience = experience.of_people(np.random.default_rng(0).random(len(people)) < _SAMPLED / len(people))
     found = []
-    for basis in bases:
-        mixture = basis.model.part(Mixture)
-        if mixture and basis.attribute_fit == "latent_class" and basis.population == experience.population:
-            found += _Check(study, basis, mixture, experience).warnings()
+    for basis in (each for each in bases if each.attribute_fit == "latent_class"):
+        if basis.population == experience.population and (figures := ByGroup.of(study, basis, experience)):
+            found += _Check(study, basis, figures, experience).warnings()
     return found
 
 
@@ -95,16 +55,8 @@ def group_warnings(study: FitSettings, bases: Sequence[Basis], experience: Exper
 class _Check:
     study: FitSettings
     basis: Basis
-    mixture: Mixture
+    figures: ByGroup
     experience: Experience
-
-    @cached_property
-    def labels(self) -> Labels:
-        return Labels.read(self.experience.people.covariates, *self.mixture.grouping, self.mixture.keep_probability)
-
-    @cached_property
-    def figures(self) -> _ByGroup:
-        return _ByGroup.of(self.study, self.basis, self.experience)
 
     @cached_property
     def variance_weights(self) -> np.ndarray:
@@ -116,7 +68,7 @@ class _Check:
         if self.experience.mixes_means:
             return False
         actual, expected = self.figures.actual, self.figures.expected
-        excess = np.einsum("pg,gtp->tp", self.labels.corrected(), (actual - expected) ** 2 - actual)
+        excess = np.einsum("pg,gtp->tp", self.figures.labels.corrected(), (actual - expected) ** 2 - actual)
         return bool((excess @ self.experience.people.weights > SURE * np.sqrt(excess**2 @ self.variance_weights)).any())
 
     def warnings(self) -> list[ModelWarning]:
@@ -128,12 +80,12 @@ class _Check:
             "one group. `attribute_fit: complete_cases` withstands both, if the basis's `weights` give the groups' "
             "true shares."
         )
-        if self.labels.keep < 1:
+        if self.figures.labels.keep < 1:
             remedy = "Risk that the formula lacks can pass for an effect of the group. Use `attribute_fit: reweighted`."
         return [ModelWarning("groups_misfit", f"{findings[0][1]} {remedy}", findings[0][0], self.basis.name)]
 
     def _among_recorded(self) -> Iterator[tuple[float, str]]:
-        shares, groups = self.labels.corrected().T, self.labels.groups
+        shares, groups = self.figures.labels.corrected().T, self.figures.labels.groups
         largest, blind = int(np.argmax(shares.sum(axis=1))), self.study.bases[self.basis.name].without_attribute
         enough = _SURE_WITH_FRAILTY if self.shows_frailty else _SURE_OF_FITTED
         for index, transition in enumerate(self.experience.at_risk):
@@ -154,10 +106,8 @@ class _Check:
 
     def _of_unrecorded(self) -> Iterator[tuple[float, str]]:
         """Each group counts by its chance given the whole history, as survivors are no longer mixed like entrants."""
-        prior = self.labels.posterior(self.mixture.group_chances(self.experience.people.covariates)).T
-        with np.errstate(divide="ignore"):
-            chances = softmax(np.log(prior) + self.figures.log_likelihood, axis=0)
-        has_record = self.labels.codes >= 0
+        chances = self.figures.chances
+        has_record = self.figures.labels.codes >= 0
         for index, transition in enumerate(self.experience.at_risk):
             actual, expected = (
                 (chances * each[:, index]).sum(axis=0) for each in (self.figures.actual, self.figures.expected)
@@ -171,7 +121,7 @@ class _Check:
                     size,
                     (
                         f"For {transition_label(transition)}, actual over expected is {without.value:.2f} among those "
-                        f"without a record of {self.mixture.attribute!r} and {recorded.value:.2f} among those with "
+                        f"without a record of {self.study.attribute!r} and {recorded.value:.2f} among those with "
                         "one, so records are not missing at random."
                     ),
                 )
