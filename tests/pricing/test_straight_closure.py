@@ -200,7 +200,7 @@ def test_the_warning_has_the_move_of_all_buyers_or_else_of_the_oldest(experience
     people = buyers.covariates[np.flatnonzero(buyers.frame["issue_age"] >= youngest)]
     own, stable = (next(offers(study)).unit_prices(each, people).sum() for each in (basis, basis.straightened()))
     ((problem, message, size, *key),) = warnings
-    assert (problem, key, size) == ("unstable_tail", ["b", "extend"], pytest.approx(abs(own / stable - 1), 0.02))
+    assert (problem, key, size) == ("unstable_tail", ["b", "extend"], pytest.approx(own / stable - 1, 0.02))
     assert (f"from issue age {youngest}" in message) == bool(youngest)
 
 

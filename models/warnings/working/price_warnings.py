@@ -1,7 +1,6 @@
 import pyarrow as pa
 from fairterm.audit.warnings.outside_range import outside_range
 from fairterm.audit.warnings.tied_premiums import tied_premiums
-from fairterm.audit.warnings.unstable_tail import unstable_tail
 from fairterm.pipeline.nodes import (
     Dbt,
     Session,
@@ -35,8 +34,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     fitted = load_people(study, people), load_policies(study, policies)
     return warning_table(
         [
-            *of_prices(study, bases, buyers),
-            *unstable_tail(study, bases, buyers, priced),
+            *of_prices(study, bases, buyers, priced),
             *outside_range(study, bases, buyers | load_policy_buyers(study, policies)),
             *tied_premiums(study, bases, load_adjustments(adjustments), *fitted),
         ]

@@ -11,7 +11,6 @@ from fairterm.audit.bands import METRICS, Audited, Row, figure_table
 from fairterm.audit.like_for_like import comparisons
 from fairterm.audit.market import MOST_IN_SAMPLE, random_order
 from fairterm.basis.basis import Basis
-from fairterm.basis.mixture import Mixture
 from fairterm.estimation.groups import GroupEstimates
 from fairterm.experience.data import Experience, People
 from fairterm.study.parts import AuditScope, FitSettings
@@ -30,7 +29,7 @@ def best_estimate_table(
     for offer in offers:
         wanted = {each.best_estimate for each in comparisons(study, offer.population).values()}
         for best in (basis for basis in filter(offer.takes, bases) if basis.name in wanted):
-            if not best.model.part(Mixture) or not len(buyers := buyers_of(best, offer)):
+            if not best.is_by_group or not len(buyers := buyers_of(best, offer)):
                 continue
             sample = buyers.covariates[random_order(buyers, study.seed)[:MOST_IN_SAMPLE]]
             for index, of_group in enumerate(best.by_group()):

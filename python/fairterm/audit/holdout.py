@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from fairterm.audit.like_for_like import as_best_estimate, comparisons
+from fairterm.audit.like_for_like import comparisons
 from fairterm.basis.adjustment import Parity
 from fairterm.basis.basis import Basis
-from fairterm.basis.mixture import Mixture
 from fairterm.basis.variants import Variant, held_out
 from fairterm.core.errors import InputError
 from fairterm.core.labels import Population
@@ -70,9 +69,9 @@ def _score(
     for basis in (each.basis for each in variants if each.basis and each.name in deviances):
         if basis.method == "best_estimate":
             best[basis.name] = deviances[basis.name]
-        elif basis.name in against.values() and basis.model.part(Mixture):
+        elif basis.name in against.values() and basis.is_by_group:
             try:
-                best[basis.name] = _deviances(study, offer, as_best_estimate(basis), test, None)
+                best[basis.name] = _deviances(study, offer, basis.as_best_estimate(), test, None)
             except InputError as error:
                 failures[basis.name] = f"As a best estimate, {error}"
     weights = test.people.weights / test.people.weights.sum()

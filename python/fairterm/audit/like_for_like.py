@@ -8,8 +8,6 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from fairterm.basis.basis import Basis
-from fairterm.basis.mixture import Mixture
 from fairterm.core.labels import CLAIM, Population
 from fairterm.core.rows import arrow_table
 from fairterm.study.bases import BasisSettings
@@ -63,13 +61,6 @@ def comparisons(study: FitSettings, population: Population) -> dict[str, Compari
         return Comparison([*stated, *alike][0], _TWO_NETWORKS if settings.estimator_rules.has_network else None)
 
     return {name: compare(name, settings) for name, settings in study.bases.items()}
-
-
-def as_best_estimate(basis: Basis) -> Basis:
-    """A basis that is fitted by group, with each person at the rates of the own group."""
-    mixture = basis.model.part(Mixture)
-    assert mixture is not None
-    return basis.with_model(basis.model.with_part(mixture.model_copy(update={"by": "record"})))
 
 
 def comparison_table(study: AdjustmentSettings) -> pa.Table:

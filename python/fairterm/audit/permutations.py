@@ -56,7 +56,9 @@ class Permutations:
         full = residuals
         if leverage is not None:
             # Permutations allow for the overall mean, so only what else was fitted is given back.
-            full = residuals * np.sqrt((1 - 1 / max(np.count_nonzero(contrast), 2)) / np.maximum(1 - leverage, 1e-9))
+            full = residuals * np.sqrt(
+                (1 - 1 / max(int(np.count_nonzero(contrast)), 2)) / np.maximum(1 - leverage, 1e-9)
+            )
         # Someone who is compared with no one has a residual that says nothing.
         counts = np.abs(contrast[self.movers]) > 1e-9 * np.abs(contrast).max()
         movers, carried = self.movers[counts], self._carried[counts]

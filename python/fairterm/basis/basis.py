@@ -119,6 +119,16 @@ class Basis(Frozen):
         assert mixture is not None
         return [self.with_model(self.model.with_part(mixture.of_one_group(group))) for group in mixture.weights]
 
+    @property
+    def is_by_group(self) -> bool:
+        return self.model.part(Mixture) is not None
+
+    def as_best_estimate(self) -> "Basis":
+        """With each person at the rates of the own group."""
+        mixture = self.model.part(Mixture)
+        assert mixture is not None
+        return self.with_model(self.model.with_part(mixture.model_copy(update={"by": "record"})))
+
     def without_inference(self) -> "Basis":
         """Rates that are averaged with fixed weights need no way to guess a person's group."""
         mixture = self.model.part(Mixture)

@@ -1,6 +1,7 @@
 """Every check of the fitted and priced bases, for the table `model_warnings`."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import polars as pl
 import pyarrow as pa
@@ -10,14 +11,16 @@ from fairterm.audit.warnings.follow_up import follow_up_warnings
 from fairterm.audit.warnings.groups import group_warnings
 from fairterm.audit.warnings.misfit import misfit_warnings
 from fairterm.audit.warnings.mortality import mortality_warnings
-from fairterm.audit.warnings.repricing import Sample
+from fairterm.audit.warnings.repricing import samples
 from fairterm.audit.warnings.trend import trend_warnings
+from fairterm.audit.warnings.unstable_tail import unstable_tail
 from fairterm.audit.warnings.warning import ModelWarning
 from fairterm.basis.basis import Basis
+from fairterm.core.clock import YEAR
+from fairterm.core.errors import InputError
 from fairterm.core.rows import arrow_table
 from fairterm.experience.data import Experience, People
 from fairterm.study.model import Study
-from fairterm.valuation.offers import long_term_offers
 
 
 def warning_table(warnings: Iterable[ModelWarning]) -> pa.Table:
@@ -44,11 +47,23 @@ def of_fits(
         yield from group_warnings(study, bases, experience)
 
 
-def of_prices(study: Study, bases: Sequence[Basis], buyers: Mapping[str, People]) -> Iterator[ModelWarning]:
-    """`buyers` are by long-term product."""
-    for offer in (each for each in long_term_offers(study) if len(buyers[each.name])):
-        sample, own = Sample.of(offer, buyers[offer.name]), list(filter(offer.takes, bases))
-        for basis in own[:1]:
-            yield from mortality_warnings(sample, basis)
-        for basis in own:
-            yield from trend_warnings(sample, basis)
+def of_prices(
+    study: Study, bases: Sequence[Basis], buyers: Mapping[str, People], priced: People
+) -> Iterator[ModelWarning]:
+    """`buyers` are by long-term product, among the people `priced`."""
+    yield from unstable_tail(study, bases, buyers, priced)
+    for sample in samples(study, buyers, priced):
+        own = list(filter(sample.offer.takes, bases))
+        checks = [(mortality_warnings, basis) for basis in own[:1]]
+        checks += [(trend_warnings, basis) for basis in own if _fits_a_trend(study, basis)]
+        for check, basis in checks:
+            # Rates that only the comparison needs may not exist, and that is no fault of the study.
+            with suppress(InputError):
+                yield from check(sample, basis)
+
+
+def _fits_a_trend(study: Study, basis: Basis) -> bool:
+    settings = study.fitted_bases.get(basis.name)
+    return settings is not None and any(
+        YEAR.name in study.formula_for(settings, each).variables for each in study.transition_list
+    )

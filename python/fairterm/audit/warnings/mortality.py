@@ -61,8 +61,8 @@ def mortality_warnings(sample: Sample, basis: Basis) -> list[ModelWarning]:
     graph = study.transitions | {state: [*study.transitions.get(state, []), dead] for state in immortal}
     mortal = CoverSettings(transitions=graph, death_state=dead, clocks=study.clocks, issue_year=study.issue_year)
     model = _WithDeaths(kind="with_deaths", inner=basis.model, added=[(state, dead) for state in immortal])
-    with_deaths = sample.total(basis.with_model(model), Contract(mortal, contract.product))
-    if not with_deaths or abs(excess := sample.total(basis) / with_deaths - 1) < _LEAST_CHANGE:
+    with_deaths = sample.premiums(basis.with_model(model), Contract(mortal, contract.product)).sum()
+    if not with_deaths or abs(excess := sample.premiums(basis).sum() / with_deaths - 1) < _LEAST_CHANGE:
         return []
     message = (
         f"No one dies in {listing(immortal)}, so premiums are {how_far(excess)} with a standard table's mortality. "

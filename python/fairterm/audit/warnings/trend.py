@@ -29,19 +29,20 @@ class _AtYear(Wrapper):
 
 
 def trend_warnings(sample: Sample, basis: Basis) -> list[ModelWarning]:
-    if basis.method == "given" or not basis.uses_year or not (last := basis.last_year):
+    """For a basis whose formula reads the year."""
+    study, last = sample.offer.contract.study, basis.last_year
+    if last is None:
         return []
-    study = sample.offer.contract.study
-    changes = (_mean_rates(sample, basis, last + _YEARS_AHEAD) / _mean_rates(sample, basis, last)) ** (
-        1 / _YEARS_AHEAD
-    ) - 1
+    now, later = (_mean_rates(sample, basis, last + years) for years in (0, _YEARS_AHEAD))
+    changes = (later / now) ** (1 / _YEARS_AHEAD) - 1
     steep = [
         f"{transition_label(transition)} {'rises' if change > 0 else 'falls'} by {abs(change):.1%} a year"
         for transition, change in zip(study.transition_list, changes, strict=True)
         if abs(change) > _STEEP
     ]
-    held = sample.total(basis.with_model(_AtYear(kind="at_year", inner=basis.model, last=last))) if steep else 0
-    if not held or abs(excess := sample.total(basis) / held - 1) < _LEAST_CHANGE:
+    without_trend = basis.with_model(_AtYear(kind="at_year", inner=basis.model, last=last))
+    held = sample.premiums(without_trend).sum() if steep else 0
+    if not held or abs(excess := sample.premiums(basis).sum() / held - 1) < _LEAST_CHANGE:
         return []
     message = (
         f"The rate of {' and '.join(steep)} for as long as cover lasts, so premiums are {how_far(excess)} on the rates "
@@ -52,7 +53,7 @@ def trend_warnings(sample: Sample, basis: Basis) -> list[ModelWarning]:
 
 def _mean_rates(sample: Sample, basis: Basis, year: int) -> np.ndarray:
     """By transition, the buyers' rates at issue if that were in `year`. A rate of zero does not change."""
-    contract, people = sample.offer.contract, sample.buyers.covariates
+    contract, people = sample.offer.contract, sample.parts[0][0]
     fixed = basis.with_model(_AtYear(kind="at_year", inner=basis.model, last=year, is_fixed=True))
     rates = CohortRates(contract.study, fixed, people, np.ones(len(people), int), contract.product.closure)
     return np.array([each.mean() + 1e-300 for each in rates.by_band(0, slice(None))])

@@ -1,21 +1,18 @@
 """A price that rests on how a curve happens to end, or on rates that stop rising where the data do."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from fairterm.audit.warnings.repricing import Sample, how_far, samples
 from fairterm.audit.warnings.warning import ModelWarning
 from fairterm.basis.basis import Basis
-from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError
 from fairterm.experience.data import People
 from fairterm.study.parts import PricingSettings
-from fairterm.valuation.offers import LongTermOffer, long_term_offers
-from fairterm.valuation.present_values import present_values
-from fairterm.valuation.profiles import profile_covariates
+from fairterm.valuation.offers import LongTermOffer
 
-_SAMPLED = 200
 # The moves that are worth a warning: in the total premium, and in that of the oldest quarter, which the total can hide.
 _MATERIAL, _MATERIAL_WHEN_OLD = 0.1, 0.2
 
@@ -23,56 +20,27 @@ _MATERIAL, _MATERIAL_WHEN_OLD = 0.1, 0.2
 def unstable_tail(
     study: PricingSettings, bases: Sequence[Basis], buyers: Mapping[str, People], priced: People
 ) -> list[ModelWarning]:
-    """`buyers` are by product, among the people `priced`. Where there are none, the profiles stand in.
-
-    The size is the share by which the premiums lie above or below those under `closure: straight`.
-    """
+    """The size is the relative excess of the premiums over those under `closure: straight`."""
     warnings = []
-    for offer in (each for each in long_term_offers(study) if each.contract.product.closure != "straight"):
-        samples = list(_samples(study, offer, buyers[offer.name], priced))
-        for basis in filter(offer.takes, bases):
-            if move := _material_move(offer, basis, samples):
+    for sample in samples(study, buyers, priced):
+        offer = sample.offer
+        for basis in filter(offer.takes, bases) if offer.contract.product.closure != "straight" else ():
+            if move := _material_move(sample, basis):
                 change, message = move[0], _message(offer, basis, *move)
-                warnings.append(ModelWarning("unstable_tail", message, abs(change), basis.name, offer.name))
+                warnings.append(ModelWarning("unstable_tail", message, change, basis.name, offer.name))
     return warnings
 
 
-def _samples(
-    study: PricingSettings, offer: LongTermOffer, buyers: People, priced: People
-) -> Iterator[tuple[Covariates, np.ndarray]]:
-    """People with what each counts for. Buyers are taken at even steps of issue age, by their size."""
-    sizes = offer.sizes(buyers) if len(buyers) else np.zeros(0)
-    if sizes.sum() > 0:
-        rows, counts = np.arange(len(buyers)), sizes
-        if len(buyers) > _SAMPLED:
-            by_age = np.argsort(buyers.covariates.numbers("issue_age"), kind="stable")
-            steps = (np.arange(_SAMPLED) + 0.5) / _SAMPLED * sizes.sum()
-            rows, counts = by_age[np.searchsorted(np.cumsum(sizes[by_age]), steps)], np.ones(_SAMPLED)
-        yield buyers.covariates[rows], counts
-        return
-    for name, profile in study.profiles.items():
-        ages = study.valuation.rate_card_ages or [profile.issue_age]
-        if ages := [age for age in ages if offer.contract.admits(age, profile.issue_state)]:
-            yield profile_covariates(study, name, priced, ages), np.ones(len(ages))
-
-
-def _material_move(
-    offer: LongTermOffer, basis: Basis, samples: list[tuple[Covariates, np.ndarray]]
-) -> tuple[float, str] | None:
+def _material_move(sample: Sample, basis: Basis) -> tuple[float, str] | None:
     """The relative move, and whose it is if not everyone's."""
-    if not samples:
-        return None
-    own = offer.contract
+    own = sample.offer.contract
     straight = replace(own, product=own.product.model_copy(update={"closure": "straight"}))
     try:
-        prices, stable = (
-            np.concatenate([counts * present_values(each, basis, people).benefits for people, counts in samples])
-            for each in (own, straight)
-        )
+        prices, stable = sample.premiums(basis), sample.premiums(basis, straight)
     except InputError:
         # There is nothing to compare with, as where a table ends early or a basis has no slope.
         return None
-    ages = np.concatenate([people.numbers("issue_age") for people, _ in samples])
+    ages = sample.issue_ages
     old = np.quantile(ages, 0.75, method="lower")
     for youngest, material, whose in ((0, _MATERIAL, ""), (old, _MATERIAL_WHEN_OLD, f" from issue age {old:.0f}")):
         total = stable[ages >= youngest].sum()
@@ -87,8 +55,7 @@ def _message(offer: LongTermOffer, basis: Basis, change: float, whose: str) -> s
         "rates stay flat beyond the data" if product.closure == "hold" else "the end of the curve in age is unstable"
     )
     return (
-        f"Premiums for {offer.name!r} on {basis.name!r}{whose} are {abs(change):.0%} "
-        f"{'higher' if change > 0 else 'lower'} "
-        f"than if rates went on at a steady slope: {cause}, and cover runs up to age {product.max_age}. "
+        f"Premiums for {offer.name!r} on {basis.name!r}{whose} are {how_far(change)} if rates went on at a steady "
+        f"slope: {cause}, and cover runs up to age {product.max_age}. "
         "Give the product `closure: straight`, or end its cover within the ages observed."
     )
