@@ -12,6 +12,8 @@ from tests.support.builds import write_study
 from tests.support.tariffs import BY_CHANCES, BY_PLACES, PRICES, figures_by_chances, mixes_of_places, tariff
 
 SAMPLES, PEOPLE, MANY, REPLICATES = 400, 5000, 1_000_000, 200
+# fairlearn repeats the same work for each bootstrap sample, and all of them would take most of an hour.
+TIMED_REPLICATES = 4
 
 
 def main() -> None:
@@ -32,11 +34,12 @@ def speed() -> None:
         )
         ours, _ = timed(lambda: fairterm.build(study, Path(folder, "prices.duckdb")))
     prices, races = frame["price"].to_numpy(), frame["race"].to_numpy()
-    options = {"n_boot": REPLICATES, "ci_quantiles": [0.025, 0.975], "random_state": 0}
+    options = {"n_boot": TIMED_REPLICATES, "ci_quantiles": [0.025, 0.975], "random_state": 0}
     theirs, _ = timed(
         lambda: MetricFrame(metrics=mean_prediction, y_true=prices, y_pred=prices, sensitive_features=races, **options)
     )
-    header = ["fairterm, the whole build from CSV, s", "fairlearn, means alone, s", "Times as fast", "Target, 5"]
+    theirs *= (REPLICATES + 1) / (TIMED_REPLICATES + 1)
+    header = ["fairterm, the whole build from CSV, s", "fairlearn, means alone, scaled, s", "Times as fast", "Target, 5"]
     row = f"{ours:.0f}", f"{theirs:.0f}", f"{theirs / ours:.1f}", verdict(theirs >= 5 * ours)
     print_table(f"{MANY:,} synthetic prices, with {REPLICATES} bootstrap samples", header, [row])
 

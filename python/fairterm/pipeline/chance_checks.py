@@ -23,6 +23,12 @@ def chance_problems(study: Study, people: People, input_name: str) -> Iterator[P
         )
         yield Problem(input_name, "weak_probabilities", message)
         return
+    if not protected.place_probabilities:
+        message = (
+            "If outcomes depend on where people live, gaps that are inferred from `protected.probabilities` alone can "
+            "be far too wide. Give `place_probabilities` too."
+        )
+        yield Problem("probabilities", "no_place_probabilities", message, "noted")
     sizes = zip(memberships.groups, known_sizes(memberships.chances), strict=True)
     if unsure := [group for group, size in sizes if size < study.audit.min_group_size]:
         message = (
