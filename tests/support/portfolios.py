@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 from fairterm.core.covariates import Covariates
+from fairterm.core.labels import CHANCE_OF, PLACE_CHANCE_OF
 from fairterm.estimation.plan import FittingPlan
 from fairterm.experience.data import AtRisk, Experience, Intervals, People
 from fairterm.simulation.histories import interview, simulate_spells
@@ -30,10 +31,12 @@ def as_people(frame, attribute=None, noun="person"):
         defaults["issue_state"] = pl.lit("healthy")
     frame = frame.with_columns(**{name: value for name, value in defaults.items() if name not in frame})
     own = [name for name in [*defaults, "issue_age", "response"] if name in frame]
+    chances = [name for name in frame.columns if name.startswith((CHANCE_OF, PLACE_CHANCE_OF))]
     frame = frame.select(
         *own,
+        *([pl.struct(chances).alias("chances")] if chances else []),
         protected_group=pl.col(attribute).fill_null("unknown") if attribute else pl.lit("all"),
-        covariates=pl.struct(pl.exclude(*own, attribute or ""), _=pl.lit(True)),
+        covariates=pl.struct(pl.exclude(*own, *chances, attribute or ""), _=pl.lit(True)),
     )
     return People.from_frame(frame.with_columns(pl.col("^issue_age$").cast(pl.Int32)), attribute, noun)
 
@@ -135,6 +138,32 @@ class Portfolio:
         risk = 0.25 * people["x1"].to_numpy() + 0.2 * people["x3"].to_numpy() - 0.5
         return cls(people, _spells_of_risk(people, risk, random))
 
+    def with_chances(self, random, sharpness=0.7, by_area=False):
+        """Each person gets a name and a place as those of the own group have them, and the chances that follow.
+
+        A lower `sharpness` gives names that tell more. With `by_area`, each place lies in one `area`.
+        """
+        groups, codes = np.unique(self.people["race"].to_numpy(), return_inverse=True)
+        names, places = (
+            random.dirichlet(np.full(size, each), len(groups)) for size, each in ((300, sharpness), (40, 2))
+        )
+        name, place = (
+            np.choose(codes, [random.choice(len(each), len(codes), p=each) for each in table])
+            for table in (names, places)
+        )
+        area = np.unique(self.people["area"].to_numpy(), return_inverse=True)[1] * by_area
+        in_areas = np.array([np.bincount(area[codes == code], minlength=3) for code in range(len(groups))])
+        chances = in_areas[:, area] * names[:, name] * places[:, place]
+        people = self.people.with_columns(
+            pl.Series(CHANCE_OF + group, each)
+            for group, each in zip(groups, chances / chances.sum(axis=0), strict=True)
+        )
+        of_place = (
+            pl.col(CHANCE_OF + each).mean().over(pl.Series(3 * place + area)).alias(PLACE_CHANCE_OF + each)
+            for each in groups
+        )
+        return replace(self, people=people.with_columns(of_place))
+
     def experience(self, attribute="race"):
         return experience_of(self.people, self.spells, attribute)
 
@@ -151,6 +180,8 @@ class Portfolio:
         )
 
 
+CHANCES = {"attribute": "race", "reference": "a", "probabilities": {group: f"p_{group}" for group in "abc"}}
+CHANCES_AND_PLACES = CHANCES | {"place_probabilities": {group: f"place_{group}" for group in "abc"}}
 PROXY_FORMULA = "age + x1 + log(income) + x3 + area"
 
 

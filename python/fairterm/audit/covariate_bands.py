@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from fairterm.audit.comparison import banded
+from fairterm.core.labels import is_chance_column
 from fairterm.core.rows import arrow_table
 from fairterm.experience.data import People
 
@@ -21,7 +22,7 @@ def band_table(populations: Mapping[str, People]) -> pa.Table:
         (population, name, *band)
         for population, people in populations.items()
         for name, column in people.covariates.columns.items()
-        if isinstance(column, np.ndarray) and not np.isnan(column).all()
+        if isinstance(column, np.ndarray) and not is_chance_column(name) and not np.isnan(column).all()
         for band in _bands(column)
     )
     return arrow_table(_SCHEMA, rows)

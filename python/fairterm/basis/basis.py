@@ -92,6 +92,12 @@ class Basis(Frozen):
         return self.moves_premiums or attribute in self.variables
 
     @property
+    def reads_chances(self) -> bool:
+        """Whether a person's given chances stand in for a record of the group, so that it needs none."""
+        mixture = self.model.part(Mixture)
+        return bool(mixture and mixture.by == "record" and mixture.mean_chances) and not self.moves_premiums
+
+    @property
     def variables(self) -> list[str]:
         """What a person must have to be priced, besides an issue age and state."""
         return [name for name in dict.fromkeys(self.model.variables) if name not in ("issue_age", "issue_state")]
@@ -134,7 +140,7 @@ class Basis(Frozen):
         mixture = self.model.part(Mixture)
         if mixture is None or mixture.by != "weights":
             return self
-        bare = mixture.model_copy(update={"membership": None, "membership_network": None})
+        bare = mixture.model_copy(update={"membership": None, "membership_network": None, "mean_chances": None})
         return self.with_model(self.model.with_part(bare))
 
     def observed_ages(self, people: Covariates) -> np.ndarray | None:

@@ -64,9 +64,9 @@ class Odds:
     log_chances: np.ndarray
 
     @classmethod
-    def at(cls, columns: np.ndarray, coefficients: np.ndarray) -> "Odds":
+    def at(cls, columns: np.ndarray, coefficients: np.ndarray, offsets: np.ndarray | float = 0.0) -> "Odds":
         log_odds = columns @ coefficients.reshape(columns.shape[1], -1)
-        return cls(columns, log_softmax(np.pad(log_odds, ((0, 0), (1, 0))), axis=1))
+        return cls(columns, log_softmax(np.pad(log_odds, ((0, 0), (1, 0))) + offsets, axis=1))
 
     def scores(self, groups: np.ndarray) -> np.ndarray:
         """Each person's score, given shares by person and group."""

@@ -12,6 +12,7 @@ from fairterm.basis.network import Network
 from fairterm.basis.predictors import Predictor, RateSchedule, averaged_by_transition, weighted_sum
 from fairterm.core.covariates import Covariates
 from fairterm.core.labels import Transition
+from fairterm.experience.evidence import with_evidence
 from fairterm.experience.groups import Labels
 
 Averaging = Literal["weights", "covariates", "record"]
@@ -21,7 +22,8 @@ class Mixture(Wrapper):
     """The groups' rates are averaged with the fixed `weights`, or by the chance of each group given the person's
     `covariates`, or given also the person's `record`, which is true with the chance `keep_probability`.
 
-    `membership` gives those chances, and `membership_network` corrects them.
+    `membership` gives those chances, and `membership_network` corrects them. With the `mean_chances` of the people
+    who were fitted, a person's given chances stand in for a missing record.
     """
 
     kind: Literal["mixture"] = "mixture"
@@ -31,6 +33,7 @@ class Mixture(Wrapper):
     keep_probability: float = 1.0
     membership: Membership | None = None
     membership_network: Network | None = None
+    mean_chances: dict[str, float] | None = None
 
     @property
     def grouping(self) -> Grouping:
@@ -61,13 +64,16 @@ class Mixture(Wrapper):
             log_odds = log_odds + self.membership_network.log_odds(people)
         return softmax(log_odds, axis=1)
 
+    def labels(self, people: Covariates) -> Labels:
+        return with_evidence(Labels.read(people, *self.grouping, self.keep_probability), people, self.mean_chances)
+
     def shares(self, people: Covariates) -> np.ndarray:
         """By person and group, the group's share in the person's rates."""
         if self.by == "weights":
             return np.array([list(self.weights.values())])
         if self.by == "covariates":
             return self.group_chances(people)
-        labels = Labels.read(people, *self.grouping, self.keep_probability)
+        labels = self.labels(people)
         if labels.is_certain.all():
             return labels.chances()
         return labels.posterior(self.group_chances(people))

@@ -33,6 +33,11 @@ class PlainRates:
             raise InputError(
                 f"basis {basis.name!r} infers groups from privatized records, which has no SQL expression."
             )
+        if basis.reads_chances:
+            raise InputError(
+                f"basis {basis.name!r} infers groups from their chances, which has no SQL expression. Price it with "
+                "`fairterm quote`, or choose a discrimination-free basis."
+            )
         if mixture and mixture.by == "covariates":
             raise InputError(f"basis {basis.name!r} infers groups from covariates, which has no SQL expression.")
         return cls(model.transitions, model.family, basis.model.clock_variables, mixture, basis.frailty)

@@ -43,6 +43,10 @@ def chance_column(field: str) -> str:
     return f"`{field}"
 
 
+def is_chance_column(name: str) -> bool:
+    return name.startswith((chance_column(CHANCE_OF), chance_column(PLACE_CHANCE_OF)))
+
+
 def tidy(label: str) -> str:
     """A label in one Unicode form, without padding and with single spaces."""
     return " ".join(unicodedata.normalize("NFKC", label).translate(_WITHOUT_INVISIBLE).split())

@@ -30,7 +30,7 @@ class ByGroup:
         if not (mixture := basis.model.part(Mixture)):
             return None
         people = experience.people.covariates
-        labels = Labels.read(people, *mixture.grouping, mixture.keep_probability)
+        labels = mixture.labels(people)
         figures = [_figures(study, each, experience) for each in basis.by_group()]
         actual, expected, log_likelihood = (np.array(each) for each in zip(*figures, strict=True))
         with np.errstate(divide="ignore"):

@@ -15,6 +15,7 @@ from fairterm.core.findings import Findings
 from fairterm.core.labels import number_label, transition_label
 from fairterm.core.resources import in_parallel
 from fairterm.estimation.cell_checks import check_cuts, note_unknown_groups, note_weights
+from fairterm.estimation.chance_checks import chance_notes, check_suits_chances, weakness_notes
 from fairterm.estimation.estimators.glm import DESIGNS_AT_ONCE, design_faults
 from fairterm.estimation.interfaces import Job, estimator_of, method_of
 from fairterm.estimation.known_checks import fairness_notes
@@ -94,7 +95,11 @@ def _unfitted_basis(plan: FittingPlan, name: str, model: RateModel) -> Basis:
         by_record = method.needs_true_groups or method.averaging(settings) == "record"
         weights = plan.group_weights(name)
         model = Mixture(
-            inner=model, attribute=plan.groups.attribute, weights=weights, by="record" if by_record else "weights"
+            inner=model,
+            attribute=plan.groups.attribute,
+            weights=weights,
+            by="record" if by_record else "weights",
+            mean_chances=plan.groups.mean_chances if settings.is_aware else None,
         )
     return plan.basis_of(name, model)
 
@@ -111,6 +116,8 @@ def _try_design(
         data = prepare(plan, job)
         if not is_sound:
             findings.problems += [Problem(record, "cannot_fit", fault) for fault in design_faults(plan, job, data)]
+        if job.attribute_fit == "latent_class" and plan.groups.has_chances:
+            findings.problems += weakness_notes(plan, job.transition)
         # A response that is an amount counts as one event.
         events = int(data.rows.events.sum() if data.family.name == "poisson" else np.count_nonzero(data.rows.events))
         if events < _FEW_EVENTS_PER_COEFFICIENT * len(data.names):
@@ -145,6 +152,8 @@ def _check_groups(plan: FittingPlan, findings: Findings) -> bool:
     if people.are_cells:
         note_unknown_groups(plan, attribute, findings)
         note_weights(plan, attribute, findings)
+    elif study.protected.probabilities:
+        findings.problems += chance_notes(plan)
     elif unknown := int((~people.has_group).sum()):
         findings.note(
             attribute,
@@ -157,6 +166,7 @@ def _check_groups(plan: FittingPlan, findings: Findings) -> bool:
         if needing or study.protected.privacy:
             keep, estimate = plan.groups.labels.keep, plan.groups.noise_estimate
             for name in needing:
+                check_suits_chances(plan, name)
                 plan.group_weights(name)
             if estimate:
                 findings.note(attribute, "noise_estimated", f"The keep probability is estimated as {keep:.3f}.")

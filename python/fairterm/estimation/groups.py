@@ -8,11 +8,12 @@ import numpy as np
 from fairterm.basis.membership import Membership, Odds
 from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError, listing
-from fairterm.core.labels import UNKNOWN_GROUP, Population, label_key
+from fairterm.core.labels import UNKNOWN_GROUP, Population, label_key, level_order
 from fairterm.estimation.joint_fit import fit_membership
 from fairterm.estimation.noise import NoiseEstimate, estimate_noise
-from fairterm.experience.chances import by_regression
+from fairterm.experience.chances import as_given, by_regression
 from fairterm.experience.data import Experience, People
+from fairterm.experience.evidence import mean_chances, with_evidence, with_places
 from fairterm.experience.groups import ChanceFit, Labels, Memberships, keep_probability
 from fairterm.formula.factors import parse_factor
 from fairterm.study.parts import FitSettings
@@ -41,6 +42,10 @@ class GroupEstimates:
         """The labels as they stand, taken as true."""
         people, protected = self.experience.people, self.study.protected
         assert protected is not None
+        if protected.probabilities:
+            return Labels.read(
+                people.covariates, self.attribute, tuple(sorted(protected.probabilities, key=level_order))
+            )
         sizes = np.bincount(people.groups.codes, people.sizes, len(people.groups.levels))
         seen = [group for group, size in zip(people.groups.levels, sizes, strict=True) if size > 0]
         groups = tuple(group for group in people.groups.levels if group != UNKNOWN_GROUP)
@@ -59,6 +64,23 @@ class GroupEstimates:
             )
         return Labels.read(people.covariates, self.attribute, groups)
 
+    @property
+    def has_chances(self) -> bool:
+        return bool(self.study.protected and self.study.protected.probabilities)
+
+    @cached_property
+    def mean_chances(self) -> dict[str, float] | None:
+        """Where none of the people fitted has chances, an applicant's are set against the records' shares."""
+        if not self.has_chances:
+            return None
+        people, groups = self.experience.people, self.records.groups
+        if (means := mean_chances(people, groups)) is None and not (people.weights @ self.records.corrected()).all():
+            raise InputError(
+                f"protected.probabilities: none of the {people.covariates.noun} records to fit has chances, and not "
+                f"every group has a member recorded in {self.attribute!r}. Fill in the chances."
+            )
+        return means or dict(zip(groups, self.shares(self.records).tolist(), strict=True))
+
     @cached_property
     def noise_estimate(self) -> NoiseEstimate | None:
         privacy = self.study.protected and self.study.protected.privacy
@@ -67,7 +89,7 @@ class GroupEstimates:
 
         def classify(chosen: np.ndarray) -> np.ndarray:
             labels = replace(self.records, codes=np.where(chosen, self.records.codes, -1))
-            fitted = fit_membership(self.experience, self._even_odds, self.attribute, labels)
+            fitted = fit_membership(self.experience, self.even_odds, self.attribute, labels)
             return np.exp(fitted.log_chances(self.experience.people.covariates))
 
         return estimate_noise(self.records.codes, privacy.splits, np.random.default_rng(self.study.seed), classify)
@@ -75,6 +97,10 @@ class GroupEstimates:
     @cached_property
     def labels(self) -> Labels:
         privacy, count = self.study.protected and self.study.protected.privacy, len(self.records.groups)
+        if self.study.protected and (means := self.mean_chances):
+            people = self.experience.people.covariates
+            labels = with_evidence(self.records, people, means)
+            return with_places(labels, people, means) if self.study.protected.place_probabilities else labels
         if not privacy:
             return self.records
         keep = self.assumed_keep or privacy.keep_probability
@@ -96,12 +122,16 @@ class GroupEstimates:
         return labels
 
     def shares(self, labels: Labels) -> np.ndarray:
-        """Each group's share among the people with a record, or of the cells' exposure, free of the noise."""
-        sizes = self.experience.people.sizes @ labels.corrected()
+        """Each group's share among the people with a record or chances, or of the cells' exposure, free of the noise."""
+        people, members = self.experience.people, labels.corrected()
+        if self.study.protected and labels.evidence is not None:
+            given = as_given(people, self.study.protected)
+            members = given.chances[:, [given.groups.index(group) for group in labels.groups]]
+        sizes = people.sizes @ members
         return sizes / sizes.sum()
 
     @cached_property
-    def _even_odds(self) -> Membership:
+    def even_odds(self) -> Membership:
         terms = (term for formula in self.study.fitted_formulas(self.population) for term in formula.terms)
         moves = self.experience.axes.moves
         of_people = [tuple(text for text in term if not moves(parse_factor(text).argument.variables)) for term in terms]
@@ -110,11 +140,12 @@ class GroupEstimates:
 
     @cached_property
     def membership(self) -> Membership:
-        return fit_membership(self.experience, self._even_odds, self.attribute, self.labels)
+        return fit_membership(self.experience, self.even_odds, self.attribute, self.labels)
 
     def chances(self, people: Covariates) -> np.ndarray:
         """By person and group, given the person's record and covariates."""
         labels = Labels.read(people, self.attribute, self.labels.groups, self.labels.keep)
+        labels = with_evidence(labels, people, self.mean_chances)
         chances, unsure = labels.chances(), np.flatnonzero(~labels.is_certain)
         if len(unsure):
             chances[unsure] = labels[unsure].posterior(np.exp(self.membership.log_chances(people[unsure])))
@@ -182,6 +213,6 @@ class GroupEstimates:
         has_record = self.labels.codes >= 0
         if has_record.all():
             return self.labels.corrected()
-        even = self._even_odds.model_copy(update={"coefficients": self._even_odds.coefficients[:, :1]})
+        even = self.even_odds.model_copy(update={"coefficients": self.even_odds.coefficients[:, :1]})
         recording = fit_membership(self.experience, even, self.attribute, Labels(("no", "yes"), has_record.astype(int)))
         return self.labels.corrected() / np.exp(recording.log_chances(self.experience.people.covariates)[:, 1:])

@@ -3,7 +3,8 @@
 A person has one or more candidate groups, each with its own design. The candidates are combined in one of three ways:
 
 - `weighted`: Σ_d share_d × log L(history | z, d). Reweighting, and any fit with one candidate.
-- `latent`: log Σ_d P(d | z) × share_d × L(history | z, d), where the share is the chance of the person's record.
+- `latent`: log Σ_d P(d | z) × share_d × L(history | z, d), where the share is the chance of the person's record,
+  or the evidence of given chances. With those of places too, P(d | z) is that of the person's place.
 - `mixed_mean`: L(response | Σ_d share_d × mean_d), where the shares are the groups' chances. For policies.
 """
 
@@ -73,6 +74,7 @@ class _Chunk:
     shares: np.ndarray
     designs: Callable[[], list[list[RowDesign]]]
     membership_columns: Callable[[], np.ndarray]
+    place_offsets: np.ndarray | float
 
 
 class JointLikelihood:
@@ -151,9 +153,11 @@ class JointLikelihood:
         if self._membership is None:
             sums.value += float(weights @ (shares * by_candidate).sum(axis=1))
         else:
-            odds = Odds.at(chunk.membership_columns(), sums.coefficients[self.rate_size :])
+            odds = Odds.at(chunk.membership_columns(), sums.coefficients[self.rate_size :], chunk.place_offsets)
+            # The shares hold the place's evidence already.
+            prior = odds.log_chances - chunk.place_offsets
             with np.errstate(divide="ignore"):
-                joint = by_candidate + np.take_along_axis(odds.log_chances, chunk.codes, axis=1) + np.log(shares)
+                joint = by_candidate + np.take_along_axis(prior, chunk.codes, axis=1) + np.log(shares)
             by_person = logsumexp(joint, axis=1)
             shares = np.exp(joint - by_person[:, None])
             sums.value += float(weights @ by_person)
@@ -311,8 +315,15 @@ class JointLikelihood:
             assert self._membership is not None
             return self._membership.columns(people)
 
+        offsets = candidates.labels.place_offsets if candidates else None
         return _Chunk(
-            experience, list(map(with_known_rates, versions)), codes, shares, keep(designs), keep(membership_columns)
+            experience,
+            list(map(with_known_rates, versions)),
+            codes,
+            shares,
+            keep(designs),
+            keep(membership_columns),
+            0.0 if offsets is None else offsets[chosen],
         )
 
 

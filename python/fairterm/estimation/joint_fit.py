@@ -30,14 +30,18 @@ _UNIDENTIFIED_ERROR = 25.0
 # Rates that can be this many times faster, for less log likelihood than a 95% interval allows, have no upper bound.
 _FAR_FASTER, _LOSS_AT_95 = 20.0, 1.92
 _PRECISE_ERROR = 0.1
+_SHARPEN = "Merge small groups (`fairterm infer --merge`), or give sharper chances or more records."
 
 
 def fit_membership(experience: Experience, start: Membership, attribute: str, labels: Labels) -> Membership:
-    """From the records alone, allowing for their noise."""
-    candidates = Candidates(attribute, labels, labels.chances() * (labels.codes >= 0)[:, None])
+    """From the records alone, allowing for their noise, and from any given chances."""
+    tells = (labels.codes >= 0) | (labels.evidence is not None)
+    candidates = Candidates(attribute, labels, labels.chances() * tells[:, None])
     records = replace(experience, at_risk={}, intervals=None, changes=None)
     likelihood = JointLikelihood(records, [], RowLikelihood, candidates, "latent", start)
     best = maximise(likelihood, np.zeros(likelihood.size), None, max_iterations=300, tolerance=1e-13)
+    if best.restless is not None and labels.evidence is not None:
+        raise FitError(f"The chances cannot tell how the groups in {attribute!r} differ in covariates. {_SHARPEN}")
     if best.restless is not None:
         raise FitError(
             f"The chances of the groups in {attribute!r} could not be estimated from the records. "
@@ -87,11 +91,17 @@ class JointFit:
         converged = is_stationary(sums.score, covariance, likelihood.scale * self._null_dispersion() / dispersion)
         if self.is_reweighted or self.mixing == "mixed_mean" or self._is_sample:
             covariance = covariance @ sums.score_variance @ covariance
-        if self.experience.intervals:
+        if self.experience.intervals or self._is_by_chances:
             self._check_identified(covariance, likelihood)
+        if self.experience.intervals:
             self._check_bounded_above(best, covariance, likelihood)
         log_likelihood = sums.value + likelihood.prior_penalty(best.coefficients)
         return self._regression(likelihood, best, covariance, log_likelihood, dispersion, converged)
+
+    @property
+    def _is_by_chances(self) -> bool:
+        has_evidence = self.candidates is not None and self.candidates.labels.evidence is not None
+        return has_evidence and self.mixing != "weighted" and self.experience.family.name != "gaussian"
 
     @property
     def _is_sample(self) -> bool:
@@ -230,6 +240,11 @@ class JointFit:
                 f"The reweighted objective is unbounded: the estimate of {what} runs off, because the negative weights "
                 "that undo the noise outweigh the few events of some group. Use `attribute_fit: latent_class`, a "
                 "simpler formula or more data."
+            )
+        if self._is_by_chances and (column >= len(places) or str(self.study.attribute) in what):
+            return FitError(
+                f"The chances are too weak to identify {what}. {_SHARPEN} Or simplify the basis's `interactions`, or "
+                "list the transition under its `without_attribute`."
             )
         if self.experience.intervals:
             return FitError(

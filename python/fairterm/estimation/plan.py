@@ -15,6 +15,7 @@ from fairterm.basis.offset import Joined
 from fairterm.core.clock import YEAR
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import Population, label_key
+from fairterm.estimation.chance_checks import check_suits_chances
 from fairterm.estimation.empty_levels import merge_empty_levels
 from fairterm.estimation.glm import TransitionData
 from fairterm.estimation.groups import GroupEstimates
@@ -64,6 +65,7 @@ class FittingPlan:
     def basis(self, name: str) -> Basis:
         settings = self.study.bases[name]
         method, attribute_fit = method_of(settings), None
+        check_suits_chances(self, name)
         own = self.for_basis(name)
         model = method.model(own, settings)
         if own.known and not model.part(Joined):
@@ -139,6 +141,7 @@ class FittingPlan:
             by="record",
             keep_probability=labels.keep,
             membership=membership,
+            mean_chances=self.groups.mean_chances,
         )
 
     def once(self, key: Hashable, make: Callable[[], _Result]) -> _Result:
@@ -198,7 +201,8 @@ class FittingPlan:
                 raise InputError(f"bases.{name}.weights: give one weight to each of {listing(labels.groups)}.")
             sizes = np.array([by_key[label_key(group)] for group in labels.groups])
         elif mixture and mixture.membership and self.is_uncertain:
-            sizes = people.weights @ mixture.group_chances(people.covariates)
+            chances = mixture.group_chances(people.covariates)
+            sizes = people.weights @ (chances if labels.evidence is None else labels.posterior(chances))
         elif self.attribute_fit(self.study.bases[name]) == "complete_cases":
             sizes = self.groups.shares(self.groups.records)
         return dict(zip(labels.groups, (sizes / sizes.sum()).tolist(), strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from fairterm.basis.variants import Kind, Variant, held_out
 from fairterm.core.covariates import Categories
 from fairterm.core.errors import FitError, InputError
-from fairterm.core.labels import Population
+from fairterm.core.labels import Population, is_chance_column
 from fairterm.estimation.code_identity import CODE_IDENTITY, source_of
 from fairterm.estimation.interfaces import estimator_of, method_of
 from fairterm.estimation.plan import FittingPlan
@@ -73,6 +73,7 @@ def fingerprint(plans: Sequence[FittingPlan], holdouts: Mapping[Population, floa
         people, formulas = experience.people, study.fitted_formulas(experience.population)
         names = {"issue_age", "issue_state", *(name for formula in formulas for name in formula.variables)}
         names |= {*(name for each in known for name in each.variables), str(study.experience.amount)}
+        names.update(filter(is_chance_column, people.covariates.columns))
         columns = [people.groups, people.weights, *experience.clock.columns.values()]
         columns += [column for name, column in sorted(people.covariates.columns.items()) if name in names]
         if changes := experience.changes:

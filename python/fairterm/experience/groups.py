@@ -11,11 +11,17 @@ from fairterm.formula.factors import level_codes
 
 @dataclass(frozen=True)
 class Labels:
-    """`codes` are positions in `groups`, or -1 where there is no record. A record is true with the chance `keep`."""
+    """`codes` are positions in `groups`, or -1 where there is no record. A record is true with the chance `keep`.
+
+    Where chances are given, their `evidence` stands in for a missing record. It is by person and group, as are the
+    `place_offsets`, which are the logarithm of the place's part in it.
+    """
 
     groups: tuple[str, ...]
     codes: np.ndarray
     keep: float = 1.0
+    evidence: np.ndarray | None = None
+    place_offsets: np.ndarray | None = None
 
     @classmethod
     def read(cls, people: Covariates, attribute: str, groups: tuple[str, ...], keep: float = 1.0) -> "Labels":
@@ -29,7 +35,8 @@ class Labels:
         return cls(groups, codes, keep)
 
     def __getitem__(self, rows: Rows) -> "Labels":
-        return Labels(self.groups, self.codes[rows], self.keep)
+        evidence, offsets = (None if each is None else each[rows] for each in (self.evidence, self.place_offsets))
+        return Labels(self.groups, self.codes[rows], self.keep, evidence, offsets)
 
     @property
     def is_certain(self) -> np.ndarray:
@@ -44,7 +51,8 @@ class Labels:
 
     def chances(self) -> np.ndarray:
         """By person and group, the chance of the person's record if that group were the true one."""
-        return np.vstack([self.noise, np.ones(len(self.groups))])[self.codes]
+        chances = np.vstack([self.noise, np.ones(len(self.groups))])[self.codes]
+        return chances if self.evidence is None else np.where(self.codes[:, None] < 0, self.evidence, chances)
 
     def corrected(self) -> np.ndarray:
         """By person and group, weights whose expectation is 1 for the true group and 0 for the others.

@@ -22,6 +22,7 @@ from fairterm.estimation.checks import unfitted_bases
 from fairterm.estimation.plan import FittingPlan
 from fairterm.experience.amounts import amount_problems
 from fairterm.experience.data import People
+from fairterm.experience.evidence import has_chances
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.tables import Tables
 from fairterm.pipeline.chance_checks import chance_problems
@@ -166,12 +167,16 @@ def _check_applicants(study: Study, unfitted: list[Basis], priced: People, findi
     needing = [
         basis.name for basis in unfitted if basis.population == "people" and basis.uses_attribute(study.attribute)
     ]
-    if needing and study.inputs.applicants and (unknown := int((~priced.has_group).sum())):
+    is_known = priced.has_group
+    if all(basis.reads_chances for basis in unfitted if basis.name in needing):
+        is_known = is_known | has_chances(priced.covariates)
+    if needing and study.inputs.applicants and (unknown := int((~is_known).sum())):
+        by_chances = ", by any chances that they have" if has_chances(priced.covariates)[~is_known].any() else ""
         findings.note(
             "applicants",
             "priced_without_group",
             f"{unknown:,} of {len(priced):,} applicants have no {study.attribute!r}, which {listing(needing)} "
-            "would use. They get the average over the groups, and no transport or price parity.",
+            f"would use. They get the average over the groups{by_chances}, and no transport or price parity.",
         )
     listed, ids = pl.Series(study.valuation.reserve_people, dtype=pl.String), priced.frame["person_id"]
     if absent := listed.filter(~matched(listed, ids).is_in(ids.implode())).to_list():

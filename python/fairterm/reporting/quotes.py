@@ -1,12 +1,13 @@
 """Prices for new applicants or policies from the stored bases, with no refit and no dbt run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import duckdb
+import numpy as np
 import polars as pl
 import pyarrow as pa
 from pydantic import ValidationError
@@ -17,6 +18,7 @@ from fairterm.core.databases import open_database
 from fairterm.core.errors import InputError, listing
 from fairterm.core.labels import Population, header_key, spelled_as
 from fairterm.experience.data import People
+from fairterm.experience.evidence import has_chances
 from fairterm.formula.expressions import Expression
 from fairterm.inputs.conventions import CONVENTIONS, Conventions
 from fairterm.inputs.delimited import is_utf8
@@ -26,6 +28,7 @@ from fairterm.inputs.staging import stage_applicants, stage_policies
 from fairterm.inputs.tables import Tables
 from fairterm.pipeline.stored import Stored
 from fairterm.study.base import as_names, unknown
+from fairterm.study.bases import Protected
 from fairterm.study.changing import source_to_price
 from fairterm.study.loading import describe_faults
 from fairterm.study.model import Study
@@ -141,6 +144,7 @@ def quote(
         inputs = Inputs.model_construct(applicants=source, policies=source)
         study = stored.study.model_copy(update={"inputs": inputs, "products": terms})
         chosen, notes = _usable_bases(stored, bases, buyers, source, header)
+        study = study.model_copy(update={"protected": _protected(study, chosen, source, header)})
         deciding = buyers.deciding(study, stored)
         limits = [each for product in terms.values() for each in declining_ranges(product, deciding)]
         people = _read(stored, study, buyers, chosen, [each.covariate for each in limits], tables, notes)
@@ -206,13 +210,26 @@ def _usable_bases(
     chosen = [part for part in parts if part.population == buyers.population]
     attributes = study.protected.attribute if study.protected else []
     has_attribute = all(_has(source, name, header) for name in attributes)
-    lacking = [] if has_attribute else [each.name for each in chosen if each.uses_attribute(study.attribute)]
+    needing = [each.name for each in chosen if each.uses_attribute(study.attribute) and not each.reads_chances]
+    lacking = [] if has_attribute else needing
     reason = f"{listing(lacking)} must know each applicant's {study.attribute!r}, and there is no such column"
     if lacking and (named or len(lacking) == len(chosen)):
         raise InputError(f"{reason}. Add it, or choose another basis.")
     if not chosen:
         raise InputError(f"{listing(named)} cannot price {buyers.plural}. Choose another.")
     return [each for each in chosen if each.name not in lacking], [f"Left out: {reason}."] if lacking else []
+
+
+def _protected(study: Study, bases: list[Basis], source: Source, header: set[str]) -> Protected | None:
+    """What is to be read of people's groups. No price needs the chances of places, and none must have a person's."""
+    protected = study.protected
+    if not protected or not any(each.uses_attribute(study.attribute) for each in bases):
+        return None
+    if any(_has(source, name, header) for name in protected.probabilities.values()):
+        return protected.model_copy(update={"place_probabilities": {}})
+    if not all(_has(source, name, header) for name in protected.attribute):
+        return None
+    return protected.model_copy(update={"probabilities": {}, "place_probabilities": {}})
 
 
 def _read(
@@ -225,9 +242,8 @@ def _read(
     notes: list[str],
 ) -> People:
     """Only what these bases and products use, and the covariates that are `limited` to their ranges."""
-    used = [
-        name for name in dict.fromkeys(name for each in bases for name in each.variables) if name != study.attribute
-    ]
+    attribute = stored.study.attribute
+    used = [name for name in dict.fromkeys(name for each in bases for name in each.variables) if name != attribute]
     conditions = [Expression.parse(each.condition).variables for each in study.products.values() if each.condition]
     others = {name for names in conditions for name in names} | {each.sum_insured for each in study.products.values()}
     others.update(limited)
@@ -235,8 +251,6 @@ def _read(
         name for name in stored.needs.for_rates + stored.needs.for_conditions if name in others - set(used)
     ]
     needs = replace(stored.needs, for_rates=used, for_claims=used, for_conditions=others_needed)
-    if not any(each.uses_attribute(study.attribute) for each in bases):
-        study = study.model_copy(update={"protected": None})
     usual = replace(buyers.conventions(stored), stated_decimal=buyers.own_source(stored.study).decimal)
     frame = pl.DataFrame(buyers.stage(study, needs, tables, usual))
     if stops := frame.filter(finding_action="stopped")["finding_message"].to_list():
@@ -249,11 +263,19 @@ def _read(
     _check_rows(frame, buyers.row_fault())
     frame = frame.with_columns(pl.col("^issue_age$").floor().cast(pl.Int32))
     people = People.from_frame(frame, study.attribute, buyers.noun)
-    if study.protected and (without := int((~people.has_group).sum())):
-        notes.append(
-            f"{without:,} have no {study.attribute!r}: they get the groups' average, and no transport or parity."
-        )
+    notes += _group_notes(attribute, [each for each in bases if each.uses_attribute(attribute)], people)
     return people
+
+
+def _group_notes(attribute: str | None, bases: list[Basis], people: People) -> Iterator[str]:
+    """`bases` are those that use the attribute."""
+    lacks = ~people.has_group if attribute in people.covariates.columns else np.ones(len(people), bool)
+    by_chances = [each.name for each in bases if each.reads_chances]
+    if by_chances and (without := int((lacks & ~has_chances(people.covariates)).sum())):
+        yield f"{without:,} have neither {attribute!r} nor chances of it: {listing(by_chances)} gives them the groups' average."
+    if len(by_chances) < len(bases) and (without := int(lacks.sum())):
+        average = "" if by_chances else "the groups' average, and "
+        yield f"{without:,} have no {attribute!r}: they get {average}no transport or parity."
 
 
 def _check_rows(frame: pl.DataFrame, own_fault: pl.Expr) -> None:

@@ -9,7 +9,7 @@ import polars as pl
 from fairterm.core.clock import AXES, POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.covariates import Categories, Column, Covariates
 from fairterm.core.errors import InputError, listing, suggestion
-from fairterm.core.labels import UNKNOWN_GROUP, header_key, label_key, spelled_as
+from fairterm.core.labels import UNKNOWN_GROUP, header_key, is_chance_column, label_key, spelled_as
 from fairterm.experience.data import People
 from fairterm.study.parts import PricingSettings
 
@@ -24,6 +24,7 @@ def described(
     known = people.covariates.columns if len(people) else {}
     columns: dict[str, Column] = {"issue_age": np.array([float(age)])}
     usable = sorted(known.keys() - {"_", "issue_state", *(axis.at_issue for axis in AXES.values())})
+    usable = [name for name in usable if not is_chance_column(name)]
     for written, value in values.items():
         covariate = spelled_as(written, [*usable, *filter(None, [study.attribute])], header_key)
         if known and covariate not in usable:

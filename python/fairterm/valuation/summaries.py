@@ -12,7 +12,7 @@ from fairterm.core.covariates import Covariates
 from fairterm.core.labels import SOLE_GROUP
 from fairterm.core.rows import arrow_table
 from fairterm.experience.data import People
-from fairterm.experience.groups import Memberships
+from fairterm.experience.groups import Memberships, known_sizes
 from fairterm.study.parts import PricingSettings
 from fairterm.valuation.contract import Contract
 from fairterm.valuation.eligibility import sums_insured
@@ -109,7 +109,7 @@ def _intervals(
     lower, upper = map(float, interval(study, total, _times(draws, pricing.sizes[rows])))
     yield "total_premium", SOLE_GROUP, float(total), lower, upper, None if np.isfinite(upper) else why
 
-    is_shown = groups.chances.sum(axis=0) >= fewest
+    is_shown = known_sizes(groups.chances) >= fewest
     if reference not in groups.groups or not is_shown[groups.groups.index(reference)]:
         return
     members, base = groups.chances * weights[:, None], groups.groups.index(reference)

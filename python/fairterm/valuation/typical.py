@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from fairterm.core.clock import POLICY_YEAR, TIME_IN_STATE
 from fairterm.core.covariates import Categories, Covariates, column_of
-from fairterm.core.labels import number_label
+from fairterm.core.labels import is_chance_column, number_label
 from fairterm.core.rows import arrow_table
 from fairterm.experience.data import People
 from fairterm.study.parts import PricingSettings
@@ -18,7 +18,7 @@ _SCHEMA = {"covariate": pa.string(), "number": pa.float64(), "label": pa.string(
 
 
 def typical_table(study: PricingSettings, people: People, fewest: int) -> pa.Table:
-    """A row for each covariate but the attribute, with the number of people that its value was chosen from.
+    """A row for each covariate but the attribute and its chances, with the number of people that its value was chosen from.
 
     A label counts only those who have it. A median that fewer than `fewest` people share is rounded.
     """
@@ -26,6 +26,8 @@ def typical_table(study: PricingSettings, people: People, fewest: int) -> pa.Tab
     if study.profiles:
         return arrow_table(_SCHEMA, rows)
     for name, column in people.covariates.columns.items():
+        if is_chance_column(name):
+            continue
         is_known = column.codes >= 0 if isinstance(column, Categories) else ~np.isnan(column)
         if name in (study.attribute, "_", POLICY_YEAR.at_issue, TIME_IN_STATE.at_issue) or not is_known.any():
             continue

@@ -11,6 +11,7 @@ from fairterm.audit.warnings.warning import ModelWarning
 from fairterm.basis.basis import Basis
 from fairterm.core.labels import transition_label
 from fairterm.estimation.by_group import ByGroup
+from fairterm.experience.chances import by_regression
 from fairterm.experience.data import Experience
 from fairterm.study.parts import FitSettings
 
@@ -72,7 +73,7 @@ class _Check:
         return bool((excess @ self.experience.people.weights > SURE * np.sqrt(excess**2 @ self.variance_weights)).any())
 
     def warnings(self) -> list[ModelWarning]:
-        findings = sorted([*self._among_recorded(), *self._of_unrecorded()], reverse=True)
+        findings = sorted([*self._among_recorded(), *self._of_unrecorded(), *self._by_chances()], reverse=True)
         if not findings:
             return []
         remedy = (
@@ -80,6 +81,11 @@ class _Check:
             "one group. `attribute_fit: complete_cases` withstands both, if the basis's `weights` give the groups' "
             "true shares."
         )
+        if self.figures.labels.evidence is not None:
+            remedy = (
+                "Risk that the formula lacks, of people or of places, can pass for an effect of the group, and so can "
+                "chances that do not suit these people. Add the covariates that are missing, or record some groups."
+            )
         if self.figures.labels.keep < 1:
             remedy = "Risk that the formula lacks can pass for an effect of the group. Use `attribute_fit: reweighted`."
         return [ModelWarning("groups_misfit", f"{findings[0][1]} {remedy}", findings[0][0], self.basis.name)]
@@ -105,13 +111,9 @@ class _Check:
                     )
 
     def _of_unrecorded(self) -> Iterator[tuple[float, str]]:
-        """Each group counts by its chance given the whole history, as survivors are no longer mixed like entrants."""
-        chances = self.figures.chances
         has_record = self.figures.labels.codes >= 0
         for index, transition in enumerate(self.experience.at_risk):
-            actual, expected = (
-                (chances * each[:, index]).sum(axis=0) for each in (self.figures.actual, self.figures.expected)
-            )
+            actual, expected = self._over_groups(index)
             without, recorded = (
                 _Ratio.of(actual * among, expected * among, self.experience.people.weights)
                 for among in (~has_record, has_record)
@@ -125,6 +127,39 @@ class _Check:
                         "one, so records are not missing at random."
                     ),
                 )
+
+    def _by_chances(self) -> Iterator[tuple[float, str]]:
+        """If the classes that were fitted are the groups, the chances say nothing about what is left unexplained."""
+        people, protected = self.experience.people, self.study.protected
+        if not protected or not protected.probabilities:
+            return
+        members, blind = by_regression(people, protected), self.study.bases[self.basis.name].without_attribute
+        largest = int(np.argmax(people.weights @ members.chances))
+        for index, transition in enumerate(self.experience.at_risk):
+            if transition[1] in blind.get(transition[0], []):
+                continue
+            actual, expected = self._over_groups(index)
+            ratios = [_Ratio.of(actual * each, expected * each, people.weights) for each in members.chances.T]
+            for group, ratio in zip(members.groups, ratios, strict=True):
+                if (usual := ratios[largest]) and ratio and (size := self._gap(ratio, usual, _SURE_OF_FITTED)):
+                    yield (
+                        size,
+                        (
+                            f"For {transition_label(transition)}, the chances put actual over expected at "
+                            f"{ratio.value:.2f} for {group!r} and {usual.value:.2f} for {members.groups[largest]!r}, "
+                            "so the fitted effect of the group is not the one that they show."
+                        ),
+                    )
+
+    def _over_groups(self, transition: int) -> tuple[np.ndarray, np.ndarray]:
+        """Actual and expected by person. Each group counts by its chance given the whole history, as survivors are no
+        longer mixed like entrants.
+        """
+        actual, expected = (
+            (self.figures.chances * each[:, transition]).sum(axis=0)
+            for each in (self.figures.actual, self.figures.expected)
+        )
+        return actual, expected
 
     def _gap(self, ratio: _Ratio, other: _Ratio, errors: float) -> float:
         """By how much the higher exceeds the lower, if by far and by so many standard `errors`; or else 0."""

@@ -9,6 +9,7 @@ from fairterm.basis.model import RateModel
 from fairterm.basis.regression import LogLinear, Regression
 from fairterm.core.errors import InputError
 from fairterm.core.resources import in_parallel
+from fairterm.estimation.chance_checks import weakness_faults
 from fairterm.estimation.frailty import fit_frailty
 from fairterm.estimation.glm import TransitionData
 from fairterm.estimation.interfaces import Estimator, FitTask, Job, register_estimator
@@ -57,6 +58,8 @@ def fit_glm(task: FitTask) -> RateModel:
 def design_faults(plan: FittingPlan, job: Job, data: TransitionData) -> list[str]:
     faults = data.faults(plan.study.attribute)
     if job.attribute_fit == "latent_class" and not faults:
+        if plan.groups.has_chances:
+            return weakness_faults(plan, job.transition)
         # Each group needs events among its labelled members.
         alone = parse_formula("1").with_attribute(plan.groups.attribute, plan.reference_group, None)
         return prepare(plan, Job(job.transition, alone, "complete_cases")).faults(plan.study.attribute)

@@ -138,6 +138,10 @@ class NetworkTask:
         if self._loss != "weighted":
             assert isinstance(self.start, Mixture)
             by_person["log_odds"] = np.log(np.maximum(self.start.group_chances(people.covariates), 1e-30))
+            if self.labels and (of_places := self.labels.place_offsets) is not None:
+                # As in the joint likelihood, the place's evidence moves from the shares to the odds.
+                by_person["log_odds"] += of_places
+                by_person["shares"] = shares * np.exp(-of_places)
         if self.unaware:
             by_person["unaware_mean"] = self.experience.family.mean(self._row_predictors(self.unaware)[0][0])
         if self.settings.method == "adversarial":
