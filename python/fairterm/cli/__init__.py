@@ -5,12 +5,12 @@ import io
 import signal
 import sys
 
-from fairterm.cli import exchange, results, studies
+from fairterm.cli import exchange, inference, results, studies
 from fairterm.cli.app import app
 from fairterm.core.errors import FairtermError, StorageError
 from fairterm.pipeline.dbt_runner import rare_collections
 
-__all__ = ["exchange", "main", "results", "studies"]
+__all__ = ["exchange", "inference", "main", "results", "studies"]
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""Chances of each group from names and postcodes. Neither may reach an output or a message."""
