@@ -29,6 +29,7 @@ models:
     rates: *subject
     pricing: *subject
     fairness: *subject
+    alternatives: *subject
     warnings: *subject
     claims: *subject
     panel: *subject

@@ -15,6 +15,7 @@ SUBJECTS = {
     "pricing": ("Products", "products.md"),
     "claims": ("One-year products", "claims.md"),
     "fairness": ("The audit", "audit.md"),
+    "alternatives": ("Alternatives", "alternatives.md"),
     "warnings": ("Warnings", "warnings.md"),
     "history": ("Runs", "operations.md"),
     "panel": ("Panel interviews", "panel.md"),
@@ -33,7 +34,7 @@ change a description there. The warehouse holds the same descriptions:
 fairterm query fairterm.duckdb "select column_name, comment from duckdb_columns() where table_name = 'premiums'"
 ```
 
-The tables of panel interviews, a privatized attribute, trend and frailty, pools and mortality exist only if the study
+The tables of alternatives, panel interviews, a privatized attribute, trend and frailty, pools and mortality exist only if the study
 has that subject. A table's key is the columns that identify a row.
 
 | Subject and method | Tables |

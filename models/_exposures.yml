@@ -5,8 +5,10 @@ exposures:
     owner: {name: fairterm}
     depends_on:
       - ref('fairterm', 'actual_vs_expected')
+      - ref('fairterm', 'alternatives')
       - ref('fairterm', 'attribute_noise')
       - ref('fairterm', 'bases')
+      - ref('fairterm', 'covariate_drops')
       - ref('fairterm', 'factor_errors')
       - ref('fairterm', 'fairness_groups')
       - ref('fairterm', 'fairness_metrics')
@@ -35,6 +37,8 @@ exposures:
       - ref('fairterm', 'run_results')
       - ref('fairterm', 'sensitivities')
       - ref('fairterm', 'study_settings')
+      - ref('fairterm', 'tariff_shifts')
+      - ref('fairterm', 'tariffs')
       - ref('fairterm', 'trend_comparison')
       - ref('fairterm', 'unit_prices')
 
@@ -44,6 +48,7 @@ exposures:
     owner: {name: fairterm}
     depends_on:
       - ref('fairterm', 'actual_vs_expected')
+      - ref('fairterm', 'alternatives')
       - ref('fairterm', 'annuity_values')
       - ref('fairterm', 'attribute_noise')
       - ref('fairterm', 'bases')
@@ -52,7 +57,9 @@ exposures:
       - ref('fairterm', 'claim_prices')
       - ref('fairterm', 'coefficients')
       - ref('fairterm', 'cohorts')
+      - ref('fairterm', 'covariate_drops')
       - ref('fairterm', 'covariates')
+      - ref('fairterm', 'credibility_factors')
       - ref('fairterm', 'declined')
       - ref('fairterm', 'expected_periods')
       - ref('fairterm', 'expected_years')
@@ -82,7 +89,6 @@ exposures:
       - ref('fairterm', 'model_warnings')
       - ref('fairterm', 'mortality_rates')
       - ref('fairterm', 'network_fits')
-      - ref('fairterm', 'credibility_factors')
       - ref('fairterm', 'noise_sensitivity')
       - ref('fairterm', 'panel_prevalence')
       - ref('fairterm', 'person_periods')
@@ -107,5 +113,8 @@ exposures:
       - ref('fairterm', 'spells')
       - ref('fairterm', 'state_occupancy')
       - ref('fairterm', 'study_settings')
+      - ref('fairterm', 'tariff_prices')
+      - ref('fairterm', 'tariff_shifts')
+      - ref('fairterm', 'tariffs')
       - ref('fairterm', 'transition_rates')
       - ref('fairterm', 'trend_comparison')

@@ -172,7 +172,7 @@ models:
 
   - name: price_shifts
     config: {tags: [needs_protected]}
-    description: Who pays more or less on each basis than on the best estimate.
+    description: Who pays more or less on each basis than on the best estimate. A tariff is first divided by its loading.
     data_tests:
       - fairterm.has_key: {name: price_shifts_has_key, arguments: {columns: [basis, product, age_band, protected_group]}}
     columns:
@@ -220,6 +220,63 @@ models:
         data_type: string
         description: The factor and the quantiles, as JSON.
 
+  - name: tariffs
+    config: {tags: [needs_tariff]}
+    description: How the outside prices of the study's own products were read, matched and scaled.
+    data_tests:
+      - fairterm.has_key: {name: tariffs_has_key, arguments: {columns: [basis, product]}}
+    columns:
+      - *basis
+      - *product
+      - name: method
+        data_type: string
+        description: outside, or price_parity for prices that start from outside ones.
+      - name: premium
+        data_type: string
+        description: single or level; null for a one-year product.
+      - name: per
+        data_type: string
+        description: unit if the prices were given per unit of cover, or policy if they were divided by it.
+      - name: prices
+        data_type: bigint
+        description: The usable prices in the input; null for price parity.
+      - name: buyers
+        data_type: bigint
+        description: The product's buyers.
+      - name: people
+        data_type: bigint
+        description: The buyers who have a price in every tariff of the product. Its audit is of these, on every basis.
+      - name: scaled_to
+        data_type: string
+        description: The basis whose net premiums the prices are compared with.
+      - name: has_best_estimate
+        data_type: boolean
+        description: Whether that basis is fitted by group, as proxy discrimination needs.
+      - name: loading
+        data_type: double
+        description: The mean price over that basis's mean net premium, both per unit of cover.
+      - name: closer_reading
+        data_type: string
+        description: Settings of `outside` under which the prices would follow the net premiums far more closely; else null.
+
+  - name: tariff_prices
+    config: {tags: [needs_tariff]}
+    description: The outside prices of the study's own buyers, and any price parity that starts from them.
+    data_tests:
+      - fairterm.has_key: {name: tariff_prices_has_key, arguments: {columns: [basis, product, person_id]}}
+    columns:
+      - *basis
+      - *product
+      - name: person_id
+        data_type: string
+        description: The person or policy, spelled as in the study's own input.
+      - name: price
+        data_type: double
+        description: The price per unit insured or of exposure, with its loadings.
+      - name: is_level
+        data_type: boolean
+        description: Whether it is a yearly premium of a long-term product.
+
   - name: frontier
     description: Each basis's accuracy against its disparity, to find a less discriminatory alternative.
     data_tests:
@@ -229,7 +286,7 @@ models:
       - *product
       - name: method
         data_type: string
-        description: The method of the basis.
+        description: The method of the basis; `outside` for outside prices.
       - name: uses_attribute_at_quote
         data_type: boolean
         description: Whether a person's own protected group changes that person's premium.
@@ -265,7 +322,7 @@ models:
         description: Whether no other basis is at least as good on both deviance and gap, and better on one.
       - name: compared_with
         data_type: string
-        description: The basis whose rates by group are the best estimate for this one. It has the same estimator, formula, offset and settings.
+        description: The basis whose rates by group are the best estimate for this one. Except for a tariff, it has the same estimator, formula, offset and settings.
       - name: not_comparable
         data_type: string
         description: Why proxy discrimination is null, and with no `compared_with` the excess deviance and the distance too.

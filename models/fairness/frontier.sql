@@ -26,8 +26,21 @@ measures as (
     group by basis, product
 ),
 
+tariffs as (
+    select * from {{ ref('fairterm', 'tariffs') }}
+),
+
 comparisons as (
     select * from {{ ref('fairterm', 'like_best_estimates') }}
+    union all
+    select
+        basis,
+        product,
+        case when has_best_estimate then scaled_to end as compared_with,
+        case
+            when not has_best_estimate then 'No basis is fitted by group. Add one with `method: best_estimate`.'
+        end as not_comparable
+    from tariffs
 ),
 
 prices as (
@@ -38,13 +51,14 @@ settings as (
     select * from {{ ref('fairterm', 'study_resolved') }}
 ),
 
--- Only a basis of that method has the best estimate's premiums.
-distances as (
+-- Only a basis of that method has the best estimate's premiums. A tariff's loading is no distance.
+pairs as (
     select
         prices.basis,
         prices.product,
-        {{ repeatable_sum('prices.weight * abs(prices.price - best_prices.price)') }}
-        / nullif({{ repeatable_sum('prices.weight * best_prices.price') }}, 0) as distance
+        prices.weight,
+        case when tariffs.basis is null then prices.price else prices.price / tariffs.loading end as price,
+        {{ in_form_of('tariffs', 'best_prices') }} as best_price
     from prices
     inner join comparisons on prices.basis = comparisons.basis and prices.product = comparisons.product
     inner join bases on comparisons.compared_with = bases.basis and bases.method = 'best_estimate'
@@ -53,8 +67,18 @@ distances as (
             comparisons.compared_with = best_prices.basis
             and prices.product = best_prices.product
             and prices.person_id = best_prices.person_id
+    left join tariffs on prices.basis = tariffs.basis and prices.product = tariffs.product
+),
+
+distances as (
+    select
+        pairs.basis,
+        pairs.product,
+        {{ repeatable_sum('pairs.weight * abs(pairs.price - pairs.best_price)') }}
+        / nullif({{ repeatable_sum('pairs.weight * pairs.best_price') }}, 0) as distance
+    from pairs
     cross join settings
-    group by prices.basis, prices.product
+    group by pairs.basis, pairs.product
     having count(*) >= max(settings.min_group_size)
 ),
 
@@ -62,8 +86,9 @@ points as (
     select
         gaps.basis,
         gaps.product,
-        coalesce(bases.method, 'outside') as method,
-        bases.uses_attribute_at_quote,
+        coalesce(bases.method, tariffs.method, 'outside') as method,
+        case when tariffs.method = 'price_parity' then true else bases.uses_attribute_at_quote end
+            as uses_attribute_at_quote,
         scores.people as held_out_people,
         scores.deviance as held_out_deviance,
         scores.excess as excess_deviance,
@@ -75,6 +100,7 @@ points as (
         scores.failure
     from gaps
     left join bases on gaps.basis = bases.basis
+    left join tariffs on gaps.basis = tariffs.basis and gaps.product = tariffs.product
     left join scores on gaps.basis = scores.basis and gaps.product = scores.product
     left join measures on gaps.basis = measures.basis and gaps.product = measures.product
     left join distances on gaps.basis = distances.basis and gaps.product = distances.product

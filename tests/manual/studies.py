@@ -91,6 +91,12 @@ def _motor(folder):
     return {}, {"policies": pl.DataFrame(policies)}
 
 
+def _motor_today(folder):
+    policies = _motor(folder)[1]["policies"].with_row_index("policy_id")
+    prices = policies.select("policy_id", premium=200 + 40 * pl.col("vehicle_value") + 60 * (pl.col("gender") == "m"))
+    return {}, {"policies": policies, "renewals": prices}
+
+
 def _mortality(folder):
     random = np.random.default_rng(1)
     lines = ["Ruritania, Death rates (period 1x1)", "", "  Year   Age   Female   Male   Total"]
@@ -177,7 +183,7 @@ EXAMPLES = {
     "trend": Example([("trend.md", "frailty")], _trend),
     "given": Example([("pools.md", "pools:"), ("rates.md", "method: given")], _given),
     "own": Example([("own_experience.md", "offset:")], _own_experience),
-    "motor": Example([("claims.md", "claims:")], _motor),
+    "motor": Example([("claims.md", "claims:"), ("alternatives.md", "renewals.csv")], _motor_today),
     "mortality": Example(
         [("mortality.md", "train_until"), ("mortality.md", "forecast:")], _mortality, "mortality.duckdb"
     ),

@@ -25,3 +25,7 @@ models:
     description: Each group's actual against expected of the events that make a product pay.
   - name: measured_fairness
     description: Behind fairness_metrics and fairness_metrics_by_age.
+  - name: matched_prices
+    description: Behind tariff_prices.
+  - name: tariff_summaries
+    description: Behind tariffs.

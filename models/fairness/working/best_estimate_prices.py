@@ -1,3 +1,5 @@
+from functools import partial
+
 import pyarrow as pa
 from fairterm.audit.basis_figures import best_estimate_table
 from fairterm.pipeline.nodes import (
@@ -11,6 +13,7 @@ from fairterm.pipeline.nodes import (
     node,
 )
 from fairterm.pipeline.prices import read_buyers
+from fairterm.pipeline.tariffs import read_loadings
 from fairterm.valuation.offers import offers
 
 
@@ -22,6 +25,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     applicants = dbt.ref("fairterm", "included_applicants")
     policies = dbt.ref("fairterm", "included_policies")
     bases = dbt.ref("fairterm", "bases")
+    tariffs = dbt.ref("fairterm", "tariffs")
     study = load_study(resolved)
     candidates = by_population(load_priced(study, people, applicants), load_policies(study, policies))
     return best_estimate_table(
@@ -29,4 +33,5 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
         offers(study) if study.protected else (),
         load_bases(bases),
         lambda basis, offer: read_buyers(prices, basis.name, offer.name, candidates[offer.population]),
+        partial(read_loadings, tariffs),
     )

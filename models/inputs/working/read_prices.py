@@ -12,4 +12,5 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     policies = dbt.ref("fairterm", "read_policies")
     context = Context.load(resolved, session)
     usual = staged_groups(context.study, people, applicants, policies)
-    return stage_prices(context.study, context.needs, context.tables, usual)
+    buyers = {"people": people, "applicants": applicants, "policies": policies}
+    return stage_prices(context.study, context.needs, context.tables, usual, buyers)

@@ -29,7 +29,12 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     groups = dbt.ref("fairterm", "protected_groups")
     bases = dbt.ref("fairterm", "bases")
     adjustments = dbt.ref("fairterm", "price_adjustments")
-    prices = dbt.ref("fairterm", "unit_prices")
+    premiums = dbt.ref("fairterm", "premiums")
+    claim_prices = dbt.ref("fairterm", "claim_prices")
+    # Not unit_prices, which leave out the buyers whom a tariff does not price.
+    prices = premiums.select("basis, product, person_id, single_premium / sum_insured as price").union(
+        claim_prices.select("basis, product, policy_id, price")
+    )
     study = load_study(resolved)
     group_estimates = [GroupEstimates(study, each) for each in load_experiences(study, people, rows.limit(0), policies)]
     buyers = load_buyers(study, load_priced(study, people, applicants), declined) | load_policy_buyers(study, policies)

@@ -8,6 +8,10 @@ people as (
 
 claim_prices as (
     select * from {{ ref('fairterm', 'claim_prices') }}
+),
+
+tariffs as (
+    select * from {{ ref('fairterm', 'tariff_prices') }}
 )
 
 select
@@ -23,6 +27,7 @@ select
     premiums.level_premium / premiums.sum_insured as level_price
 from premiums
 inner join people on premiums.person_id = people.person_id and people.population = 'priced'
+where {{ is_audited('premiums.product', 'premiums.person_id') }}
 union all
 select
     claim_prices.basis,
@@ -37,6 +42,24 @@ select
     null as level_price
 from claim_prices
 inner join people on claim_prices.policy_id = people.person_id and people.population = 'policies'
+where {{ is_audited('claim_prices.product', 'claim_prices.policy_id') }}
+union all
+select
+    tariffs.basis,
+    tariffs.product,
+    people.population,
+    people.person_id,
+    people.protected_group,
+    people.weight,
+    people.issue_age,
+    people.issue_state,
+    tariffs.price,
+    case when tariffs.is_level then tariffs.price end as level_price
+from tariffs
+inner join people on tariffs.person_id = people.person_id
+where (people.population = 'priced') = (
+    tariffs.product in (select long_term.product from {{ ref('fairterm', 'study_products') }} as long_term)
+)
 union all
 select
     basis,

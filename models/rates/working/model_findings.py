@@ -1,6 +1,9 @@
 import pyarrow as pa
 from fairterm.pipeline.checks import finding_table, model_problems
+from fairterm.pipeline.matching import match_prices, match_problems
 from fairterm.pipeline.nodes import (
+    by_population,
+    load_policies,
     Context,
     Dbt,
     Session,
@@ -34,5 +37,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     study = context.study
     plans = load_plans(study, load_experiences(study, people, rows, policies, pieces, cells), groups)
     own = model_problems(study, plans, load_priced(study, people, applicants), context.tables)
+    candidates = by_population(load_priced(study, people, applicants), load_policies(study, policies))
+    own += [each for match in match_prices(study, prices, candidates) for each in match_problems(study, match)]
     markets = list(load_outside_markets(study, prices).values())
     return finding_table([*own, *outside_problems(study, markets, load_reference(groups))])

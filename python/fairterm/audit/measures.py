@@ -29,7 +29,7 @@ def gaps(sample: Sample, prices: np.ndarray) -> Iterator[Figure]:
     means = sample.means(prices)
     variances = np.maximum(sample.means((prices - shift) ** 2) - (means - shift) ** 2, 0)
     spread = np.sqrt((variances + variances[:, reference]) / 2)
-    within_age = _ratios_within_age(sample, prices)
+    within_age = ratios_within_age(sample, prices)
     standardised = (means - means[:, reference]) / np.where(spread > 1e-7 * abs(shift), spread, np.nan)
     for group in sample.groups:
         own, of_reference = means[:, group], means[:, sample.reference]
@@ -46,7 +46,7 @@ def gaps(sample: Sample, prices: np.ndarray) -> Iterator[Figure]:
         yield Figure("standardised_difference", group, standardised[:, group], null=0, p_value=of_means)
 
 
-def _ratios_within_age(sample: Sample, prices: np.ndarray) -> np.ndarray:
+def ratios_within_age(sample: Sample, prices: np.ndarray) -> np.ndarray:
     totals = sample.replicated(*sample.parts(prices, sample.cells, sample.cells.max() + 1))
     of_reference = (totals / sample.cell_sizes)[:, :, [sample.reference]]
     of_reference[:, np.bincount(sample.cells, sample.chances[:, sample.reference]) < _PART_OF_A_PERSON] = np.nan

@@ -7,6 +7,7 @@ from fairterm.core.errors import InputError, listing, suggestion
 from fairterm.core.labels import label_key, spelled_as
 from fairterm.core.spellings import label_keys
 from fairterm.inputs.attributes import attribute_columns, group_columns, record_columns
+from fairterm.inputs.buyer_ids import ID_COLUMNS, Staged, buyer_ids
 from fairterm.inputs.conventions import Conventions
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.reader import ColumnReader
@@ -27,16 +28,17 @@ _DECISIONS: Types = PERSON | {"adverse": pl.List(pl.Boolean)}
 _MOST_NAMES = 50
 
 
-def stage_prices(study: Study, needs: Needs, tables: Tables, usual: Conventions) -> pa.Table:
+def stage_prices(study: Study, needs: Needs, tables: Tables, usual: Conventions, buyers: Staged) -> pa.Table:
     """The prices of the study's own buyers need only an id, as all else is known of those people."""
 
     def read() -> tuple[ColumnReader, Columns]:
         source, names = study.inputs.prices, ["basis", "product"]
         assert source is not None
         if study.joins_prices:
-            reader = open_input(tables, source, ["price"], ["person_id", *names], usual)
+            reader = open_input(tables, source, ["price"], [*ID_COLUMNS, *names], usual)
             own = _price_columns(reader, study)
-            return reader, person_columns(reader, study, _ids(reader, study), needs, [], [], own)
+            ids = buyer_ids(reader, study, own["product"], buyers)
+            return reader, person_columns(reader, study, ids, needs, [], [], own)
         reader = _open_audited(study, tables, source, ["price"], [*names, "issue_age"], usual)
         has_ages = pl.repeat(reader.has("issue_age"), reader.table.frame.height, eager=True)
         own = _price_columns(reader, study) | {"issue_age": reader.numbers("issue_age"), "has_issue_ages": has_ages}
@@ -94,7 +96,7 @@ def _price_columns(reader: ColumnReader, study: Study) -> Columns:
     }
     taken = "is the name of one of the study's own. Map it to another under `values`."
     if reader.has("basis"):
-        reader.reject("basis", "name_taken", columns["basis"].is_in(list(study.bases)), taken)
+        reader.reject("basis", "name_taken", columns["basis"].is_in([*study.bases, *study.outside.parity]), taken)
     if reader.has("product") and own:
         cause = (
             f"is not one of the products {listing(own)}. Map it to one under `values`, or audit it in another study."

@@ -1,5 +1,6 @@
 """Computations that fill several tables. Each table has its own node, which takes it with `one_table`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain
@@ -89,21 +90,10 @@ def value_reserves(
     return reserve_tables(study, load_bases(bases), priced, load_buyers(study, priced, declined))
 
 
-def audit_prices(
-    resolved: Relation,
-    prices: Relation,
-    chances: Relation,
-    groups: Relation,
-    best_estimates: Relation,
-    people: Relation,
-    applicants: Relation,
-    policies: Relation,
-    rows: Relation,
-    bases: Relation,
-    outside: Relation,
-) -> dict[str, pa.Table]:
-    """Of the people and policies it reads only the covariates, and of the bases only which covariates they rate."""
-    study = load_study(resolved)
+def own_markets(
+    study: Study, prices: Relation, chances: Relation, people: Relation, applicants: Relation, policies: Relation, rows: Relation
+) -> Iterator[Market]:
+    """Of the study's own products, with what the error of any inferred groups depends on."""
     candidates = by_population(load_priced(study, people, applicants), load_policies(study, policies))
     markets = (
         read_markets(prices, chances, candidates, bool(study.protected.privacy or study.protected.probabilities))
@@ -126,9 +116,27 @@ def audit_prices(
         memberships = estimates(market.population).with_fit(market.memberships, market.buyers, were_fitted)
         return replace(market, memberships=memberships)
 
+    return map(with_fit, markets)
+
+
+def audit_prices(
+    resolved: Relation,
+    prices: Relation,
+    chances: Relation,
+    groups: Relation,
+    best_estimates: Relation,
+    people: Relation,
+    applicants: Relation,
+    policies: Relation,
+    rows: Relation,
+    bases: Relation,
+    outside: Relation,
+) -> dict[str, pa.Table]:
+    """Of the people and policies it reads only the covariates, and of the bases only which covariates they rate."""
+    study = load_study(resolved)
     return audit_tables(
         study,
-        chain(map(with_fit, markets), load_outside_markets(study, outside).values()),
+        chain(own_markets(study, prices, chances, people, applicants, policies, rows), load_outside_markets(study, outside).values()),
         load_reference(groups),
         partial(rating_factors, load_bases(bases), study.attribute),
         partial(read_best_estimates, study, best_estimates),

@@ -68,7 +68,7 @@ def read_best_estimates(
         basis: by_name[each.best_estimate]
         for basis, each in compared
         if each.shows_proxies and each.best_estimate in by_name
-    }
+    } | {str(tariff): prices for tariff, prices in by_name.items() if tariff not in study.bases}
 
 
 def _inferred_memberships(inferred: pl.DataFrame, buyers: People) -> Memberships:

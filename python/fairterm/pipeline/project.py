@@ -18,6 +18,7 @@ _NOT_BUILT = ("_unit_tests.yml", "_exposures.yml", "__pycache__")
 
 # Folders of models on which no others depend, and whether a study uses each.
 OPTIONAL_SUBJECTS: dict[str, Callable[["Study"], object]] = {
+    "alternatives": lambda study: study.seeks_alternatives,
     "mortality": lambda study: study.inputs.mortality,
     "panel": lambda study: study.is_panel,
     "pooling": lambda study: study.pools,

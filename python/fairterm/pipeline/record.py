@@ -154,6 +154,7 @@ def limit_table(study: Study, outside: Sequence[tuple[str, str]] = ()) -> pa.Tab
         for product in study.product_names
         if basis.method != "given" or basis.file or product in study.products
     ]
+    priced += [(name, product) for name in study.outside.parity for product in sorted({each for _, each in outside})]
     rows = [
         (name, limit.metric, basis, product, group, group and label_key(group), limit.severity, limit.min, limit.max)
         for name, limit in study.audit.limits.items()

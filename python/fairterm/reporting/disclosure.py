@@ -123,6 +123,7 @@ end"""
 _TYPICAL_OF_MANY = f"not exists (from {WORKING}.typical_person where people < least_people())"
 _OF_GROUPS = ("protected_group", "recorded_group", "inferred_group")
 _ABOUT_GROUPS = ("empty_audit", "no_common_age", "mark_read_as_missing", "unlabelled_code")
+_WITH_IDS = ("several_prices", "prices_not_matched", "price_without_buyer", "buyer_without_price")
 
 AS_IT_IS = Rule()
 _OF_PEOPLE = Rule("Rows of bases that use the attribute, which beside another price give it away.", _BLIND)
@@ -147,6 +148,7 @@ RULES: dict[str, Rule] = {
     **dict.fromkeys(["declined", "proxies"], AS_IT_IS),
     **dict.fromkeys(["spells", "person_periods", "expected_periods"], _HISTORY),
     **dict.fromkeys(["premiums", "claim_prices"], _OF_PEOPLE),
+    "tariff_prices": Rule("All of it: outside prices may rest on the attribute, and so give it away.", is_exported=False),
     "reserves": Rule("People's rows of bases that use the attribute.", f"kind = 'profile' or {_BLIND}"),
     "transition_rates": Rule("The rates of a typical person who is drawn from few people.", _TYPICAL_OF_MANY),
     "covariates": Rule(
@@ -158,7 +160,7 @@ RULES: dict[str, Rule] = {
     ),
     "input_problems": Rule(
         "Messages about a person or row, which can quote the input, and about who is in which group.",
-        cells=_where(f"row_count is null and problem not in {_ABOUT_GROUPS}", "message"),
+        cells=_where(f"row_count is null and problem not in {_ABOUT_GROUPS + _WITH_IDS}", "message"),
     ),
     "model_warnings": Rule(
         "Messages that name groups, where some group is small.",
@@ -200,7 +202,7 @@ RULES: dict[str, Rule] = {
         f"Ratios of {_SMALL}; totals of bases that use the attribute, {_FEW_BUYERS}.",
         f"{_bought_by()} or (protected_group = 'all' and {_BLIND})",
     ),
-    **dict.fromkeys(["frontier", "gap_drivers"], Rule(f"Rows {_FEW_BUYERS}.", _MIXED)),
+    **dict.fromkeys(["frontier", "gap_drivers", "tariffs", "alternatives", "covariate_drops"], Rule(f"Rows {_FEW_BUYERS}.", _MIXED)),
     "fairness_groups": Rule(
         _MEANS,
         _MIXED,
@@ -216,7 +218,7 @@ RULES: dict[str, Rule] = {
         + _where(f"{_bought_by()} and not is_suppressed", "people"),
     ),
     "limit_checks": Rule(_MEANS, _MIXED, _where(f"{_bought_by()} or {_ADDS_TO_NO_TOTAL}", "value", "lower", "upper")),
-    **dict.fromkeys(["fairness_metrics_by_age", "price_shifts"], _BY_AGE),
+    **dict.fromkeys(["fairness_metrics_by_age", "price_shifts", "tariff_shifts"], _BY_AGE),
     "run_results": Rule(
         _MEANS,
         f"{_counted(_RUN, repr('all'))} or {_NO_RECORDS}",

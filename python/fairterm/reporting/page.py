@@ -12,6 +12,7 @@ from fairterm.pipeline.files import write_text
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure
 from fairterm.reporting.sections import (
+    alternatives,
     audit,
     duration,
     fit,
@@ -33,6 +34,7 @@ _SECTIONS: dict[str, Callable[[Source], Iterator[Block]]] = {
     "Rates by duration": duration.duration,
     "Premiums by age and group": premiums.premiums,
     "Accuracy against disparity": audit.frontier,
+    "Less discriminatory alternatives": alternatives.alternatives,
     "Drivers and proxies": audit.drivers,
     "Limits": audit.limits,
     "Uncertainty and sensitivity": uncertainty.uncertainty,

@@ -32,6 +32,7 @@ from fairterm.study.bases import Protected
 from fairterm.study.changing import source_to_price
 from fairterm.study.loading import describe_faults
 from fairterm.study.model import Study
+from fairterm.study.outside import OUTSIDE
 from fairterm.study.sources import WAVE, Inputs, Source
 from fairterm.valuation.eligibility import declining_ranges
 from fairterm.valuation.offers import long_term_offers
@@ -206,6 +207,12 @@ def _usable_bases(
     stored: Stored, named: Sequence[str], buyers: _Applicants, source: Source, header: set[str]
 ) -> tuple[list[Basis], list[str]]:
     study = stored.study
+    of_tariff = [*study.outside.parity, *([OUTSIDE] if study.inputs.prices else [])]
+    if refused := [name for name in named if name in of_tariff]:
+        raise InputError(
+            f"{listing(refused)} cannot be quoted: outside prices are a list, not a rule, so they price no one new. "
+            "Those of the study's buyers are in the table tariff_prices. To quote, choose a basis with rates."
+        )
     parts = [part for name in dict.fromkeys(named) for part in stored.parts_of(name)] or stored.bases
     chosen = [part for part in parts if part.population == buyers.population]
     attributes = study.protected.attribute if study.protected else []

@@ -13,7 +13,7 @@ from fairterm.study.agreement import study_faults
 from fairterm.study.base import Name
 from fairterm.study.engine import Engine, EngineName
 from fairterm.study.mortality import MortalitySettings
-from fairterm.study.outside import OutsideSettings
+from fairterm.study.outside import OutsideSettings, with_parity_apart
 from fairterm.study.parts import AdjustmentSettings, AuditScope
 from fairterm.study.sections import Window
 from fairterm.study.sources import Inputs
@@ -40,6 +40,17 @@ class Study(AuditScope, AdjustmentSettings):
         """Whether the outside prices are those of the study's own buyers, for its own products."""
         own = self.product_names
         return bool(self.inputs.prices and own) and self.outside.product in (None, *own)
+
+    @property
+    def seeks_alternatives(self) -> bool:
+        return self.joins_prices or bool(self.outside.drop_covariates)
+
+    @property
+    def dropped_from(self) -> list[str]:
+        """The bases that are refitted without each covariate. Unless the study says, the one most like a tariff."""
+        if self.outside.drop_covariates is not None:
+            return list(dict.fromkeys(self.outside.drop_covariates))
+        return [name for name, each in self.bases.items() if (each.method, each.estimator) == ("unaware", "glm")][:1]
 
     @property
     def splitting_clock(self) -> Clock:
@@ -94,6 +105,7 @@ class Study(AuditScope, AdjustmentSettings):
         if not isinstance(given, dict):
             return given
         given = {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
+        given = with_parity_apart(given)
         if given.get("claims") == {} and "policies" not in (given.get("inputs") or {}):
             del given["claims"]
         if not given.get("bases") and (given.get("transitions") or "claims" in given):

@@ -1,11 +1,12 @@
 """The `outside` section: prices and decisions that were made elsewhere."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
-from fairterm.study.base import Name, Names, Section
+from fairterm.study.base import Name, Names, Section, unknown
+from fairterm.study.bases import BasisSettings
 
 if TYPE_CHECKING:
     from fairterm.study.model import Study
@@ -22,12 +23,70 @@ class Decision(Section):
 
 
 class OutsideSettings(Section):
+    """`parity` has the strength of each basis that starts from the outside prices. Those have no rates."""
+
     product: Name | None = None
+    premium: Literal["single", "level"] = "single"
+    per: Literal["unit", "policy"] = "unit"
+    drop_covariates: Names | None = None
+    parity: dict[Name, Annotated[float, Field(ge=0, le=1)]] = {}
     decisions: dict[Name, Decision] = {}
+
+
+def parity_start(tariffs: Collection[str]) -> str | None:
+    """Which of a product's tariffs `start: outside` means."""
+    return next(iter(tariffs)) if len(tariffs) == 1 else OUTSIDE if OUTSIDE in tariffs else None
+
+
+def with_parity_apart(given: dict[str, Any]) -> dict[str, Any]:
+    """Move the bases with `start: outside` to `outside.parity`, as all else that is under `bases` has rates."""
+    bases, outside, parity = given.get("bases"), given.get("outside", {}), {}
+    if not isinstance(bases, dict) or not isinstance(outside, dict):
+        return given
+    apart = {name: each for name, each in bases.items() if isinstance(each, dict) and each.get("start") == OUTSIDE}
+    for name, basis in apart.items():
+        if basis.get("method") != "price_parity" or basis.keys() - {"method", "start", "strength", "sweep"}:
+            raise ValueError(
+                f"bases.{name}: `start: outside` goes with `method: price_parity`, and takes only `strength` and `sweep`."
+            )
+        try:
+            swept = BasisSettings.model_validate(basis | {"start": "unaware"}).with_sweep(name)
+        except ValidationError:
+            swept = {}
+        if not swept or max(each.strength for each in swept.values()) > 1:
+            raise ValueError(f"bases.{name}: the strength of price parity runs from 0 (none) to 1 (full).")
+        parity |= {key: each.strength for key, each in swept.items()}
+    if not apart:
+        return given
+    rest = {name: each for name, each in bases.items() if name not in apart}
+    return given | {"bases": rest, "outside": outside | {"parity": parity}}
+
+
+def _tariff_faults(study: "Study") -> Iterator[str]:
+    inputs, outside = study.inputs, study.outside
+    if not study.joins_prices:
+        needs = "`inputs.prices` for one of the study's own products"
+        yield from (f"bases.{name}: `start: outside` needs {needs}." for name in list(outside.parity)[:1])
+        for key in (each for each in ("premium", "per") if getattr(outside, each) != getattr(OutsideSettings(), each)):
+            yield f"outside.{key}: it says how to compare with net premiums, which needs {needs}."
+    elif not (inputs.policies or inputs.applicants or inputs.has_individuals):
+        yield "inputs.prices: there are no buyers to match them with. Add `inputs.applicants`, or name another product."
+    elif outside.premium == "level" and (not study.products or outside.product not in (None, *study.products)):
+        yield "outside.premium: only a long-term product has level premiums. Take the key out."
+    for name in sorted(outside.parity.keys() & {OUTSIDE, *study.bases}):
+        yield f"bases.{name}: other prices have that name. Rename the basis."
+    if outside.parity and study.protected and (study.protected.privacy or study.protected.probabilities):
+        yield f"bases.{next(iter(outside.parity))}: price parity needs each person's true group. Take the basis out."
+    if outside.drop_covariates:
+        with_rates = [name for name, each in study.fitted_bases.items() if each.method != "price_parity"]
+        yield from unknown("outside.drop_covariates", outside.drop_covariates, with_rates, "bases with fitted rates")
+        if not (study.protected and study.product_names) or inputs.cells:
+            yield "outside.drop_covariates: it needs `protected.attribute`, a product, and individuals to refit."
 
 
 def outside_faults(study: "Study") -> Iterator[str]:
     inputs, outside = study.inputs, study.outside
+    yield from _tariff_faults(study)
     if outside.product and not inputs.prices:
         yield "outside.product: there are no prices. Add `inputs.prices`."
     if bool(outside.decisions) != bool(inputs.decisions):

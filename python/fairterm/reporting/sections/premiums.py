@@ -82,8 +82,10 @@ def _by_group(product: Priced) -> Iterator[Block]:
         frame = frame.with_columns(label=pl.col("protected_group").replace(labels if counted else {}))
         return Table.by_basis(caption + product.inferred, frame, "Group (buyers)" if counted else "Group", form)
 
+    has_tariff = source.has("tariffs") and source("from tariffs where product = ?", product.name).height
+    loaded = " Outside prices are as charged, with their loadings." if has_tariff else ""
     means = "select *, mean_premium as value from fairness_groups"
-    yield from table(f"The mean {product.unit}, over all buyers.", means, amount, counted=True)
+    yield from table(f"The mean {product.unit}, over all buyers.{loaded}", means, amount, counted=True)
     if product.inferred and UNKNOWN_GROUP in labels:
         yield f"Those in {UNKNOWN_GROUP} have no record of their group, and also count in the others by their chances."
     if small := product.groups.filter(is_suppressed=True).height:
@@ -100,7 +102,8 @@ def _by_group(product: Priced) -> Iterator[Block]:
             ".3f",
         )
     yield from table(
-        "The change in each group's total premium from the best estimate.",
+        "The change in each group's total premium from the best estimate."
+        + (" Outside prices are scaled to its mean." if has_tariff else ""),
         "select *, mean_change as value from price_shifts where age_band = 'all'",
         "+.1%",
     )
@@ -108,9 +111,10 @@ def _by_group(product: Priced) -> Iterator[Block]:
     yield from table(
         "Actual over expected in the fitted records, of the events that make the product pay, whatever each costs."
         " Above 1, a group has more than its rates allow for."
-        + (" Price parity has no rates of its own." if has_parity else ""),
-        "from fairness_metrics join bases using (basis)"
-        " where metric = 'actual_to_expected' and method != 'price_parity'",
+        + (" Price parity has no rates of its own." if has_parity else "")
+        + (" Outside prices are scaled to expect all the events that there were." if has_tariff else ""),
+        "from fairness_metrics left join bases using (basis)"
+        " where metric = 'actual_to_expected' and method is distinct from 'price_parity'",
         ".2f",
     )
 

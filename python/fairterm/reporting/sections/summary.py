@@ -8,7 +8,7 @@ from fairterm.core.errors import listing
 from fairterm.core.labels import UNKNOWN_GROUP
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure, Heading, Notice, Table
-from fairterm.reporting.sections import audit, inferred, mortality
+from fairterm.reporting.sections import alternatives, audit, inferred, mortality
 from fairterm.reporting.sections.common import Priced, confidence, products
 from fairterm.reporting.sections.controls import at_equal_controls
 from fairterm.reporting.source import Source
@@ -29,6 +29,7 @@ def summary(source: Source) -> Iterator[Block]:
     study, priced = source.study, products(source)
     yield from _synthetic(source)
     yield from audit.verdict(source)
+    yield from alternatives.cautions(source)
     if priced:
         yield _products(priced)
     elif study.product_names:

@@ -1,0 +1,5 @@
+models:
+  - name: alternative_figures
+    description: Behind alternatives.
+  - name: refit_figures
+    description: Behind covariate_drops.

@@ -1,0 +1,20 @@
+import pyarrow as pa
+from fairterm.pipeline.matching import match_prices
+from fairterm.pipeline.nodes import Dbt, Session, by_population, load_buyers, load_policies, load_policy_buyers, load_priced, load_study, node
+from fairterm.pipeline.tariffs import price_table
+
+
+@node
+def model(dbt: Dbt, session: Session) -> pa.Table:
+    resolved = dbt.ref("fairterm", "study_resolved")
+    included = dbt.ref("fairterm", "included_prices")
+    people = dbt.ref("fairterm", "included_people")
+    applicants = dbt.ref("fairterm", "included_applicants")
+    policies = dbt.ref("fairterm", "included_policies")
+    declined = dbt.ref("fairterm", "declined")
+    premiums = dbt.ref("fairterm", "premiums")
+    study = load_study(resolved)
+    priced = load_priced(study, people, applicants)
+    matches = match_prices(study, included, by_population(priced, load_policies(study, policies)))
+    buyers = load_buyers(study, priced, declined) | load_policy_buyers(study, policies)
+    return price_table(study, matches, buyers, premiums)
