@@ -34,8 +34,8 @@ change a description there. The warehouse holds the same descriptions:
 fairterm query fairterm.duckdb "select column_name, comment from duckdb_columns() where table_name = 'premiums'"
 ```
 
-The tables of alternatives, panel interviews, a privatized attribute, trend and frailty, pools and mortality exist only if the study
-has that subject. A table's key is the columns that identify a row.
+The tables of alternatives, panel interviews, a privatized attribute, trend and frailty, pools and mortality exist only
+if the study has that subject. A table's key is the columns that identify a row.
 
 | Subject and method | Tables |
 |---|---|"""

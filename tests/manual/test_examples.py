@@ -159,6 +159,20 @@ def test_outside_prices_are_reported_limited_recorded_and_exported(folder_of, tm
         assert Warehouse(tmp_path / "bi.duckdb").rows(f"from {table}") == Warehouse(warehouse).rows(f"from {table}")
 
 
+def test_alternatives_are_reported_and_exported_but_not_quoted(folder_of, tmp_path):
+    warehouse = folder_of("motor") / "prices.duckdb"
+    fairterm.report(warehouse, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "in place of outside" in page and "unaware without each covariate" in page
+    fairterm.export(warehouse, tmp_path / "bi.duckdb")
+    exported = Warehouse(tmp_path / "bi.duckdb")
+    for table in ("tariffs", "alternatives", "covariate_drops", "tariff_shifts"):
+        assert exported.rows(f"from {table}") == Warehouse(warehouse).rows(f"from {table}") != []
+    assert not exported.rows("from duckdb_tables() where table_name = 'tariff_prices'")
+    with pytest.raises(fairterm.InputError, match="cannot be quoted"):
+        fairterm.quote(warehouse, folder_of("motor") / "policies.csv", bases=["levelled"])
+
+
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "tariff"])
 def test_yaml_prices_every_product_on_every_basis(name, folder_of):
     folder = folder_of(name)

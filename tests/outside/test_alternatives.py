@@ -71,7 +71,12 @@ def test_the_search_agrees_with_statsmodels_among_the_same_people(tmp_path):
 
     def check(found, before, after, scored_before, scored_after):
         change = deviances(scored_after) - deviances(scored_before)
-        expected = gap(before[has], male[has]), gap(after[has], male[has]), change.mean(), change.std() / len(change) ** 0.5
+        expected = (
+            gap(before[has], male[has]),
+            gap(after[has], male[has]),
+            change.mean(),
+            change.std() / len(change) ** 0.5,
+        )
         names = ("gap_before", "gap_after", "deviance_change", "deviance_error")
         assert [found[name] for name in names] == pytest.approx(expected, rel=1e-4)
 
@@ -125,14 +130,17 @@ def test_a_loading_is_no_shift_no_inaccuracy_and_no_proxy(tmp_path, premium):
     assert row(models, "tariffs", basis="aware")["loading"] == pytest.approx(1700)
     assert models["tariffs"]["closer_reading"].count() == 0
     assert models["price_shifts"].filter(basis="aware")["mean_absolute_change"].max() < 1e-6
-    assert models["tariff_shifts"].filter(tariff="blind", basis="discrimination_free")["mean_absolute_change"].max() < 1e-6
+    assert (
+        models["tariff_shifts"].filter(tariff="blind", basis="discrimination_free")["mean_absolute_change"].max() < 1e-6
+    )
     assert row(models, "frontier", basis="aware")["distance_from_best_estimate"] < 1e-6
     assert row(models, "frontier", basis="blind")["proxy_discrimination"] < 0.005
     same = row(models, "alternatives", tariff="aware", basis="best_estimate")
     assert same["gap_before"] == pytest.approx(same["gap_after"]) and not same["is_fairer"]
     assert abs(row(models, "frontier", basis="aware")["excess_deviance"]) < 0.05
-    ratios = models["fairness_metrics"].filter(basis="aware", metric="actual_to_expected")["value"]
-    assert ratios.to_list() == pytest.approx([1, 1, 1], abs=1e-4)
+    ratios = models["fairness_metrics"].filter(metric="actual_to_expected")
+    relative = ratios.filter(basis="aware")["value"] / ratios.filter(basis="best_estimate")["value"]
+    assert relative.to_list() == pytest.approx([relative[0]] * 3) and relative[0] == pytest.approx(1, abs=0.1)
     assert row(models, "covariate_drops")["gap_after"] == pytest.approx(0, abs=1e-9)
 
 

@@ -17,5 +17,10 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     study = load_study(resolved)
     variants = read_variants(stored.filter("variant = 'holdout' or method = 'given'"))
     return holdout_table(
-        study, study.bases, variants, load_experiences(study, people, rows, policies, pieces), study.holdouts, fitted_tariffs(study, tariffs)
+        study,
+        study.bases,
+        variants,
+        load_experiences(study, people, rows, policies, pieces),
+        study.holdouts,
+        fitted_tariffs(study, tariffs),
     )

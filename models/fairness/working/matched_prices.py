@@ -1,6 +1,16 @@
 import pyarrow as pa
 from fairterm.pipeline.matching import match_prices
-from fairterm.pipeline.nodes import Dbt, Session, by_population, load_buyers, load_policies, load_policy_buyers, load_priced, load_study, node
+from fairterm.pipeline.nodes import (
+    Dbt,
+    Session,
+    by_population,
+    load_buyers,
+    load_policies,
+    load_policy_buyers,
+    load_priced,
+    load_study,
+    node,
+)
 from fairterm.pipeline.tariffs import price_table
 
 

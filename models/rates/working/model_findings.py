@@ -2,14 +2,14 @@ import pyarrow as pa
 from fairterm.pipeline.checks import finding_table, model_problems
 from fairterm.pipeline.matching import match_prices, match_problems
 from fairterm.pipeline.nodes import (
-    by_population,
-    load_policies,
     Context,
     Dbt,
     Session,
+    by_population,
     load_experiences,
     load_outside_markets,
     load_plans,
+    load_policies,
     load_priced,
     load_reference,
     node,

@@ -24,7 +24,10 @@ _BEST_ESTIMATES = pl.Schema(
 
 
 def best_estimate_table(
-    study: FitSettings, offers: Iterable[Offer], bases: Sequence[Basis], buyers_of: Callable[[Basis, Offer], People],
+    study: FitSettings,
+    offers: Iterable[Offer],
+    bases: Sequence[Basis],
+    buyers_of: Callable[[Basis, Offer], People],
     loadings_of: Callable[[str], Sequence[tuple[str, str, float, bool]]],
 ) -> pa.Table:
     """The price of each buyer in the audit's random sample as a member of each group, under each best estimate.
@@ -59,12 +62,19 @@ def experience_table(
     rows: list[Row] = []
     for offer in offers:
         with np.errstate(divide="ignore", invalid="ignore"):
-            rows += _experience_rows(study, offer, bases, offer.own(group_estimates), reference, tariffs.get(offer.name))
+            rows += _experience_rows(
+                study, offer, bases, offer.own(group_estimates), reference, tariffs.get(offer.name)
+            )
     return figure_table(METRICS, rows)
 
 
 def _experience_rows(
-    study: AuditScope, offer: Offer, bases: Sequence[Basis], estimates: GroupEstimates, reference: str, tariffs: Tariffs | None
+    study: AuditScope,
+    offer: Offer,
+    bases: Sequence[Basis],
+    estimates: GroupEstimates,
+    reference: str,
+    tariffs: Tariffs | None,
 ) -> Iterator[Row]:
     experience, groups = estimates.experience, estimates.unbiased_memberships()
     if not len(experience.people) or reference not in groups.groups:
@@ -99,7 +109,9 @@ def _events(
                 yield name, actual, expected
 
 
-def _paying_events(offer: Offer, basis: Basis, experience: Experience, tilts: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+def _paying_events(
+    offer: Offer, basis: Basis, experience: Experience, tilts: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Actual and expected, by person. If no transition raises what the product pays, those that lower it count."""
     directions, people = offer.cost_directions, len(experience.people)
     counted = directions > 0 if (directions > 0).any() else directions != 0

@@ -27,7 +27,9 @@ def without(plan: FittingPlan, name: str, covariate: str) -> FittingPlan:
 
     def rest(formula: Formula) -> str:
         kept = [
-            term for term in formula.terms if all(covariate not in parse_factor(each).argument.variables for each in term)
+            term
+            for term in formula.terms
+            if all(covariate not in parse_factor(each).argument.variables for each in term)
         ]
         return " + ".join(map(":".join, kept)) or "1"
 

@@ -41,7 +41,10 @@ def search_alternatives(
     study, reference = load_study(resolved), load_reference(groups)
     found: dict[str, list[tuple[object, ...]]] = {table: [] for table in _KEYS}
     if study.seeks_alternatives:
-        experiences, tariffs = load_experiences(study, people, rows, policies, pieces), fitted_tariffs(study, tariff_prices)
+        experiences, tariffs = (
+            load_experiences(study, people, rows, policies, pieces),
+            fitted_tariffs(study, tariff_prices),
+        )
         variants = read_variants(stored.filter("variant = 'holdout' or method = 'given'"))
         plans, by_name = load_plans(study, experiences, groups, given), {each.name: each for each in offers(study)}
         for market in own_markets(study, prices, chances, people, applicants, policies, rows):
@@ -72,7 +75,9 @@ def search_alternatives(
                     (name, offer.name, covariate, *search.change(candidates[name], each))
                     for covariate, each in refits.of(name)
                 ]
-    return {table: arrow_table(dict.fromkeys(keys, pa.string()) | CHANGES, found[table]) for table, keys in _KEYS.items()}
+    return {
+        table: arrow_table(dict.fromkeys(keys, pa.string()) | CHANGES, found[table]) for table, keys in _KEYS.items()
+    }
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,13 @@ def value_reserves(
 
 
 def own_markets(
-    study: Study, prices: Relation, chances: Relation, people: Relation, applicants: Relation, policies: Relation, rows: Relation
+    study: Study,
+    prices: Relation,
+    chances: Relation,
+    people: Relation,
+    applicants: Relation,
+    policies: Relation,
+    rows: Relation,
 ) -> Iterator[Market]:
     """Of the study's own products, with what the error of any inferred groups depends on."""
     candidates = by_population(load_priced(study, people, applicants), load_policies(study, policies))
@@ -136,7 +142,10 @@ def audit_prices(
     study = load_study(resolved)
     return audit_tables(
         study,
-        chain(own_markets(study, prices, chances, people, applicants, policies, rows), load_outside_markets(study, outside).values()),
+        chain(
+            own_markets(study, prices, chances, people, applicants, policies, rows),
+            load_outside_markets(study, outside).values(),
+        ),
         load_reference(groups),
         partial(rating_factors, load_bases(bases), study.attribute),
         partial(read_best_estimates, study, best_estimates),

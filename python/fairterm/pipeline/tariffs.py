@@ -107,8 +107,8 @@ def summary_table(
         basis = benchmark(list(filter(offer.takes, bases)))
         if basis is None:
             raise InputError(f"inputs.prices: no basis prices {offer.name!r}, so there is nothing to compare. Add one.")
-        forms = {"single": False, "level": True} if isinstance(offer, LongTermOffer) else {None: False}
-        net = {form: read_comparable(prices, basis.name, offer.name, people, level) for form, level in forms.items()}
+        forms: list[str | None] = ["single", "level"] if isinstance(offer, LongTermOffer) else [None]
+        net = {form: read_comparable(prices, basis.name, offer.name, people, form == "level") for form in forms}
         premium = study.outside.premium if isinstance(offer, LongTermOffer) else None
         for name, charged in own.of(people).items():
             given, total = match.prices.get(name), people.weights @ net[premium]

@@ -148,7 +148,9 @@ RULES: dict[str, Rule] = {
     **dict.fromkeys(["declined", "proxies"], AS_IT_IS),
     **dict.fromkeys(["spells", "person_periods", "expected_periods"], _HISTORY),
     **dict.fromkeys(["premiums", "claim_prices"], _OF_PEOPLE),
-    "tariff_prices": Rule("All of it: outside prices may rest on the attribute, and so give it away.", is_exported=False),
+    "tariff_prices": Rule(
+        "All of it: outside prices may rest on the attribute, and so give it away.", is_exported=False
+    ),
     "reserves": Rule("People's rows of bases that use the attribute.", f"kind = 'profile' or {_BLIND}"),
     "transition_rates": Rule("The rates of a typical person who is drawn from few people.", _TYPICAL_OF_MANY),
     "covariates": Rule(
@@ -202,7 +204,9 @@ RULES: dict[str, Rule] = {
         f"Ratios of {_SMALL}; totals of bases that use the attribute, {_FEW_BUYERS}.",
         f"{_bought_by()} or (protected_group = 'all' and {_BLIND})",
     ),
-    **dict.fromkeys(["frontier", "gap_drivers", "tariffs", "alternatives", "covariate_drops"], Rule(f"Rows {_FEW_BUYERS}.", _MIXED)),
+    **dict.fromkeys(
+        ["frontier", "gap_drivers", "tariffs", "alternatives", "covariate_drops"], Rule(f"Rows {_FEW_BUYERS}.", _MIXED)
+    ),
     "fairness_groups": Rule(
         _MEANS,
         _MIXED,

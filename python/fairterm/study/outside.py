@@ -40,14 +40,15 @@ def parity_start(tariffs: Collection[str]) -> str | None:
 
 def with_parity_apart(given: dict[str, Any]) -> dict[str, Any]:
     """Move the bases with `start: outside` to `outside.parity`, as all else that is under `bases` has rates."""
-    bases, outside, parity = given.get("bases"), given.get("outside", {}), {}
+    bases, outside = given.get("bases"), given.get("outside", {})
+    parity: dict[str, float] = {}
     if not isinstance(bases, dict) or not isinstance(outside, dict):
         return given
     apart = {name: each for name, each in bases.items() if isinstance(each, dict) and each.get("start") == OUTSIDE}
     for name, basis in apart.items():
         if basis.get("method") != "price_parity" or basis.keys() - {"method", "start", "strength", "sweep"}:
             raise ValueError(
-                f"bases.{name}: `start: outside` goes with `method: price_parity`, and takes only `strength` and `sweep`."
+                f"bases.{name}: `start: outside` goes with `method: price_parity`, and only `strength` and `sweep`."
             )
         try:
             swept = BasisSettings.model_validate(basis | {"start": "unaware"}).with_sweep(name)

@@ -9,9 +9,9 @@ from fairterm.core.errors import listing
 from fairterm.core.labels import SOLE_GROUP
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure, Heading, Notice, Table
-from fairterm.reporting.suppression import ALL_AGES, shown_buyers
 from fairterm.reporting.sections.common import Priced, confidence, products
 from fairterm.reporting.source import Source
+from fairterm.reporting.suppression import ALL_AGES, shown_buyers
 
 _MOST_ROWS = 60
 
@@ -20,8 +20,8 @@ def alternatives(source: Source) -> Iterator[Block]:
     if not (source.has("alternatives") or source.has("covariate_drops")):
         return
     yield (
-        f"A change counts as fairer, or as less accurate, if its {confidence(source)} interval excludes zero. To find no "
-        "loss of accuracy is not to show that there is none: read its standard error. These comparisons establish "
+        f"A change counts as fairer, or as less accurate, if its {confidence(source)} interval excludes zero. To find "
+        "no loss of accuracy is not to show that there is none: read its standard error. These comparisons establish "
         "compliance with no law."
     )
     for product in (each for each in products(source) if not each.compared.is_empty()):
@@ -99,7 +99,7 @@ def _bases(product: Priced, tariff: str) -> Iterator[Block]:
     caption = f"Each basis against {tariff}, among the same people. A change in deviance above 0 is a loss of accuracy."
     yield _changes(product, caption, rows, {"basis": "Basis"})
     if rows["deviance_change"].count():
-        yield "If today's prices were set with these same records, they have seen the held-out ones and look too accurate."
+        yield "If today's prices were set with these records, they have seen the held-out ones and look too accurate."
 
 
 def _changes(product: Priced, caption: str, rows: pl.DataFrame, key: dict[str, str]) -> Table:
@@ -115,7 +115,7 @@ def _changes(product: Priced, caption: str, rows: pl.DataFrame, key: dict[str, s
     in_points = rows.with_columns(
         100 * pl.col("gap_change_error"), gap_change=100 * (pl.col("gap_after") - pl.col("gap_before"))
     )
-    return Table.of(caption + product.inferred, in_points, key | columns, _MOST_ROWS)
+    return Table.of(caption + product.inferred, in_points, {**key, **columns}, _MOST_ROWS)
 
 
 def _shifts(product: Priced, tariff: str) -> Iterator[Block]:
@@ -128,21 +128,28 @@ def _shifts(product: Priced, tariff: str) -> Iterator[Block]:
         """,
         product.name,
         tariff,
-    ).join(shown_buyers(source).filter(product=product.name), ["age_band", "protected_group"], "semi", maintain_order="left")
+    ).join(
+        shown_buyers(source).filter(product=product.name),
+        ["age_band", "protected_group"],
+        "semi",
+        maintain_order="left",
+    )
     overall = rows.filter(age_band=ALL_AGES)
     drawn = overall.filter(pl.col("protected_group").is_in(product.charted))
     if drawn.height:
         points = drawn.select(label="basis", series="protected_group", value="mean_change")
         yield Figure(
             charts.dots(points, "Change in the mean price", "Group", 0, order=product.colour_order, x_format="~%"),
-            f"What each group would pay against {tariff}, with each basis scaled to the same mean price.{product.caveats}",
+            f"What each group would pay against {tariff}, with each basis scaled to its mean price.{product.caveats}",
         )
     for column, caption in (
         ("share_paying_more", "The share who would pay more than today."),
         ("mean_absolute_change", "The size of a person's change, up or down, as a share of today's mean price."),
     ):
         yield from Table.by_basis(caption + product.inferred, overall.with_columns(value=column), "Group", ".1%")
-    by_age = rows.filter(pl.col("age_band") != ALL_AGES, pl.col("protected_group").is_in([*product.charted, SOLE_GROUP]))
+    by_age = rows.filter(
+        pl.col("age_band") != ALL_AGES, pl.col("protected_group").is_in([*product.charted, SOLE_GROUP])
+    )
     yield from Table.by_basis(
         f"The change in the mean price by issue age. Small groups are left out.{product.caveats}",
         by_age.with_columns(label=pl.format("{}: {}", "age_band", "label"), value="mean_change"),
@@ -157,7 +164,9 @@ def _drops(product: Priced) -> Iterator[Block]:
     )
     for (basis,), rows in drops.drop_nulls("gap_before").group_by("basis", maintain_order=True):
         yield Heading(f"Product {product.name}: {basis} without each covariate")
-        caption = f"Each row is a refit of {basis}, whose largest gap is {rows['gap_before'][0]:.1%} with all covariates."
+        caption = (
+            f"Each row is a refit of {basis}, whose largest gap is {rows['gap_before'][0]:.1%} with all covariates."
+        )
         yield _changes(product, caption, rows, {"covariate": "Left out"})
         for covariate, failure in rows.drop_nulls("failure")["covariate", "failure"].rows():
             yield f"Without {covariate}, a refit failed. {failure}"
