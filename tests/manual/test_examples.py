@@ -13,6 +13,7 @@ import polars as pl
 import pytest
 import typer
 from fairterm.cli import app
+from fairterm.core.errors import InputError
 from fairterm.formula.expressions import FUNCTIONS
 from fairterm.study.loading import load_study, parse_settings
 from fairterm.valuation.offers import offers
@@ -169,7 +170,7 @@ def test_alternatives_are_reported_and_exported_but_not_quoted(folder_of, tmp_pa
     for table in ("tariffs", "alternatives", "covariate_drops", "tariff_shifts"):
         assert exported.rows(f"from {table}") == Warehouse(warehouse).rows(f"from {table}") != []
     assert not exported.rows("from duckdb_tables() where table_name = 'tariff_prices'")
-    with pytest.raises(fairterm.InputError, match="cannot be quoted"):
+    with pytest.raises(InputError, match="cannot be quoted"):
         fairterm.quote(warehouse, folder_of("motor") / "policies.csv", bases=["levelled"])
 
 
