@@ -165,6 +165,8 @@ def test_alternatives_are_reported_and_exported_but_not_quoted(folder_of, tmp_pa
     fairterm.report(warehouse, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert "in place of outside" in page and "unaware without each covariate" in page
+    error = Warehouse(warehouse).value("select gap_change_error from alternatives where basis = 'unaware'")
+    assert f">{100 * error:.2f}<" in page
     fairterm.export(warehouse, tmp_path / "bi.duckdb")
     exported = Warehouse(tmp_path / "bi.duckdb")
     for table in ("tariffs", "alternatives", "covariate_drops", "tariff_shifts"):

@@ -51,6 +51,11 @@ def cautions(source: Source) -> Iterator[Block]:
                 f"The outside prices of {product} are yearly premiums. Their means and gaps stand here beside those of "
                 "the bases' single premiums. The section on alternatives compares yearly premiums with yearly ones."
             )
+    if tariffs["has_best_estimate"].any():
+        yield (
+            "Outside prices are measured against the study's best estimate, once their loading is taken out. A true "
+            "risk factor that they have and its formula lacks counts as proxy discrimination."
+        )
     for basis, product, reading in tariffs.drop_nulls("closer_reading")["basis", "product", "closer_reading"].rows():
         yield Notice(
             f"The prices {basis} of {product} may be misread: they would follow the net premiums far more closely with "
@@ -88,7 +93,7 @@ def _bases(product: Priced, tariff: str) -> Iterator[Block]:
     if found.height:
         said = f"Fairer at no significant loss of accuracy: {listing(found['basis'], 10)}."
         if len(using := found.filter("uses_attribute_at_quote")["basis"]):
-            said += f" A quote on {listing(using, 10)} uses the protected attribute."
+            said += f" Prices under {listing(using, 10)} use each person's protected attribute."
     elif not fairer.height:
         said = "No basis of this study is significantly fairer."
     elif fairer["is_less_accurate"].null_count():
@@ -113,7 +118,7 @@ def _changes(product: Priced, caption: str, rows: pl.DataFrame, key: dict[str, s
         "is_less_accurate": "Less accurate",
     }
     in_points = rows.with_columns(
-        100 * pl.col("gap_change_error"), gap_change=100 * (pl.col("gap_after") - pl.col("gap_before"))
+        pl.col("gap_change_error") * 100, gap_change=100 * (pl.col("gap_after") - pl.col("gap_before"))
     )
     return Table.of(caption + product.inferred, in_points, {**key, **columns}, _MOST_ROWS)
 
@@ -140,7 +145,7 @@ def _shifts(product: Priced, tariff: str) -> Iterator[Block]:
         points = drawn.select(label="basis", series="protected_group", value="mean_change")
         yield Figure(
             charts.dots(points, "Change in the mean price", "Group", 0, order=product.colour_order, x_format="~%"),
-            f"What each group would pay against {tariff}, with each basis scaled to its mean price.{product.caveats}",
+            f"What each group would pay against {tariff}, once each basis has the same mean.{product.caveats}",
         )
     for column, caption in (
         ("share_paying_more", "The share who would pay more than today."),
