@@ -38,7 +38,7 @@ exposures:
       - ref('fairterm', 'sensitivities')
       - ref('fairterm', 'study_settings')
       - ref('fairterm', 'tariff_shifts')
-      - ref('fairterm', 'tariffs')
+      - ref('fairterm', 'tariff_summaries')
       - ref('fairterm', 'trend_comparison')
       - ref('fairterm', 'unit_prices')
 

@@ -12,7 +12,7 @@ pairs as (
         prices.* exclude (price),
         today.price as old_price,
         {{ in_form_of('tariffs', 'prices') }} as unscaled_price
-    from {{ ref('fairterm', 'tariffs') }} as tariffs
+    from {{ ref('fairterm', 'tariff_summaries') }} as tariffs
     inner join prices as today on tariffs.basis = today.basis and tariffs.product = today.product
     inner join prices
         on today.product = prices.product and today.person_id = prices.person_id and today.basis != prices.basis

@@ -27,7 +27,7 @@ measures as (
 ),
 
 tariffs as (
-    select * from {{ ref('fairterm', 'tariffs') }}
+    select * from {{ ref('fairterm', 'tariff_summaries') }}
 ),
 
 comparisons as (

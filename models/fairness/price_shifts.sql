@@ -21,7 +21,7 @@ compared as (
         cast(floor(prices.issue_age / settings.audit_age_band) * settings.audit_age_band as integer) as band_age
     from prices
     inner join best_estimates on prices.product = best_estimates.product and prices.person_id = best_estimates.person_id
-    left join {{ ref('fairterm', 'tariffs') }} as tariffs
+    left join {{ ref('fairterm', 'tariff_summaries') }} as tariffs
         on prices.basis = tariffs.basis and prices.product = tariffs.product
     cross join settings
 ),

@@ -7,7 +7,7 @@ from fairterm.pipeline.nodes import Dbt, Session, node, one_table
 def model(dbt: Dbt, session: Session) -> pa.Table:
     resolved = dbt.ref("fairterm", "study_resolved")
     prices = dbt.ref("fairterm", "unit_prices")
-    tariffs = dbt.ref("fairterm", "tariff_prices")
+    tariffs = dbt.ref("fairterm", "matched_prices")
     chances = dbt.ref("fairterm", "group_chances")
     groups = dbt.ref("fairterm", "protected_groups")
     people = dbt.ref("fairterm", "included_people")

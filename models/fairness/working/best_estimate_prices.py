@@ -25,7 +25,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     applicants = dbt.ref("fairterm", "included_applicants")
     policies = dbt.ref("fairterm", "included_policies")
     bases = dbt.ref("fairterm", "bases")
-    tariffs = dbt.ref("fairterm", "tariffs")
+    tariffs = dbt.ref("fairterm", "tariff_summaries")
     study = load_study(resolved)
     candidates = by_population(load_priced(study, people, applicants), load_policies(study, policies))
     return best_estimate_table(

@@ -15,7 +15,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     expected = dbt.ref("fairterm", "expected_rows")
     groups = dbt.ref("fairterm", "protected_groups")
     bases = dbt.ref("fairterm", "bases")
-    tariffs = dbt.ref("fairterm", "tariff_prices")
+    tariffs = dbt.ref("fairterm", "matched_prices")
     study = load_study(resolved)
     experiences = load_experiences(study, people, expected if study.is_panel else rows, policies)
     return experience_table(

@@ -13,7 +13,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     rows = dbt.ref("fairterm", "fitting_rows")
     pieces = dbt.ref("fairterm", "panel_pieces")
     stored = dbt.ref("fairterm", "stored_bases")
-    tariffs = dbt.ref("fairterm", "tariff_prices")
+    tariffs = dbt.ref("fairterm", "matched_prices")
     study = load_study(resolved)
     variants = read_variants(stored.filter("variant = 'holdout' or method = 'given'"))
     return holdout_table(

@@ -11,7 +11,7 @@ from fairterm.pipeline.nodes import (
     load_study,
     node,
 )
-from fairterm.pipeline.tariffs import price_table
+from fairterm.pipeline.tariffs import PRICES, price_table
 
 
 @node
@@ -24,6 +24,8 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     declined = dbt.ref("fairterm", "declined")
     premiums = dbt.ref("fairterm", "premiums")
     study = load_study(resolved)
+    if not study.joins_prices:
+        return PRICES.to_frame().to_arrow()
     priced = load_priced(study, people, applicants)
     matches = match_prices(study, included, by_population(priced, load_policies(study, policies)))
     buyers = load_buyers(study, priced, declined) | load_policy_buyers(study, policies)

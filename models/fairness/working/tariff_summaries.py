@@ -12,7 +12,7 @@ from fairterm.pipeline.nodes import (
     load_study,
     node,
 )
-from fairterm.pipeline.tariffs import read_tariffs, summary_table
+from fairterm.pipeline.tariffs import SUMMARY, read_tariffs, summary_table
 
 
 @node
@@ -24,9 +24,11 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     policies = dbt.ref("fairterm", "included_policies")
     declined = dbt.ref("fairterm", "declined")
     bases = dbt.ref("fairterm", "bases")
-    tariffs = dbt.ref("fairterm", "tariff_prices")
+    tariffs = dbt.ref("fairterm", "matched_prices")
     prices = dbt.ref("fairterm", "unit_prices")
     study = load_study(resolved)
+    if not study.joins_prices:
+        return pa.schema(SUMMARY).empty_table()
     priced = load_priced(study, people, applicants)
     matches = match_prices(study, included, by_population(priced, load_policies(study, policies)))
     buyers = load_buyers(study, priced, declined) | load_policy_buyers(study, policies)

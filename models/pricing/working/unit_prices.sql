@@ -11,7 +11,7 @@ claim_prices as (
 ),
 
 tariffs as (
-    select * from {{ ref('fairterm', 'tariff_prices') }}
+    select * from {{ ref('fairterm', 'matched_prices') }}
 )
 
 select

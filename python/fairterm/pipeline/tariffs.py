@@ -24,10 +24,10 @@ from fairterm.valuation.tariffs import Tariffs, benchmark
 
 Relation = duckdb.DuckDBPyRelation
 
-_PRICES = pl.Schema(
+PRICES = pl.Schema(
     dict.fromkeys(["basis", "product", "person_id"], pl.String) | {"price": pl.Float64, "is_level": pl.Boolean}
 )
-_SUMMARY = (
+SUMMARY = (
     dict.fromkeys(["basis", "product", "method", "premium", "per", "scaled_to", "closer_reading"], pa.string())
     | dict.fromkeys(["prices", "buyers", "people"], pa.int64())
     | {"loading": pa.float64(), "has_best_estimate": pa.bool_()}
@@ -37,7 +37,7 @@ _MUCH_CLOSER = 0.5
 
 
 def price_table(study: Study, matches: Iterable[Match], buyers: Mapping[str, People], premiums: Relation) -> pa.Table:
-    frames = [_PRICES.to_frame()]
+    frames = [PRICES.to_frame()]
     for match in matches:
         offer, ids = match.offer, match.in_all
         is_level = isinstance(offer, LongTermOffer) and study.outside.premium == "level"
@@ -62,7 +62,7 @@ def price_table(study: Study, matches: Iterable[Match], buyers: Mapping[str, Peo
             prices |= {name: start + strength * (moved - start) for name, strength in study.outside.parity.items()}
         for name, each in sorted(prices.items()):
             columns = [name, offer.name, listed["person_id"], each, is_level]
-            frames.append(pl.DataFrame(dict(zip(_PRICES, columns, strict=True))))
+            frames.append(pl.DataFrame(dict(zip(PRICES, columns, strict=True))))
     return pl.concat(frames).to_arrow()
 
 
@@ -117,7 +117,7 @@ def summary_table(
             about = name, offer.name, method, premium, study.outside.per, basis.name, closer or None
             counts = None if given is None else len(given), len(buyers[offer.name]), len(people)
             rows.append((*about, *counts, people.weights @ charged / total if total > 0 else None, basis.is_by_group))
-    return arrow_table(_SUMMARY, rows)
+    return arrow_table(SUMMARY, rows)
 
 
 def read_loadings(tariffs: Relation, product: str) -> list[tuple[str, str, float, bool]]:

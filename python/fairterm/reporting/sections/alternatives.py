@@ -7,6 +7,7 @@ import polars as pl
 
 from fairterm.core.errors import listing
 from fairterm.core.labels import SOLE_GROUP
+from fairterm.pipeline.connections import WORKING
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure, Heading, Notice, Table
 from fairterm.reporting.sections.common import Priced, confidence, products
@@ -25,19 +26,21 @@ def alternatives(source: Source) -> Iterator[Block]:
         "compliance with no law."
     )
     for product in (each for each in products(source) if not each.compared.is_empty()):
-        for tariff in source("from tariffs where product = ? and method = 'outside'", product.name).to_dicts():
+        for tariff in _tariffs(source).filter(product=product.name).to_dicts() if source.has("alternatives") else ():
             yield Heading(f"Product {product.name}: in place of {tariff['basis']}")
             yield _scaling(tariff)
             yield from _bases(product, tariff["basis"])
-            yield from _shifts(product, tariff["basis"])
-        yield from _drops(product)
+            if source.has("tariff_shifts"):
+                yield from _shifts(product, tariff["basis"])
+        if source.has("covariate_drops"):
+            yield from _drops(product)
 
 
 def cautions(source: Source) -> Iterator[Block]:
     """For the summary: what makes a product's figures other than they seem."""
-    if not source.has("tariffs"):
+    if not source.study.joins_prices:
         return
-    tariffs = source("from tariffs where method = 'outside' order by product, basis")
+    tariffs = _tariffs(source)
     for product, people, buyers, premium in (
         tariffs["product", "people", "buyers", "premium"].unique(maintain_order=True).rows()
     ):
@@ -61,6 +64,11 @@ def cautions(source: Source) -> Iterator[Block]:
             f"The prices {basis} of {product} may be misread: they would follow the net premiums far more closely with "
             f"outside: {{{reading}}}. If that is what they are, set it and build again."
         )
+
+
+def _tariffs(source: Source) -> pl.DataFrame:
+    """From the working table, as a user may well have a table named `tariffs`."""
+    return source(f"from {WORKING}.tariff_summaries where method = 'outside' order by product, basis")
 
 
 def _scaling(tariff: dict[str, Any]) -> str:

@@ -82,7 +82,9 @@ def _by_group(product: Priced) -> Iterator[Block]:
         frame = frame.with_columns(label=pl.col("protected_group").replace(labels if counted else {}))
         return Table.by_basis(caption + product.inferred, frame, "Group (buyers)" if counted else "Group", form)
 
-    has_tariff = source.has("tariffs") and source("from tariffs where product = ?", product.name).height
+    has_tariff = source.study.joins_prices and len(
+        source(f"from {WORKING}.tariff_summaries where product = ?", product.name)
+    )
     loaded = " Outside prices are as charged, with their loadings." if has_tariff else ""
     means = "select *, mean_premium as value from fairness_groups"
     yield from table(f"The mean {product.unit}, over all buyers.{loaded}", means, amount, counted=True)
