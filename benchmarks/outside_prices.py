@@ -39,7 +39,12 @@ def speed() -> None:
         lambda: MetricFrame(metrics=mean_prediction, y_true=prices, y_pred=prices, sensitive_features=races, **options)
     )
     theirs *= (REPLICATES + 1) / (TIMED_REPLICATES + 1)
-    header = ["fairterm, the whole build from CSV, s", "fairlearn, means alone, scaled, s", "Times as fast", "Target, 5"]
+    header = [
+        "fairterm, the whole build from CSV, s",
+        "fairlearn, means alone, scaled, s",
+        "Times as fast",
+        "Target, 5",
+    ]
     row = f"{ours:.0f}", f"{theirs:.0f}", f"{theirs / ours:.1f}", verdict(theirs >= 5 * ours)
     print_table(f"{MANY:,} synthetic prices, with {REPLICATES} bootstrap samples", header, [row])
 

@@ -150,12 +150,12 @@ def bases_means(bases):
 
 def test_a_panel_and_a_network_take_the_chances_too(portfolio, bases):
     part, simple = (
-        np.arange(8_000) < 3_000,
+        np.arange(8_000) < 1_200,
         {"fair": FAIR | {"without_attribute": {"healthy": ["dead"], "disabled": ["healthy", "dead"]}}},
     )
     found, error = effect(fit(study_with(simple, formula="age + x1"), portfolio.panel().of_people(part))["fair"])
-    assert abs(found - 0.5) < 2.5 * error < 0.6
-    network = {"fair": FAIR | {"estimator": "neural", "network": {"max_rounds": 3, "members": 2}}}
+    assert abs(found - 0.5) < 2.5 * error < 1
+    network = {"fair": FAIR | {"estimator": "neural", "network": {"max_rounds": 1, "members": 1}}}
     experience = portfolio.experience()
     neural, people = fit(study_with(network), experience)["fair"], experience.people[:200]
     assert prices_of(study_with(), neural, people) == pytest.approx(

@@ -21,6 +21,7 @@ from fairterm.valuation.offers import offers
 from tests.manual.blocks import BLOCKS, PAGES, merged, settings_in, yaml_blocks
 from tests.manual.studies import BY_RACE, CARE, EXAMPLES, SMALL_NETWORK, portfolio_files
 from tests.support.builds import ROOT, Warehouse, run_here, study_of
+from tests.support.census import write_tables
 from tests.support.portfolios import Portfolio, experience_of, fit
 from tests.support.standard_tables import Table, xtbml
 
@@ -135,6 +136,11 @@ def test_a_pages_commands_queries_and_python_run_in_order(page, folder_of, tmp_p
     if has_init := any("fairterm init" in block.text for block in blocks):
         (folder / "study.yml").unlink()
         runpy.run_path(ROOT / "examples/census/prepare.py")["write_files"](folder)
+    if page == "infer.md":
+        write_tables(folder / "census")
+        (folder / "customers.csv").write_text(
+            "person_id,surname,first_name,zip,price,region\n1,Smith,Jose,2134,9,east\n"
+        )
     monkeypatch.chdir(folder)
     names = {"applicants": portfolio_files()["applicants"]}
     for block in blocks:

@@ -41,7 +41,7 @@ class Matches:
 
 @dataclass(frozen=True)
 class Inference:
-    """`chances` are by person and group, and NaN where nothing is known. `fall_backs` counts people by what was done."""
+    """`chances` are by person and group, and NaN where nothing is known. `fall_backs` counts who took each."""
 
     chances: np.ndarray
     surnames: Matches

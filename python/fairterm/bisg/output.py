@@ -60,7 +60,7 @@ def match_report(inference: Inference) -> Iterator[str]:
         if each:
             yield f"{label}: {_counts(each)}."
             if each.is_found.mean() < 0.5:
-                yield f"Warning: most {label.lower()} did not match. Check the column, and that the tables suit these people."
+                yield f"Warning: most {label.lower()} did not match. Check the column and the tables."
     yield from (f"{people:,} {said}." for said, people in inference.fall_backs.items() if people)
     if alone := int((np.bincount(inference.places.rows + 1)[1:] == 1).sum()):
         yield f"{alone:,} of {count:,} are alone in their place, and so add nothing to a comparison within places."
@@ -69,7 +69,8 @@ def match_report(inference: Inference) -> Iterator[str]:
 def _counts(matches: Matches) -> str:
     found, blank, count = int(matches.is_found.sum()), int(matches.is_blank.sum()), len(matches.rows)
     by_part = f", {matches.is_by_part.sum():,} of them by a part of the name" if matches.is_by_part.any() else ""
-    return f"{found:,} of {count:,} matched ({found / count:.1%}){by_part}; {count - found - blank:,} not listed, {blank:,} blank"
+    others = f"{count - found - blank:,} not listed, {blank:,} blank"
+    return f"{found:,} of {count:,} matched ({found / count:.1%}){by_part}; {others}"
 
 
 def study_section(frame: pl.DataFrame, groups: Sequence[str], attribute: str) -> str:

@@ -23,7 +23,7 @@ _FAULTS = {
     r"columns that could be": "several columns have a name that was asked for. Rename or remove all but one.",
     r"is empty\.": "it is empty. It needs a header and rows.",
     r"archive\. Unzip": "it is an archive. Unzip it, and name the file that it holds.",
-    r"DuckDB file|there is no table": 'name one of its tables, as in --reading "{relation: customers}", and close it elsewhere.',
+    r"DuckDB file|there is no table": 'close it elsewhere, and name a table: --reading "{relation: customers}".',
     r"sheet|data frames? '": 'name one of its sheets or data frames, as in --reading "{sheet: customers}".',
     r"encoding": 'its encoding is in doubt. Save it as UTF-8, or state it, as in --reading "{encoding: cp1252}".',
     r"only one of": "the files do not all have the same columns. Align them.",

@@ -32,13 +32,13 @@ def check_suits_chances(plan: "FittingPlan", name: str) -> None:
         )
     if not plan.is_uncertain:
         return
-    if settings.is_aware and settings.attribute_fit == "latent_class":
-        if settings.frailty or settings.estimator == "credibility":
-            what = "`frailty`" if settings.frailty else "the estimator credibility"
-            raise InputError(
-                f"bases.{name}: {what} needs known groups, and some people have only chances. Take it out, or fit "
-                "those who have a record with `attribute_fit: complete_cases`."
-            )
+    is_of_all = settings.is_aware and settings.attribute_fit != "complete_cases"
+    if is_of_all and (settings.frailty or settings.estimator == "credibility"):
+        part = "`frailty`" if settings.frailty else "the estimator credibility"
+        raise InputError(
+            f"bases.{name}: {part} needs known groups, and some people have only chances. Take it out, or fit "
+            "those who have a record with `attribute_fit: complete_cases`."
+        )
     records = plan.groups.records
     counts = plan.experience.people.weights @ records.corrected()
     lacking = [group for group, count in zip(records.groups, counts, strict=True) if not count]
@@ -117,7 +117,8 @@ def chance_notes(plan: "FittingPlan") -> Iterator[Problem]:
     assert protected is not None
     if people.has_group.all():
         return
-    said = f"{(~people.has_group).sum():,} of {len(people):,} have no record of {protected.name!r}, and count by their chances in the audit"
+    said = f"{(~people.has_group).sum():,} of {len(people):,} have no record of {protected.name!r}"
+    said += ", and count by their chances in the audit"
     latent = [name for name, each in bases.items() if _is_latent(each)]
     said += f" and in the fit of {listing(latent)}." if latent else "."
     if on_records := [name for name, each in bases.items() if _needs_records(each)]:

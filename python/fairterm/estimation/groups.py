@@ -122,7 +122,7 @@ class GroupEstimates:
         return labels
 
     def shares(self, labels: Labels) -> np.ndarray:
-        """Each group's share among the people with a record or chances, or of the cells' exposure, free of the noise."""
+        """Each group's share among the people with a record or chances, or of the cells' exposure, free of noise."""
         people, members = self.experience.people, labels.corrected()
         if self.study.protected and labels.evidence is not None:
             given = as_given(people, self.study.protected)

@@ -121,7 +121,7 @@ def quote(
     """`applicants` is the path of a file, or a Polars, pandas or Arrow table. `reading` holds keys of an input.
 
     Without `bases`, every basis is used that the columns allow: one that needs the protected attribute is left out,
-    with a note, if there is no such column. A faulty row stops the whole quote.
+    with a note, if there is no such column and it cannot go by chances. A faulty row stops the whole quote.
     """
     stored, bases, products = Stored.open(warehouse), as_names(bases), as_names(products)
     if fault := next(unknown("product", products, stored.study.product_names, "products"), None):
@@ -279,7 +279,10 @@ def _group_notes(attribute: str | None, bases: list[Basis], people: People) -> I
     lacks = ~people.has_group if attribute in people.covariates.columns else np.ones(len(people), bool)
     by_chances = [each.name for each in bases if each.reads_chances]
     if by_chances and (without := int((lacks & ~has_chances(people.covariates)).sum())):
-        yield f"{without:,} have neither {attribute!r} nor chances of it: {listing(by_chances)} gives them the groups' average."
+        yield (
+            f"{without:,} have neither {attribute!r} nor chances of it: {listing(by_chances)} gives them the "
+            "groups' average."
+        )
     if len(by_chances) < len(bases) and (without := int(lacks.sum())):
         average = "" if by_chances else "the groups' average, and "
         yield f"{without:,} have no {attribute!r}: they get {average}no transport or parity."

@@ -18,7 +18,7 @@ _SCHEMA = {"covariate": pa.string(), "number": pa.float64(), "label": pa.string(
 
 
 def typical_table(study: PricingSettings, people: People, fewest: int) -> pa.Table:
-    """A row for each covariate but the attribute and its chances, with the number of people that its value was chosen from.
+    """A row for each covariate but the attribute and its chances, with how many people its value was chosen from.
 
     A label counts only those who have it. A median that fewer than `fewest` people share is rounded.
     """
