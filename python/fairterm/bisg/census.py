@@ -75,7 +75,7 @@ def _read(folder: Path, kind: str, key: str, spelled: Callable[[str], str], grou
     values = _shares(table, values) if kind in (SURNAMES, MIXES) else np.nan_to_num(values)
     rows: dict[str, int] = {}
     # A row without figures, such as that of a place where no one lives, matches no one.
-    for row, (cell, has_figures) in enumerate(zip(written, values.any(axis=1), strict=True)):
+    for row, (cell, has_figures) in enumerate(zip(written, values.sum(axis=1) > 0, strict=True)):
         if has_figures and (own := spelled(cell)) and rows.setdefault(own, row) != row:
             raise InputError(f"{table.place(row)} has the same {key} as row {table.file_rows[rows[own]]}. Keep one.")
     if not rows:
