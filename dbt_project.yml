@@ -30,6 +30,7 @@ models:
     pricing: *subject
     fairness: *subject
     alternatives: *subject
+    decisions: *subject
     warnings: *subject
     claims: *subject
     panel: *subject

@@ -16,6 +16,7 @@ SUBJECTS = {
     "claims": ("One-year products", "claims.md"),
     "fairness": ("The audit", "audit.md"),
     "alternatives": ("Alternatives", "alternatives.md"),
+    "decisions": ("Decisions", "decisions.md"),
     "warnings": ("Warnings", "warnings.md"),
     "history": ("Runs", "operations.md"),
     "panel": ("Panel interviews", "panel.md"),

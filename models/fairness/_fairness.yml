@@ -336,8 +336,12 @@ models:
       - name: limit_name
         data_type: string
         description: The name of the limit.
-      - *basis
-      - *product
+      - name: basis
+        data_type: string
+        description: The name of the basis, or `(decision)` for a limit on a decision.
+      - name: product
+        data_type: string
+        description: The name of the product, or of the decision.
       - *fairness_metrics_protected_group
       - name: metric
         data_type: string

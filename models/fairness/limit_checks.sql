@@ -6,15 +6,31 @@ protected_groups as (
     select * from {{ ref('fairterm', 'protected_groups') }}
 ),
 
--- A limit is on how groups compare with the reference, so it passes over the reference itself, except for experience.
+{% set figures = 'metric, protected_group, value, lower, upper, is_suppressed' %}
+
+measured as (
+    select
+        basis,
+        product,
+        {{ figures }}
+    from {{ ref('fairterm', 'fairness_metrics') }}
+    union all
+    select
+        '(decision)' as basis,
+        decision as product,
+        {{ figures }}
+    from {{ ref('fairterm', 'decision_figures') }}
+),
+
+-- A limit passes over the reference, unless its measure is of one group alone.
 metrics as (
     select
         measured.*,
         coalesce(group_keys.group_key, measured.protected_group) as group_key
-    from {{ ref('fairterm', 'fairness_metrics') }} as measured
+    from measured
     left join protected_groups on measured.protected_group = protected_groups.protected_group
     left join {{ ref('fairterm', 'group_keys') }} as group_keys on measured.protected_group = group_keys.protected_group
-    where measured.metric = 'actual_to_expected' or not coalesce(protected_groups.is_reference, false)
+    where measured.metric in ('actual_to_expected', 'adverse_share') or not coalesce(protected_groups.is_reference, false)
 )
 
 select distinct

@@ -88,3 +88,39 @@ models:
       - name: ratio_within_age
         data_type: double
         description: What the group pays over what the reference group pays at the same issue ages and states. Cells without the reference group are left out.
+
+  - name: run_decisions
+    config: {tags: [needs_decisions]}
+    description: The figures of decision_metrics for every run.
+    data_tests:
+      - fairterm.has_key: {name: run_decisions_has_key, arguments: {columns: [run_id, decision, metric, protected_group]}}
+    columns:
+      - *run_id
+      - *started_at
+      - name: decision
+        data_type: string
+        description: The name of the decision.
+      - name: metric
+        data_type: string
+        description: The measure.
+      - name: protected_group
+        data_type: string
+        description: The group that is compared with the reference.
+      - name: reference_group
+        data_type: string
+        description: The reference of that run.
+      - name: people
+        data_type: double
+        description: The group's people on whom the decision was made.
+      - name: value
+        data_type: double
+        description: The figure.
+      - name: lower
+        data_type: double
+        description: Lower confidence bound.
+      - name: upper
+        data_type: double
+        description: Upper confidence bound.
+      - name: is_suppressed
+        data_type: boolean
+        description: Whether the figures are withheld, as the group or its reference was small.

@@ -15,7 +15,7 @@ from fairterm.study.loading import parse_settings
 from tests.manual.blocks import merged, settings_in
 from tests.support.builds import CARE_GRAPH, HISTORIES, ROOT, constant_rates, write_study
 from tests.support.portfolios import OBSERVED, Portfolio
-from tests.support.tariffs import tariff
+from tests.support.tariffs import applications, tariff
 
 CARE = {"products": {"care": {"benefits": {"disabled": "36000"}, "interest": "0.03"}}}
 BY_RACE = {"transitions": CARE_GRAPH, "protected": {"attribute": "race"}}
@@ -138,6 +138,12 @@ def _sickness(folder):
     return parse_settings((example / "study.yml").read_text(), "study.yml") | {"audit": QUICK["audit"]}, {}
 
 
+def _applications(folder):
+    frame = applications(np.random.default_rng(1), 1000)
+    outcome = pl.when("declined").then(pl.lit("declined")).when(pl.col("score") > 1).then(pl.lit("rated"))
+    return {}, {"applications": frame.select("race", "score", "smoker", outcome=outcome.otherwise(pl.lit("standard")))}
+
+
 def _tariff(folder):
     frame = tariff(np.random.default_rng(1), 2000).with_row_index("policy")
     gender = pl.col("race").replace_strict({"white": "male"}, default="female")
@@ -188,5 +194,6 @@ EXAMPLES = {
         [("mortality.md", "train_until"), ("mortality.md", "forecast:")], _mortality, "mortality.duckdb"
     ),
     "tariff": Example([("outside.md", "motor_tariff")], _tariff),
+    "applications": Example([("decisions.md", "name: underwriting")], _applications),
     "waves": Example([("inputs.md", "waves:")], _waves),
 }

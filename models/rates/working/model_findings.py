@@ -1,5 +1,6 @@
 import pyarrow as pa
 from fairterm.pipeline.checks import finding_table, model_problems
+from fairterm.pipeline.decisions import decision_problems
 from fairterm.pipeline.matching import match_prices, match_problems
 from fairterm.pipeline.nodes import (
     Context,
@@ -26,6 +27,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     applicants = dbt.ref("fairterm", "included_applicants")
     policies = dbt.ref("fairterm", "included_policies")
     prices = dbt.ref("fairterm", "included_prices")
+    decisions = dbt.ref("fairterm", "included_decisions")
     rows = dbt.ref("fairterm", "fitting_rows")
     pieces = dbt.ref("fairterm", "panel_pieces")
     groups = dbt.ref("fairterm", "protected_groups")
@@ -33,11 +35,12 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     # Faults found in half-read files would only echo the fault in the file.
     if files.filter("action = 'stopped' and input != 'applicants'").fetchone():
         people, rows, policies, pieces, cells = (each.limit(0) for each in (people, rows, policies, pieces, cells))
-        prices = prices.limit(0)
+        prices, decisions = prices.limit(0), decisions.limit(0)
     study = context.study
     plans = load_plans(study, load_experiences(study, people, rows, policies, pieces, cells), groups)
     own = model_problems(study, plans, load_priced(study, people, applicants), context.tables)
     candidates = by_population(load_priced(study, people, applicants), load_policies(study, policies))
     own += [each for match in match_prices(study, prices, candidates) for each in match_problems(study, match)]
+    own += decision_problems(study, decisions, load_reference(groups))
     markets = list(load_outside_markets(study, prices).values())
     return finding_table([*own, *outside_problems(study, markets, load_reference(groups))])

@@ -11,6 +11,7 @@ from fairterm.core.errors import FairtermError
 from fairterm.pipeline.failures import error_from_text
 from fairterm.pipeline.graph import Model
 from fairterm.pipeline.planning import Plan
+from fairterm.pipeline.project import tables_of
 
 
 @contextmanager
@@ -24,11 +25,13 @@ def writing(copy: Path) -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 def prepare(copy: Path, plan: Plan) -> None:
-    """Leave no rows of an earlier build in a table whose model will not run."""
+    """Leave no rows of an earlier build in a table whose model will not run, except in the history of runs."""
     with writing(copy) as database:
         database.begin()
+        present = database.sql("select table_name from duckdb_tables() where schema_name = 'main'").fetchall()
+        history = {name for _, name in tables_of("history") if (name,) in present}
         for name, model in plan.graph.models.items():
-            if name in plan.empty:
+            if name in plan.empty - history:
                 _create_empty(database, model)
             elif name not in plan.models and not model.is_published:
                 database.execute(f"drop table if exists {model.table}")

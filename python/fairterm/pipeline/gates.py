@@ -6,6 +6,7 @@ import polars as pl
 
 from fairterm.core.databases import open_database
 from fairterm.core.errors import listing
+from fairterm.study.audit import DECISION_BASIS
 
 _BOUNDS = (("at least", "minimum"), ("at most", "maximum"))
 _UNMEASURED = {
@@ -51,5 +52,8 @@ def _limits(checks: pl.DataFrame) -> list[str]:
         bounds = " and ".join(f"{word} {row[key]:g}" for word, key in _BOUNDS if row[key] is not None)
         found = _UNMEASURED.get(row["status"]) or f"is {row['value']:.4g}, but must be {bounds}"
         place = f"group {row['protected_group']!r}, product {row['product']!r}, basis {row['basis']!r}"
+        if row["basis"] == DECISION_BASIS:
+            place = f"group {row['protected_group']!r}, decision {row['product']!r}"
+            found += ". If it does, `decision_metrics` has the reason" if row["status"] == "not_measured" else ""
         lines.append(f"audit.limits.{row['limit_name']}: {row['metric']} of {place} {found}.")
     return lines

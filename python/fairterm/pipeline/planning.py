@@ -19,6 +19,7 @@ NEEDS: dict[str, Callable[[Study], object]] = {
     "needs_protected": lambda study: study.protected,
     "needs_credibility": lambda study: any(each.estimator == "credibility" for each in study.bases.values()),
     "needs_tariff": lambda study: study.joins_prices,
+    "needs_decisions": lambda study: study.inputs.decisions,
     "needs_limits": lambda study: study.audit.limits,
 }
 

@@ -18,7 +18,7 @@ from fairterm.core.version import WAREHOUSE_FORMAT, __version__
 from fairterm.inputs.clock_columns import DAYS_A_UNIT
 from fairterm.inputs.needs import Needs, covariate_needs
 from fairterm.pipeline.engines import engine_of
-from fairterm.study.audit import Limit
+from fairterm.study.audit import DECISION_BASIS, Limit
 from fairterm.study.clocks import UNITS_A_YEAR, TimeUnit
 from fairterm.study.loading import load_study, parse_study
 from fairterm.study.model import Study
@@ -158,7 +158,7 @@ def limit_table(study: Study, outside: Sequence[tuple[str, str]] = ()) -> pa.Tab
     rows = [
         (name, limit.metric, basis, product, group, group and label_key(group), limit.severity, limit.min, limit.max)
         for name, limit in study.audit.limits.items()
-        for basis, product in _limited(limit, [*priced, *outside])
+        for basis, product in _limited(limit, [*priced, *outside], list(study.outside.decisions))
         for group in limit.groups or (None,)
     ]
     texts = dict.fromkeys(
@@ -167,11 +167,14 @@ def limit_table(study: Study, outside: Sequence[tuple[str, str]] = ()) -> pa.Tab
     return arrow_table(texts | dict.fromkeys(["minimum", "maximum"], pa.float64()), rows)
 
 
-def _limited(limit: Limit, priced: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+def _limited(limit: Limit, priced: Sequence[tuple[str, str]], decisions: Sequence[str]) -> list[tuple[str, str]]:
     """A name that matches no price stays in, so that the limit fails as not measured."""
+    decided = [(DECISION_BASIS, name) for name in limit.decisions or decisions if limit.is_on_decisions]
+    if not limit.is_on_prices:
+        return decided
     pairs = [
         each for each in priced if each[0] in (limit.bases or each[:1]) and each[1] in (limit.products or each[1:])
     ]
     bases, products = ({each[place] for each in priced} for place in (0, 1))
     pairs += [(name, SOLE_GROUP) for name in limit.bases if name not in bases]
-    return pairs + [(SOLE_GROUP, name) for name in limit.products if name not in products]
+    return decided + pairs + [(SOLE_GROUP, name) for name in limit.products if name not in products]

@@ -12,7 +12,8 @@ from fairterm.core.clock import YEAR
 from fairterm.pipeline.connections import WORKING
 from fairterm.reporting.anonymity import shown_covariates
 from fairterm.reporting.source import Source
-from fairterm.reporting.suppression import shown_buyers, shown_counts
+from fairterm.reporting.suppression import shown_buyers, shown_counts, shown_decided
+from fairterm.study.audit import DECISION_BASIS
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ def prepare(source: Source) -> None:
         source.database.execute(f"create temporary {statement}")
     source.database.register("shown_buyers", shown_buyers(source))
     source.database.register("shown_counts", shown_counts(source))
+    source.database.register("shown_decided", shown_decided(source))
     source.database.register("shown_covariates", shown_covariates(source))
     last_ages = [(name, product.max_age) for name, product in source.study.products.items()]
     source.database.register("last_ages", pl.DataFrame(last_ages, {"product": str, "max_age": int}, orient="row"))
@@ -93,6 +95,18 @@ def _bought_by(group: str = "own.protected_group", band: str = "'all'") -> str:
 
 def _counted(part: str, group: str = "own.protected_group") -> str:
     return f"exists (from shown_counts as shown where shown.part = {part} and shown.protected_group = {group})"
+
+
+def _decided(part: str, group: str = "own.protected_group") -> str:
+    return f"exists (from shown_decided as shown where shown.part = {part} and shown.protected_group = {group})"
+
+
+def _of_decisions(part: str, *figures: str) -> Rule:
+    return Rule(
+        f"Figures of {_SMALL}; all rows where people are few or all of one group.",
+        _decided(part, "'all'"),
+        _where(_decided(part), *figures),
+    )
 
 
 def _of_several_groups(table: str, column: str) -> str:
@@ -221,8 +235,22 @@ RULES: dict[str, Rule] = {
         _where(f"{_bought_by()} or {_ADDS_TO_NO_TOTAL}", "value", "lower", "upper", "p_value", "weighted_value")
         + _where(f"{_bought_by()} and not is_suppressed", "people"),
     ),
-    "limit_checks": Rule(_MEANS, _MIXED, _where(f"{_bought_by()} or {_ADDS_TO_NO_TOTAL}", "value", "lower", "upper")),
     **dict.fromkeys(["fairness_metrics_by_age", "price_shifts", "tariff_shifts"], _BY_AGE),
+    "limit_checks": Rule(
+        _MEANS,
+        f"if(own.basis = '{DECISION_BASIS}', {_decided('own.product', repr('all'))}, {_MIXED})",
+        _where(
+            f"if(own.basis = '{DECISION_BASIS}', {_decided('own.product')}, {_bought_by()} or {_ADDS_TO_NO_TOTAL})",
+            "value",
+            "lower",
+            "upper",
+        ),
+    ),
+    "decision_metrics": _of_decisions(
+        "own.decision", "people", "value", "lower", "upper", "p_value", "weighted_value", "reason"
+    ),
+    "decision_drivers": _of_decisions("own.decision", "contribution", "lower", "upper"),
+    "run_decisions": _of_decisions("own.run_id || own.decision", "people", "value", "lower", "upper"),
     "run_results": Rule(
         _MEANS,
         f"{_counted(_RUN, repr('all'))} or {_NO_RECORDS}",

@@ -14,6 +14,7 @@ from fairterm.reporting.blocks import Block, Figure
 from fairterm.reporting.sections import (
     alternatives,
     audit,
+    decisions,
     duration,
     fit,
     mortality,
@@ -36,6 +37,7 @@ _SECTIONS: dict[str, Callable[[Source], Iterator[Block]]] = {
     "Accuracy against disparity": audit.frontier,
     "Less discriminatory alternatives": alternatives.alternatives,
     "Drivers and proxies": audit.drivers,
+    "Decisions": decisions.decisions,
     "Limits": audit.limits,
     "Uncertainty and sensitivity": uncertainty.uncertainty,
     "Pooled annuities": pools.pools,

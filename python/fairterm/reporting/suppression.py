@@ -84,3 +84,18 @@ def shown_counts(source: Source) -> pl.DataFrame:
         ALL_AGES,
     )
     return _shown_of(source, sizes)
+
+
+def shown_decided(source: Source) -> pl.DataFrame:
+    """The groups whose figures may be shown, with `part` a decision, or a run and decision."""
+    parts = {"decision_metrics": "decision", "run_decisions": "run_id || decision"}
+    selects = [
+        f"select {part}, protected_group, people, is_suppressed from {table} where metric = 'adverse_share'"
+        for table, part in parts.items()
+        if table in source.tables
+    ]
+    none = "select '' as part, '' as protected_group, 0::double as people, false as is_suppressed where false"
+    sizes = source(" union all ".join([none, *selects])).with_columns(age_band=pl.lit(ALL_AGES))
+    unknown = sizes.filter(protected_group=UNKNOWN_GROUP, is_suppressed=False)
+    shown = _shown_of(source, sizes)
+    return pl.concat([shown, unknown.select(shown.columns)])

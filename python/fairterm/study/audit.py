@@ -19,17 +19,26 @@ Metric = Literal[
     "demographic_unfairness",
     "demographic_unfairness_within_age",
     "proxy_discrimination",
+    "adverse_share",
+    "adjusted_odds_ratio",
+    "marginal_effect",
 ]
+AT_EQUAL_CONTROLS = ("adjusted_odds_ratio", "marginal_effect")
+_OF_DECISIONS_ALONE = ("adverse_share", *AT_EQUAL_CONTROLS)
+_OF_DECISIONS = ("adverse_impact_ratio", "odds_ratio", *_OF_DECISIONS_ALONE)
+# What `limit_checks` has for the basis of a decision, whose name stands in the place of the product.
+DECISION_BASIS = "(decision)"
 
 
 class Limit(Section):
-    """An empty list of bases, products or groups means all of them."""
+    """An empty list of bases, products, decisions or groups means all of them. Naming one kind leaves out the other."""
 
     metric: Metric
     min: float | None = None
     max: float | None = None
     bases: Names = []
     products: Names = []
+    decisions: Names = []
     groups: Names = []
     severity: Literal["warn", "fail"] = "fail"
 
@@ -39,7 +48,19 @@ class Limit(Section):
             raise ValueError("give a `min`, a `max` or both.")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("`min` is above `max`.")
+        if self.decisions and self.metric not in _OF_DECISIONS:
+            raise ValueError(f"decisions have no {self.metric}. Their measures are {', '.join(_OF_DECISIONS)}.")
+        if (self.bases or self.products) and self.metric in _OF_DECISIONS_ALONE:
+            raise ValueError(f"{self.metric} is a measure of decisions, so take out `bases` and `products`.")
         return self
+
+    @property
+    def is_on_prices(self) -> bool:
+        return self.metric not in _OF_DECISIONS_ALONE and bool(self.bases or self.products or not self.decisions)
+
+    @property
+    def is_on_decisions(self) -> bool:
+        return self.metric in _OF_DECISIONS and bool(self.decisions or not (self.bases or self.products))
 
 
 class AuditSettings(Section):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
+from fairterm.study.audit import AT_EQUAL_CONTROLS
 from fairterm.study.base import Name, Names, Section, unknown
 from fairterm.study.bases import BasisSettings
 
@@ -104,3 +105,19 @@ def outside_faults(study: "Study") -> Iterator[str]:
         )
     if study.protected and study.protected.probabilities and inputs.cells:
         yield "protected.probabilities: they belong to individuals, and `inputs.cells` has none. Take the key out."
+    yield from _limit_faults(study)
+
+
+def _limit_faults(study: "Study") -> Iterator[str]:
+    """A limit that applied to nothing would pass unseen."""
+    decisions, has_prices = list(study.outside.decisions), study.product_names or study.inputs.prices
+    for name, limit in study.audit.limits.items():
+        place = f"audit.limits.{name}"
+        if not decisions and (limit.decisions or not limit.is_on_prices):
+            yield f"{place}: it is a limit on decisions, and there are none. Add `inputs.decisions`."
+        elif decisions and not has_prices and not limit.is_on_decisions:
+            yield f"{place}: it is a limit on prices, and the study has only decisions. Choose a measure of those."
+        elif limit.metric in AT_EQUAL_CONTROLS and not study.audit.controls:
+            yield f"{place}: {limit.metric} needs `audit.controls`."
+        else:
+            yield from unknown(f"{place}.decisions", limit.decisions, decisions, "decisions")

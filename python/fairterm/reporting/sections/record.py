@@ -7,6 +7,7 @@ import yaml
 
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Code, Figure, Table
+from fairterm.reporting.sections import decisions
 from fairterm.reporting.source import Source
 from fairterm.study.warnings import PROBLEMS
 
@@ -77,6 +78,7 @@ def drift(source: Source) -> Iterator[Block]:
         if (points := results.select("panel", "series", "x", y=y).drop_nulls()).height:
             chart = charts.lines(points, "Build number", title, "Basis", order=list(source.study.bases), own_scales="y")
             yield Figure(chart, f"{caption} for each product in the last {min(runs.height, _CHARTED_RUNS)} builds.")
+    yield from decisions.drift(source)
     columns = {
         "x": "Build",
         "started_at": ("Started, UTC", "%Y-%m-%d %H:%M"),

@@ -8,7 +8,7 @@ from fairterm.core.errors import listing
 from fairterm.core.labels import UNKNOWN_GROUP
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure, Heading, Notice, Table
-from fairterm.reporting.sections import alternatives, audit, inferred, mortality
+from fairterm.reporting.sections import alternatives, audit, decisions, inferred, mortality
 from fairterm.reporting.sections.common import Priced, confidence, products
 from fairterm.reporting.sections.controls import at_equal_controls
 from fairterm.reporting.source import Source
@@ -55,6 +55,7 @@ def summary(source: Source) -> Iterator[Block]:
             yield from _gaps(product)
             yield from at_equal_controls(product)
             yield from inferred.beside_weighted(product)
+    yield from decisions.summary(source)
     yield from mortality.summary(source)
 
 

@@ -1,0 +1,1 @@
+"""The audit of decisions made elsewhere: declines, referrals and rate classes."""
