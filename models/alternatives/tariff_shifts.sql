@@ -9,7 +9,13 @@ settings as (
 pairs as (
     select
         tariffs.basis as tariff,
-        prices.* exclude (price),
+        prices.basis,
+        prices.product,
+        prices.population,
+        prices.person_id,
+        prices.protected_group,
+        prices.weight,
+        prices.issue_age,
         today.price as old_price,
         {{ in_form_of('tariffs', 'prices') }} as unscaled_price
     from {{ ref('fairterm', 'tariff_summaries') }} as tariffs
