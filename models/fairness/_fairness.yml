@@ -361,3 +361,34 @@ models:
       - name: status
         data_type: string
         description: met, breached, suppressed (the group is too small) or not_measured.
+
+  - name: outcome_metrics
+    config: {tags: [needs_outcomes]}
+    description: Each group's outcomes at equal prices, and its prices at equal outcomes.
+    data_tests:
+      - fairterm.has_key: {name: outcome_metrics_has_key, arguments: {columns: [basis, product, criterion, level, metric, protected_group]}}
+    columns:
+      - *basis
+      - *product
+      - name: criterion
+        data_type: string
+        description: sufficiency or separation.
+      - name: level
+        data_type: string
+        description: For sufficiency the fifth of price, from 1 (cheapest) to 5; for separation the outcome, `none` or `some`; or `all`.
+      - name: metric
+        data_type: string
+        description: mean_price; for sufficiency also outcome_rate and outcome_ratio, and for separation price_ratio.
+      - *protected_group
+      - *people
+      - name: people_with_outcome
+        data_type: double
+        description: Those of them who had a claim or an event.
+      - *value
+      - *lower
+      - *upper
+      - name: p_value
+        data_type: double
+        description: For a ratio, of the test that it is 1.
+      - *is_inferred
+      - *is_suppressed

@@ -29,3 +29,5 @@ models:
     description: Behind tariff_prices.
   - name: tariff_summaries
     description: Behind tariffs.
+  - name: outcome_figures
+    description: Behind outcome_metrics.

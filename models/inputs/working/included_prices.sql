@@ -10,6 +10,8 @@ select
     chances,
     weight,
     price,
+    outcome,
+    exposure,
     covariates,
     cast(floor(issue_age) as integer) as issue_age,
     -- Prices that are not those of the study's own buyers have a population for each basis and product.

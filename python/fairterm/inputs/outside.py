@@ -23,6 +23,8 @@ _PRICES: Types = PERSON | {
     "price": pl.Float64,
     "issue_age": pl.Float64,
     "has_issue_ages": pl.Boolean,
+    "outcome": pl.Float64,
+    "exposure": pl.Float64,
 }
 _DECISIONS: Types = PERSON | {"adverse": pl.List(pl.Boolean)}
 _MOST_NAMES = 50
@@ -39,9 +41,12 @@ def stage_prices(study: Study, needs: Needs, tables: Tables, usual: Conventions,
             own = _price_columns(reader, study)
             ids = buyer_ids(reader, study, own["product"], buyers)
             return reader, person_columns(reader, study, ids, needs, [], [], own)
-        reader = _open_audited(study, tables, source, ["price"], [*names, "issue_age"], usual)
+        # These names are too common to be read unless the study asks for them.
+        observed = [name for name in ("outcome", "exposure") if source.is_mapped("outcome") and source.is_mapped(name)]
+        reader = _open_audited(study, tables, source, ["price", *observed], [*names, "issue_age"], usual)
         has_ages = pl.repeat(reader.has("issue_age"), reader.table.frame.height, eager=True)
         own = _price_columns(reader, study) | {"issue_age": reader.numbers("issue_age"), "has_issue_ages": has_ages}
+        own |= _outcome_columns(reader, observed) if observed else {}
         return reader, _audited_columns(reader, study, needs, tables, own)
 
     return stage(study.inputs.prices, _PRICES, read)
@@ -104,6 +109,24 @@ def _price_columns(reader: ColumnReader, study: Study) -> Columns:
         reader.reject("product", "unknown_product", ~columns["product"].is_in(own), cause)
     elif reader.has("product"):
         reader.reject("product", "name_taken", columns["product"].is_in(study.product_names), taken)
+    return columns
+
+
+def _outcome_columns(reader: ColumnReader, names: list[str]) -> Columns:
+    columns = {name: reader.numbers(name) for name in names}
+    for name, column in columns.items():
+        reader.reject(name, f"bad_{name}", column < 0, "is negative. Correct it, or leave it blank.")
+    if columns["outcome"].drop_nulls().n_unique() < 2:
+        raise InputError(
+            f"{reader.table.name}: the outcome has fewer than two values, so there is nothing to compare. "
+            "Give those without a claim a 0, or take `outcome` out of `columns`."
+        )
+    columns.setdefault("exposure", pl.repeat(1.0, reader.table.frame.height, eager=True))
+    if unknown := (columns["outcome"].is_null() | (columns["exposure"].fill_null(0) == 0)).sum():
+        message = (
+            f"{unknown:,} rows have no outcome or no exposure, and are left out of outcome_metrics. No claim is a 0."
+        )
+        reader.note("outcome", "no_outcome", message)
     return columns
 
 

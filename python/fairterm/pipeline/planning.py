@@ -20,6 +20,7 @@ NEEDS: dict[str, Callable[[Study], object]] = {
     "needs_credibility": lambda study: any(each.estimator == "credibility" for each in study.bases.values()),
     "needs_tariff": lambda study: study.joins_prices,
     "needs_decisions": lambda study: study.inputs.decisions,
+    "needs_outcomes": lambda study: study.has_priced_outcomes,
     "needs_limits": lambda study: study.audit.limits,
 }
 

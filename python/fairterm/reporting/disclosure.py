@@ -12,7 +12,7 @@ from fairterm.core.clock import YEAR
 from fairterm.pipeline.connections import WORKING
 from fairterm.reporting.anonymity import shown_covariates
 from fairterm.reporting.source import Source
-from fairterm.reporting.suppression import shown_buyers, shown_counts, shown_decided
+from fairterm.reporting.suppression import shown_buyers, shown_counts, shown_decided, shown_outcomes
 from fairterm.study.audit import DECISION_BASIS
 
 
@@ -79,6 +79,7 @@ def prepare(source: Source) -> None:
     source.database.register("shown_buyers", shown_buyers(source))
     source.database.register("shown_counts", shown_counts(source))
     source.database.register("shown_decided", shown_decided(source))
+    source.database.register("shown_outcomes", shown_outcomes(source))
     source.database.register("shown_covariates", shown_covariates(source))
     last_ages = [(name, product.max_age) for name, product in source.study.products.items()]
     source.database.register("last_ages", pl.DataFrame(last_ages, {"product": str, "max_age": int}, orient="row"))
@@ -245,6 +246,12 @@ RULES: dict[str, Rule] = {
             "lower",
             "upper",
         ),
+    ),
+    "outcome_metrics": Rule(
+        f"Rows of {_SMALL}, and of cells with few claims or events.",
+        """not is_suppressed and exists (from shown_outcomes as shown
+            where shown.part = own.basis || '/' || own.product || own.criterion
+                and shown.age_band = own.level and shown.protected_group = own.protected_group)""",
     ),
     "decision_metrics": _of_decisions(
         "own.decision", "people", "value", "lower", "upper", "p_value", "weighted_value", "reason"

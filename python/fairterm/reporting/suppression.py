@@ -99,3 +99,14 @@ def shown_decided(source: Source) -> pl.DataFrame:
     unknown = sizes.filter(protected_group=UNKNOWN_GROUP, is_suppressed=False)
     shown = _shown_of(source, sizes)
     return pl.concat([shown, unknown.select(shown.columns)])
+
+
+def shown_outcomes(source: Source) -> pl.DataFrame:
+    """The cells of `outcome_metrics` that may be shown. A sum of few outcomes tells whose they are."""
+    none = "select '' as part, '' as age_band, '' as protected_group, 0::double as people where false"
+    cells = """
+        select basis || '/' || product || criterion as part, level as age_band, protected_group,
+            least(people, if(criterion = 'sufficiency' and people_with_outcome > 0, people_with_outcome, null)) as people
+        from outcome_metrics where metric = 'mean_price'
+    """
+    return _shown_of(source, source(cells if "outcome_metrics" in source.tables else none))

@@ -53,6 +53,16 @@ class Study(AuditScope, AdjustmentSettings):
         return [name for name, each in self.bases.items() if (each.method, each.estimator) == ("unaware", "glm")][:1]
 
     @property
+    def has_priced_outcomes(self) -> bool:
+        """Whether groups are compared among priced people whose outcomes are known."""
+        inputs = self.inputs
+        of_histories = self.products and inputs.has_individuals and not inputs.applicants
+        return bool(
+            self.protected
+            and (of_histories or inputs.policies or (inputs.prices and inputs.prices.is_mapped("outcome")))
+        )
+
+    @property
     def splitting_clock(self) -> Clock:
         """The axes along which histories are cut into periods."""
         names = self.fitting_clock.names
