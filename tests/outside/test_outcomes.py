@@ -84,3 +84,16 @@ def test_older_entry_and_longer_follow_up_make_no_gap(tmp_path):
     for metric in ("outcome_ratio", "price_ratio"):
         found = row(models, metric)
         assert 0.7 < found["lower"] < 1 < found["upper"] < 1.4
+
+
+def test_policies_are_judged_under_every_basis(tmp_path):
+    random, count = np.random.default_rng(3), 3000
+    is_black, score = random.random(count) < 0.4, random.normal(size=count)
+    claims = random.poisson(0.4 * np.exp(0.3 * score) * (1 + 0.5 * is_black))
+    policies = pl.DataFrame({"race": np.where(is_black, "black", "white"), "score": score, "response": claims})
+    settings = {"inputs": {"policies": {"path": "policies.csv"}}, "claims": {"formula": "score"}}
+    found = Models(tmp_path, settings | BY_GROUP, policies=policies)["outcome_metrics"]
+    found = found.filter(metric="outcome_ratio", level="all", protected_group="black")
+    for basis, truth in (("best_estimate", 1), ("unaware", 1.5)):
+        lower, upper = found.filter(basis=basis)["lower", "upper"].row(0)
+        assert truth - 0.35 < lower < truth < upper < truth + 0.35
