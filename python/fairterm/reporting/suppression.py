@@ -106,7 +106,7 @@ def shown_outcomes(source: Source) -> pl.DataFrame:
     none = "select '' as part, '' as age_band, '' as protected_group, 0::double as people where false"
     cells = """
         select basis || '/' || product || criterion as part, level as age_band, protected_group,
-            least(people, if(criterion = 'sufficiency' and people_with_outcome > 0, people_with_outcome, null)) as people
+            least(people, if(criterion = 'sufficiency', nullif(greatest(people_with_outcome, 0), 0), null)) as people
         from outcome_metrics where metric = 'mean_price'
     """
     return _shown_of(source, source(cells if "outcome_metrics" in source.tables else none))
