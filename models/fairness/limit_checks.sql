@@ -30,7 +30,9 @@ metrics as (
     from measured
     left join protected_groups on measured.protected_group = protected_groups.protected_group
     left join {{ ref('fairterm', 'group_keys') }} as group_keys on measured.protected_group = group_keys.protected_group
-    where measured.metric in ('actual_to_expected', 'adverse_share') or not coalesce(protected_groups.is_reference, false)
+    where
+        measured.metric in ('actual_to_expected', 'adverse_share')
+        or not coalesce(protected_groups.is_reference, false)
 )
 
 select distinct
