@@ -1,20 +1,14 @@
 with findings as (
-    select
-        basis,
-        product,
-        problem,
-        message,
-        size
-    from {{ ref('fairterm', 'fit_warnings') }}
-    union all
-    select
-        basis,
-        product,
-        problem,
-        message,
-        size
-    from {{ ref('fairterm', 'price_warnings') }}
-    union all
+    {% for model in ['fit_warnings', 'price_warnings', 'level_premium_gaps'] %}
+        select
+            basis,
+            product,
+            problem,
+            message,
+            size
+        from {{ ref('fairterm', model) }}
+        union all
+    {% endfor %}
     select
         null as basis,
         null as product,

@@ -189,8 +189,8 @@ def test_a_rate_card_has_its_extrapolated_share_and_says_why_it_has_no_interval(
     assert cards["extend"]["extrapolated_share"] == pytest.approx(1 - within)
 
 
-@pytest.mark.parametrize(("curvature", "youngest"), [(0.0, None), (-0.6, 0), (0.5, 82)])
-def test_the_warning_has_the_move_of_all_buyers_or_else_of_the_oldest(experience, curvature, youngest):
+@pytest.mark.parametrize(("curvature", "youngest"), [(0.0, None), (-0.6, 82), (0.5, 82)])
+def test_the_warning_has_the_larger_move_of_all_buyers_and_of_the_oldest(experience, curvature, youngest):
     study, basis = fitted(experience, "poly(age, 2)", products={"extend": PRODUCTS["extend"]})
     basis, buyers = bent(basis, curvature), as_people(pl.DataFrame({"issue_age": [50] * 700 + [82] * 300}))
     warnings = unstable_tail(study, [basis], {"extend": buyers}, experience.people)

@@ -40,7 +40,12 @@ beside_reference as (
         * max(case
             when protected_groups.is_reference and cells.expected_people >= 0.5
                 then cells.single_premiums / nullif(cells.weight, 0)
-        end) over (partition by cells.basis, cells.product, cells.issue_age, cells.issue_state) as at_reference_prices
+        end) over (partition by cells.basis, cells.product, cells.issue_age, cells.issue_state) as at_reference_prices,
+        cells.level_weight
+        * max(case
+            when protected_groups.is_reference and cells.expected_people >= 0.5
+                then cells.level_premiums / nullif(cells.level_weight, 0)
+        end) over (partition by cells.basis, cells.product, cells.issue_age, cells.issue_state) as at_reference_levels
     from cells
     inner join protected_groups on cells.protected_group = protected_groups.protected_group
 ),
@@ -75,7 +80,9 @@ means as (
         {{ repeatable_sum('single_premiums') }} / nullif({{ repeatable_sum('weight') }}, 0) as mean_premium,
         {{ repeatable_sum('level_premiums') }} / nullif({{ repeatable_sum('level_weight') }}, 0) as mean_level_premium,
         {{ repeatable_sum('case when at_reference_prices is not null then single_premiums end') }}
-        / nullif({{ repeatable_sum('at_reference_prices') }}, 0) as ratio_within_age
+        / nullif({{ repeatable_sum('at_reference_prices') }}, 0) as ratio_within_age,
+        {{ repeatable_sum('case when at_reference_levels is not null then level_premiums end') }}
+        / nullif({{ repeatable_sum('at_reference_levels') }}, 0) as level_ratio_within_age
     from in_bands
     group by basis, product, band_age, protected_group, is_reference, is_inferred
 ),

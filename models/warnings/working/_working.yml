@@ -6,3 +6,5 @@ models:
     description: What is doubtful about the fitted rates.
   - name: price_warnings
     description: What is doubtful about the premiums.
+  - name: level_premium_gaps
+    description: Where price parity leaves the groups' level premiums apart.

@@ -48,14 +48,17 @@ def merge_empty_levels(
 
 
 def _merges(data: TransitionData, attribute: str | None) -> Iterator[Merge]:
-    """For each term that needs one. Of crossed categories, that which loses the fewest levels and mends the term."""
+    """For each term that needs one. Of crossed categories, one that mends it: bands first, then the least loss."""
     for table in (each for each in data.level_tables() if not each.has_data.all()):
         choices = []
         for place, part in enumerate(table.parts):
             if attribute not in part.factor.syntax.argument.variables and (merge := _merge(table, place)):
-                choices.append((not table.along(place, table.has_data).any(axis=0).all(), merge.lost, merge))
+                mends = table.along(place, table.has_data).any(axis=0).all()
+                # Neighbouring bands have like rates, while a category's levels can be far apart.
+                is_banded = part.factor.on_clock or getattr(part.factor.encoding, "breaks", None) is not None
+                choices.append((not mends, not is_banded, merge.lost, merge))
         if choices:
-            yield min(choices, key=lambda choice: choice[:2])[2]
+            yield min(choices, key=lambda choice: choice[:3])[3]
     yield from _of_absent_levels(data, attribute)
 
 

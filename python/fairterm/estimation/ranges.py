@@ -58,9 +58,9 @@ def range_of(name: str, values: np.ndarray, is_logged: bool) -> Range:
     if 0 < high < _NARROW * low:
         # A small sample has wide margins, but a measurement such as BMI does not fall to a quarter of its usual least.
         least = max(least, low / _WIDEST_RATIO)
-    if values[0] == 0 and (low == 0 or is_logged):
-        # Amounts and counts that start at zero, as under log1p: a negative one is a code.
-        least = 0.0
+    if values[0] >= 0:
+        # Where no one has a negative value, one is a code.
+        least = max(least, 0.0)
     low, least = (0.0 - _rounded_up(-each, width) for each in (low, least))
     return Range(covariate=name, low=low, least=least, high=_rounded_up(high, width), most=_rounded_up(most, width))
 

@@ -10,6 +10,7 @@ PROBLEMS = (
     "collinear_terms",
     "groups_misfit",
     "misfit_by_age",
+    "misfit_by_covariate",
     "misfit_by_duration",
     "no_mortality",
     "outcome_in_formula",
@@ -18,6 +19,7 @@ PROBLEMS = (
     "steep_trend",
     "tied_premiums",
     "unequal_follow_up",
+    "unequal_level_premiums",
     "unstable_tail",
 )
 _ALL = "all"

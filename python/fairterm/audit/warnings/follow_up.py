@@ -25,8 +25,8 @@ _FOR_VISITS = (
     "have been recorded."
 )
 _FOR_EXITS = (
-    "Let the others' time run to the last day on which such an event would have been recorded, or end the study "
-    "earlier under `window`."
+    "Let the others' time run to the last day on which such an event would have been recorded, or end everyone's "
+    "time where theirs ends, under `window` or in the data."
 )
 
 

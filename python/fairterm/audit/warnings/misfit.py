@@ -1,4 +1,4 @@
-"""Fitted rates that put events at the wrong durations or ages, though their total is right."""
+"""Fitted rates that put events at the wrong durations, ages or values of a covariate, though their total is right."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -25,11 +25,19 @@ _REMEDIES = {
     "the stays, and add C(time_in_state) to the formula.",
     AGE.name: "Give the formula a curve in age, such as cr(age, df=4), or narrow the ages under `window`.",
 }
+_OF_COVARIATES = (
+    "Give such a covariate a curve, as in cr(x, df=4), or levels of its own; see that `rates.empty_levels` has not "
+    "merged them."
+)
+# The other methods leave some of a covariate's effect out of the rates on purpose.
+_FOLLOW_COVARIATES = ("best_estimate", "unaware")
+_DURATION, _AGE, _COVARIATE = "misfit_by_duration", "misfit_by_age", "misfit_by_covariate"
 
 
 class _Misfit(NamedTuple):
     share: float
-    dimension: str
+    problem: str
+    remedy: str
     finding: str
 
 
@@ -38,7 +46,7 @@ def misfit_warnings(
 ) -> list[ModelWarning]:
     """From the tables of `comparison_tables`. `cause` is another warning, of a fault that no formula should follow."""
     sums = events.join(levels, ["population", "crossing", "class_index"]).filter(
-        pl.col("dimension").is_in(list(_REMEDIES)), pl.col("level") != BEGUN_UNSEEN, population="people"
+        (pl.col("dimension") != TIME_IN_STATE.name) | (pl.col("level") != BEGUN_UNSEEN), population="people"
     )
     if by_midpoints:
         # The midpoint rule guesses the times of moves, and so the state in which someone dies.
@@ -47,20 +55,23 @@ def misfit_warnings(
     found = []
     for basis in (each for each in bases if each.population == "people" and each.method != "given"):
         misfits = sorted(_misfits(basis, sums.filter(basis=basis.name)), reverse=True)
-        for problem, is_of_age in (("misfit_by_duration", False), ("misfit_by_age", True)):
-            if own := [each for each in misfits if (each.dimension == AGE.name) == is_of_age]:
-                remedies = list(dict.fromkeys(_REMEDIES[each.dimension] for each in own))
-                if cause:
-                    remedies = [f"Mend `{cause}` first, as it can be the cause."]
-                message = " ".join([*(each.finding for each in own), *remedies])
-                found.append(ModelWarning(problem, message, own[0].share, basis.name))
+        for problem in dict.fromkeys(each.problem for each in misfits):
+            own = [each for each in misfits if each.problem == problem]
+            remedies = list(dict.fromkeys(each.remedy for each in own))
+            # Age and duration rise together, so a misfit by age shows by duration too.
+            follows_age = problem == _DURATION and misfits[0].problem == _AGE
+            if first := cause or (_AGE if follows_age else None):
+                remedies = [f"Mend `{first}` first, as it can be the cause."]
+            message = " ".join([*(each.finding for each in own), *remedies])
+            found.append(ModelWarning(problem, message, own[0].share, basis.name))
     return found
 
 
 def _misfits(basis: Basis, sums: pl.DataFrame) -> Iterator[_Misfit]:
-    """The largest of each transition by duration, and that by age."""
-    # A study's own column may have the name of a clock.
-    sums = sums.filter(~pl.col("dimension").is_in(basis.variables))
+    """The largest of each transition and problem. A study's own column may have the name of a clock."""
+    clocks = [name for name in _REMEDIES if name not in basis.variables]
+    covariates = basis.variables if basis.method in _FOLLOW_COVARIATES and basis.estimator != "credibility" else []
+    sums = sums.filter(pl.col("dimension").is_in([*clocks, *covariates]))
     if POLICY_YEAR.name in basis.model.clock_variables:
         # Policy years answer for nothing finer than a year.
         sums = sums.with_columns(
@@ -71,7 +82,7 @@ def _misfits(basis: Basis, sums: pl.DataFrame) -> Iterator[_Misfit]:
         )
     keys = ["from_state", "to_state", "dimension"]
     bands = sums.group_by(*keys, "level").agg(pl.col(*_FIGURES).sum(), pl.col("level_order").min())
-    largest: dict[tuple[str, bool], _Misfit] = {}
+    largest: dict[tuple[str, str], _Misfit] = {}
     for (origin, target, dimension), own in bands.sort(*keys, "level_order").group_by(keys, maintain_order=True):
         if not (share := _misplaced(own)):
             continue
@@ -80,7 +91,10 @@ def _misfits(basis: Basis, sums: pl.DataFrame) -> Iterator[_Misfit]:
             f"For {transition}, at least {share:.0%} of events are not where the rates put them by {dimension}: "
             f"actual over expected is {_ratios(own)}."
         )
-        key, misfit = (transition, dimension == AGE.name), _Misfit(share, dimension, finding)
+        misfit = _Misfit(share, _COVARIATE, _OF_COVARIATES, finding)
+        if dimension in clocks:
+            misfit = _Misfit(share, _AGE if dimension == AGE.name else _DURATION, _REMEDIES[dimension], finding)
+        key = transition, misfit.problem
         largest[key] = max(largest.get(key, misfit), misfit)
     yield from largest.values()
 

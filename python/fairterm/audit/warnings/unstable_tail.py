@@ -32,7 +32,7 @@ def unstable_tail(
 
 
 def _material_move(sample: Sample, basis: Basis) -> tuple[float, str] | None:
-    """The relative move, and whose it is if not everyone's."""
+    """The larger relative move, and whose it is if not everyone's."""
     own = sample.offer.contract
     straight = replace(own, product=own.product.model_copy(update={"closure": "straight"}))
     try:
@@ -42,11 +42,12 @@ def _material_move(sample: Sample, basis: Basis) -> tuple[float, str] | None:
         return None
     ages = sample.issue_ages
     old = np.quantile(ages, 0.75, method="lower")
+    moves = []
     for youngest, material, whose in ((0, _MATERIAL, ""), (old, _MATERIAL_WHEN_OLD, f" from issue age {old:.0f}")):
         total = stable[ages >= youngest].sum()
         if total > 0 and abs(change := prices[ages >= youngest].sum() / total - 1) > material:
-            return float(change), whose
-    return None
+            moves.append((float(change), whose))
+    return max(moves, key=lambda move: round(abs(move[0]), 2), default=None)
 
 
 def _message(offer: LongTermOffer, basis: Basis, change: float, whose: str) -> str:

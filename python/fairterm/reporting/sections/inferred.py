@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fairterm.core.errors import listing
 from fairterm.reporting.blocks import Block, Notice, Table, bounded
 from fairterm.reporting.sections.common import Priced, confidence
 from fairterm.reporting.source import Source
@@ -27,6 +28,11 @@ def assumptions(source: Source) -> Iterator[Block]:
         "outcome among people with the same chances, and so usually hide most of a gap. Both take the chances as true "
         "for these people, and no interval covers an error in them."
     )
+    if aware := source("select basis from bases where uses_attribute_at_quote order by 1").to_series().to_list():
+        yield Notice(
+            f"The prices of {listing(aware)} rest on the chances themselves, against that assumption. The regression "
+            "then overstates their gaps, and the truth usually lies between its figure and the weighted one."
+        )
 
 
 def beside_weighted(product: Priced) -> Iterator[Block]:
