@@ -360,7 +360,7 @@ models:
         description: warn or fail.
       - name: status
         data_type: string
-        description: met, breached, suppressed (the group is too small) or not_measured.
+        description: met, breached, suppressed (the group is too small), not_comparable (the basis has no best estimate that is fitted alike) or not_measured.
 
   - name: outcome_metrics
     config: {tags: [needs_outcomes]}

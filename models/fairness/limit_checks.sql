@@ -49,6 +49,7 @@ select distinct
     limits.severity,
     case
         when metrics.is_suppressed then 'suppressed'
+        when metrics.value is null and metrics.metric = 'proxy_discrimination' then 'not_comparable'
         when metrics.value is null then 'not_measured'
         when metrics.value < limits.minimum or metrics.value > limits.maximum then 'breached'
         else 'met'

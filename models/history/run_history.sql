@@ -2,7 +2,7 @@
 -- depends_on: {{ ref('fairterm', 'fairness_groups') }}
 -- depends_on: {{ ref('fairterm', 'actual_vs_expected') }}
 -- depends_on: {{ ref('fairterm', 'limit_checks') }}
--- depends_on: {{ ref('fairterm', 'model_warnings') }}
+-- depends_on: {{ ref('fairterm', 'raised_warnings') }}
 
 with settings as (
     select * from {{ ref('fairterm', 'study_settings') }}

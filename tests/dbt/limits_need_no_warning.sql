@@ -2,4 +2,4 @@
 
 select limit_name
 from {{ ref('fairterm', 'limit_checks') }}
-where status = 'suppressed' or (severity = 'warn' and status != 'met')
+where status in ('suppressed', 'not_comparable') or (severity = 'warn' and status != 'met')

@@ -1,5 +1,5 @@
 {{ config(severity='warn') }}
 
 select problem
-from {{ ref('fairterm', 'model_warnings') }}
+from {{ ref('fairterm', 'raised_warnings') }}
 where severity = 'warn'

@@ -1,3 +1,3 @@
 select problem
-from {{ ref('fairterm', 'model_warnings') }}
+from {{ ref('fairterm', 'raised_warnings') }}
 where severity = 'fail'

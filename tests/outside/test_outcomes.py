@@ -1,6 +1,5 @@
 """Sufficiency and separation."""
 
-
 import numpy as np
 import polars as pl
 import pytest

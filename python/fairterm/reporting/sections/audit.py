@@ -13,7 +13,13 @@ from fairterm.reporting.source import Source
 
 _MOST_COVARIATES = 10
 _MOST_CHECKS = 100
-_STATUSES = {"breached": "BREACHED", "not_measured": "NOT MEASURED", "suppressed": "TOO FEW TO CHECK", "met": "met"}
+_STATUSES = {
+    "breached": "BREACHED",
+    "not_measured": "NOT MEASURED",
+    "not_comparable": "NOT COMPARABLE",
+    "suppressed": "TOO FEW TO CHECK",
+    "met": "met",
+}
 
 
 def frontier(source: Source) -> Iterator[Block]:

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 
+from fairterm.pipeline.connections import WORKING
 from fairterm.reporting.blocks import Block, Notice
 from fairterm.reporting.source import Source
 
 
 def warnings(source: Source) -> Iterator[Block]:
-    if "model_warnings" not in source.tables:
+    if source("from duckdb_tables() where schema_name = ? and table_name = 'raised_warnings'", WORKING).is_empty():
         yield Notice("An earlier release built this warehouse and did not check its models. Build it again.")
         return
     largest = source(
-        """
+        f"""
         select problem, product, first(message order by abs(size) desc, basis) as message,
             list(basis order by abs(size) desc, basis) filter (basis is not null) as bases
-        from model_warnings group by problem, product order by problem, product
+        from {WORKING}.raised_warnings group by problem, product order by problem, product
         """
     )
     for problem, product, message, bases in largest.rows():
