@@ -23,7 +23,7 @@ exposures:
       - ref('fairterm', 'input_rows')
       - ref('fairterm', 'limit_checks')
       - ref('fairterm', 'midpoint_premiums')
-      - ref('fairterm', 'model_warnings')
+      - ref('fairterm', 'raised_warnings')
       - ref('fairterm', 'noise_sensitivity')
       - ref('fairterm', 'outcome_metrics')
       - ref('fairterm', 'panel_prevalence')
