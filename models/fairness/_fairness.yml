@@ -63,6 +63,9 @@ models:
       - name: inferred_people
         data_type: double
         description: The sum of everyone's chances of being in the group, if groups are inferred. It includes those `unknown`.
+      - name: level_ratio_within_age
+        data_type: double
+        description: As ratio_within_age, of the level premiums.
 
   - name: fairness_metrics
     config: {tags: [needs_protected]}

@@ -26,6 +26,7 @@ select
     case when not is_suppressed then mean_premium end as mean_premium,
     case when not is_suppressed then mean_level_premium end as mean_level_premium,
     case when is_compared then mean_ratio end as ratio_to_reference,
-    case when is_compared then ratio_within_age end as ratio_within_age
+    case when is_compared then ratio_within_age end as ratio_within_age,
+    case when is_compared then level_ratio_within_age end as level_ratio_within_age
 from means
 order by product, basis, protected_group

@@ -23,9 +23,14 @@ removed as (
     select * from {{ ref('fairterm', 'removed_people') }}
 ),
 
+people_with_prices as (
+    select distinct person_id from {{ ref('fairterm', 'included_prices') }}
+),
+
 -- Used rows are found from the people included and excluded rows from the problems, so their sum is a real check.
 counted as (
     {% for input, population in fairterm.record_inputs().items() %}
+        {% set listed = 'people_with_prices' if input == 'prices' else ref('fairterm', 'included_' ~ population) %}
         select
             '{{ input }}' as input,
             count(*) as rows_in,
@@ -33,10 +38,7 @@ counted as (
             count(case when removed.person_id is not null or dropped.source_row is not null then 1 end)
                 as rows_excluded
         from {{ ref('fairterm', 'checked_' ~ input) }} as input_row
-        left join (
-            select {{ 'distinct' if input == 'prices' }} listed.person_id
-            from {{ ref('fairterm', 'included_' ~ population) }} as listed
-        ) as included
+        left join {{ listed }} as included
             on input_row.person_id = included.person_id
         left join removed on input_row.person_id = removed.person_id and removed.population = '{{ population }}'
         left join dropped on input_row.source_row = dropped.source_row and dropped.input = '{{ input }}'

@@ -100,22 +100,6 @@ def u_shaped(random):
     return Case(_OF_LIVES | _formula("age + pressure"), {"lives": data.with_columns(pressure=pressure)}, remedy)
 
 
-def paying_for_less_time(random):
-    """One group's covariate gives it three times the mortality."""
-    group = random.integers(0, 2, 2000)
-    score = random.normal(2 * group)
-    data = lives(random, 2000, lambda age, time: gompertz(age) * np.exp(0.5 * score))
-    settings = {
-        "protected": {"attribute": "race"},
-        "bases": {"fair": {"method": "price_parity"}},
-        "products": {"life": {"death_benefit": 1000, "interest": 0.03}},
-    }
-    data = data.with_columns(score=score, race=np.array(["a", "b"])[group])
-    return Case(
-        _OF_LIVES | _formula("age + score") | settings, {"lives": data}, {"bases": {"fair": {"method": "transport"}}}
-    )
-
-
 def late_deaths(random):
     """Interviews end after 8 years, and the register of deaths after 10."""
     data = lives(random, 3000, lambda age, time: gompertz(age), years=10).with_row_index("person_id")
@@ -245,7 +229,6 @@ DESERVING = {
     early_recovery: "misfit_by_duration",
     curved_in_age: "misfit_by_age",
     u_shaped: "misfit_by_covariate",
-    paying_for_less_time: "unequal_level_premiums",
     late_deaths: "unequal_follow_up",
     late_deaths_of_lives: "unequal_follow_up",
     immortal: "no_mortality",

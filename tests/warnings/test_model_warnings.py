@@ -77,3 +77,25 @@ def test_a_study_chooses_which_warnings_fail_it(tmp_path):
     assert "no_mortality" in study_of(warnings={"fail": "all"}).warnings.failing
     with pytest.raises(InputError, match="Did you mean 'no_mortality'"):
         study_of(warnings={"fail": ["no_mortalty"]})
+
+
+def test_the_gap_that_price_parity_leaves_in_level_premiums_is_published(tmp_path):
+    random = np.random.default_rng(1)
+    group = random.integers(0, 2, 2000)
+    score = random.normal(2 * group)
+    lives = misleading.lives(random, 2000, lambda age, time: misleading.gompertz(age) * np.exp(0.5 * score))
+    settings = case_of(misleading.sound_lives).settings | {
+        "protected": {"attribute": "race", "reference": "a"},
+        "rates": {"formula": "age + score"},
+        "bases": {"fair": {"method": "price_parity"}},
+        "products": {"life": {"death_benefit": 1000, "interest": 0.03}},
+    }
+    lives = lives.with_columns(score=score, race=np.array(["a", "b"])[group])
+    models = misleading.Case(settings, {"lives": lives}).models(tmp_path)
+    prices = models["unit_prices"].with_columns(
+        usual=pl.col("level_price").filter(protected_group="a").mean().over("issue_age")
+    )
+    by_hand = prices.filter(protected_group="b").select(pl.sum("level_price") / pl.sum("usual")).item()
+    row = models["fairness_groups"].filter(protected_group="b").row(0, named=True)
+    assert row["level_ratio_within_age"] == pytest.approx(by_hand)
+    assert by_hand > 1.2 and row["ratio_within_age"] == pytest.approx(1, abs=0.02)

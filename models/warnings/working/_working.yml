@@ -6,7 +6,5 @@ models:
     description: What is doubtful about the fitted rates.
   - name: price_warnings
     description: What is doubtful about the premiums.
-  - name: level_premium_gaps
-    description: Where price parity leaves the groups' level premiums apart.
   - name: raised_warnings
     description: The rows of model_warnings. They stop a build even where a user's own table has that name.

@@ -1,5 +1,5 @@
 with findings as (
-    {% for model in ['fit_warnings', 'price_warnings', 'level_premium_gaps'] %}
+    {% for model in ['fit_warnings', 'price_warnings'] %}
         select
             basis,
             product,

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from fairterm.basis.basis import Basis
+from fairterm.basis.encoder import Encoded
 from fairterm.basis.regression import LogLinear, Regression
+from fairterm.basis.transport import Transported
 from fairterm.core.labels import transition_label
 from fairterm.formula.design import spans
 
@@ -22,7 +24,10 @@ class Inflation(NamedTuple):
 
 
 def inflations(basis: Basis) -> list[Inflation]:
-    regression = basis.model.part(Regression) if basis.method != "given" else None
+    """Where the regression reads columns that were made from the covariates, its terms are not the user's."""
+    if basis.method == "given" or basis.model.part(Transported) or basis.model.part(Encoded):
+        return []
+    regression = basis.model.part(Regression)
     return [each for model in (regression.transitions if regression else ()) for each in _of_transition(model)]
 
 

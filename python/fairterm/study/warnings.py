@@ -19,7 +19,6 @@ PROBLEMS = (
     "steep_trend",
     "tied_premiums",
     "unequal_follow_up",
-    "unequal_level_premiums",
     "unstable_tail",
 )
 _ALL = "all"

@@ -53,6 +53,7 @@ def summary(source: Source) -> Iterator[Block]:
         for product in priced:
             yield Heading(f"Product: {product.name}")
             yield from _gaps(product)
+            yield from _level_gaps(product)
             yield from at_equal_controls(product)
             yield from inferred.beside_weighted(product)
     yield from decisions.summary(source)
@@ -193,6 +194,27 @@ def _gaps(product: Priced) -> Iterator[Block]:
         columns["compared_with"] = "Best estimate from"
     yield Table.of(caption, points, columns)
     yield from not_comparable(points)
+
+
+def _level_gaps(product: Priced) -> Iterator[Notice]:
+    source = product.source
+    if not source.has_column("fairness_groups", "level_ratio_within_age"):
+        return
+    gaps = source(
+        """
+        select basis, protected_group, level_ratio_within_age - 1 as gap from fairness_groups join bases using (basis)
+        where product = ? and method = 'price_parity' and list_contains(?::varchar[], protected_group)
+            and abs(gap) > abs(ratio_within_age - 1) + 0.02
+        order by abs(gap) desc, basis, protected_group limit 1
+        """,
+        product.name,
+        product.compared["protected_group"].to_list(),
+    )
+    for basis, group, gap in gaps.rows():
+        yield Notice(
+            f"Price parity evens single premiums. Under {basis}, the level premiums of {group} still differ from those "
+            f"of {source.reference} by {gap:+.1%} at equal issue ages, as a riskier group pays them for a shorter time."
+        )
 
 
 def _is_like_for_like(frontier: pl.DataFrame) -> bool:
