@@ -98,3 +98,12 @@ def test_a_group_of_which_the_chances_say_next_to_nothing_is_suppressed(tmp_path
     assert models["fairness_groups"].filter("is_suppressed")["protected_group"].to_list() == ["rare"]
     assert set(models["fairness_metrics"].filter("is_suppressed")["protected_group"]) == {"rare"}
     assert "few_by_chances" in models["input_problems"]["problem"]
+
+
+def test_records_count_though_the_chances_are_in_another_file(tmp_path):
+    frame = SMALL.with_row_index("person_id").with_columns(race=pl.when(pl.col("person_id") < 1000).then("race"))
+    inputs = PRICES["inputs"] | {"attributes": {"path": "chances.csv"}}
+    together = models_of(tmp_path, frame)["fairness_groups"]
+    apart = models_of(tmp_path, frame.drop(CHANCES), tables={"chances": frame["person_id", *CHANCES]}, inputs=inputs)
+    assert apart["fairness_groups"].equals(together)
+    assert together.filter(protected_group="unknown")["people"].item() == 2000

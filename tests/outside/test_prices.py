@@ -97,3 +97,17 @@ def test_a_control_that_repeats_the_attribute_stops_the_build(tmp_path):
 def test_settings_that_cannot_work_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         study_of(**PRICES, **settings)
+
+
+def test_a_control_that_may_be_a_code_and_the_favourable_labels_are_noted(tmp_path):
+    rows = FRAME.with_columns(
+        area=pl.col("person_id") % 40, outcome=np.resize(["yes", "yes", "no", "no - credit"], 2000)
+    )
+    settings = BY_RACE | {
+        "inputs": {"decisions": {"path": "prices.csv"}},
+        "outside": {"decisions": {"cover": {"column": "outcome", "adverse": "no"}}},
+        "audit": {"controls": ["area", "score"]},
+    }
+    notes = dict(Models(tmp_path, settings, prices=rows)["input_problems"]["record", "message"].rows())
+    assert "types: {area: category}" in notes["area"] and "score" not in notes
+    assert "'yes' (1,000), 'no - credit' (500)" in notes["cover"]

@@ -187,6 +187,13 @@ def collinear(random):
     return Case(_OF_LIVES | _formula("age + kilograms + pounds"), {"lives": data}, _formula("age + kilograms"))
 
 
+def overdispersed(random):
+    """Negative binomial counts whose variance is three times their mean."""
+    settings = {"inputs": {"policies": {"path": "policies.csv"}}, "claims": {"family": "poisson"}}
+    policies = pl.DataFrame({"response": random.negative_binomial(1, 1 / 3, 3000)})
+    return Case(settings, {"policies": policies}, {"rates": {"weights": "sampling"}})
+
+
 def _with_trend(random, improvement):
     entry = random.uniform(2000, 2010, 5000)
     data = lives(random, 5000, lambda age, time: gompertz(age) * (1 - improvement) ** (entry + time - 2005), years=10)
@@ -236,6 +243,7 @@ DESERVING = {
     frail: "groups_misfit",
     unevenly_recorded: "groups_misfit",
     collinear: "collinear_terms",
+    overdispersed: "overdispersed",
     steep_trend: "steep_trend",
 }
 SOUND = (sound_lives, sound_trend, sound_missing, sound_spells, sound_interviews)

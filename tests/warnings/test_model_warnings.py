@@ -99,3 +99,13 @@ def test_the_gap_that_price_parity_leaves_in_level_premiums_is_published(tmp_pat
     row = models["fairness_groups"].filter(protected_group="b").row(0, named=True)
     assert row["level_ratio_within_age"] == pytest.approx(by_hand)
     assert by_hand > 1.2 and row["ratio_within_age"] == pytest.approx(1, abs=0.02)
+
+
+def test_the_dispersion_is_the_variance_over_the_mean_and_its_remedy_widens_the_errors(tmp_path):
+    case = case_of(misleading.overdispersed)
+    counts, models = case.tables["policies"]["response"], case.models(tmp_path)
+    size, error = size_of(models, "overdispersed"), models["coefficients"]["std_error"].item()
+    assert size == pytest.approx(counts.var(ddof=0) / counts.mean())
+    assert case.remedied().models(tmp_path)["coefficients"]["std_error"].item() == pytest.approx(
+        error * size**0.5, 0.01
+    )

@@ -23,11 +23,7 @@ def attribute_columns(study: Study) -> list[str]:
 
 def record_columns(study: Study) -> list[str]:
     """Where chances are given, the attribute may be recorded too."""
-    return (
-        study.protected.attribute
-        if study.protected and study.protected.probabilities and not study.inputs.attributes
-        else []
-    )
+    return study.protected.attribute if study.protected and study.protected.probabilities else []
 
 
 def _needed(protected: Protected) -> list[str]:
@@ -45,6 +41,8 @@ def group_columns(
         optional = protected.attribute if protected.probabilities else []
         apart = ColumnReader(select_columns(tables, source, [key, *_needed(protected)], optional), source)
         records = _joined(reader, apart, protected, ids, key, must_match)
+        if optional and reader.has(protected.name):
+            records = records.with_columns(pl.col("group").fill_null(_recorded(reader, protected)))
     else:
         records = _records(reader, protected)
     groups, known = records["group"], [*protected.probabilities, *reader.usual.groups]
@@ -64,13 +62,17 @@ def group_columns(
 
 def _records(reader: ColumnReader, protected: Protected) -> pl.DataFrame:
     """Each row's `group`, and its chances."""
+    groups = _recorded(reader, protected)
+    return read_chances(reader, protected).with_columns(groups) if protected.probabilities else groups.to_frame()
+
+
+def _recorded(reader: ColumnReader, protected: Protected) -> pl.Series:
     groups = _intersections(reader, protected).alias("group")
-    if not protected.probabilities:
-        return groups.to_frame()
-    is_listed = label_keys(groups).is_in(list(map(label_key, protected.probabilities)))
-    cause = "is not one of the groups under `protected.probabilities`. Map it to one of them under `values`."
-    reader.reject(protected.name, "group_without_chances", groups.is_not_null() & ~is_listed, cause)
-    return read_chances(reader, protected).with_columns(groups)
+    if protected.probabilities:
+        is_listed = label_keys(groups).is_in(list(map(label_key, protected.probabilities)))
+        cause = "is not one of the groups under `protected.probabilities`. Map it to one of them under `values`."
+        reader.reject(protected.name, "group_without_chances", groups.is_not_null() & ~is_listed, cause)
+    return groups
 
 
 def _joined(

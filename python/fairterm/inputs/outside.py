@@ -8,6 +8,7 @@ from fairterm.core.labels import label_key, spelled_as
 from fairterm.core.spellings import label_keys
 from fairterm.inputs.attributes import attribute_columns, group_columns, record_columns
 from fairterm.inputs.buyer_ids import ID_COLUMNS, Staged, buyer_ids
+from fairterm.inputs.columns import yaml_text
 from fairterm.inputs.conventions import Conventions
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.reader import ColumnReader
@@ -77,7 +78,13 @@ def _audited_columns(reader: ColumnReader, study: Study, needs: Needs, tables: T
     """Someone who lacks a control still counts in the plain measures."""
     ids = _ids(reader, study)
     own = own | group_columns(reader, study, tables, ids, "person_id")
-    return person_columns(reader, study, ids, needs, [], list(dict.fromkeys(study.audit.controls)), own)
+    columns = person_columns(reader, study, ids, needs, [], list(dict.fromkeys(study.audit.controls)), own)
+    for control in columns["covariates"].struct.unnest():
+        is_whole = control.dtype.is_numeric() and (control % 1 == 0).all()
+        if is_whole and control.n_unique() > 2 and not reader.source.type_of(control.name):
+            message = f"the control {control.name!r} is read as a quantity. If it is a code, such as an area's, set"
+            reader.note(control.name, "control_as_number", f"{message} types: {{{yaml_text(control.name)}: category}}.")
+    return columns
 
 
 def _ids(reader: ColumnReader, study: Study) -> pl.Series:
@@ -162,4 +169,13 @@ def _is_adverse(reader: ColumnReader, name: str, decision: Decision) -> pl.Serie
     is_adverse = label_keys(labels).is_in(list(map(label_key, decision.adverse)))
     if is_adverse.all():
         raise InputError(f"{place}: every value of {decision.column!r} is adverse. Leave the favourable ones out.")
+    favourable = (
+        labels.filter(~is_adverse).rename("label").value_counts().sort("count", "label", descending=[True, False])
+    )
+    if favourable.height > 1:
+        counted = ", ".join(f"{label!r} ({count:,})" for label, count in favourable.head(_MOST_NAMES).rows())
+        message = (
+            f"for the decision {name!r}, these count as favourable: {counted}. List any that is not under `adverse`."
+        )
+        reader.note(name, "favourable_labels", message)
     return is_adverse

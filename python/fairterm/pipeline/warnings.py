@@ -7,6 +7,7 @@ import polars as pl
 import pyarrow as pa
 
 from fairterm.audit.warnings.collinearity import collinearity_warnings
+from fairterm.audit.warnings.dispersion import dispersion_warnings
 from fairterm.audit.warnings.follow_up import follow_up_warnings
 from fairterm.audit.warnings.groups import group_warnings
 from fairterm.audit.warnings.misfit import misfit_warnings
@@ -41,6 +42,7 @@ def of_fits(
     yield from unequal
     cause = unequal[0].problem if unequal else None
     yield from misfit_warnings(bases, events, levels, of_visits and not study.is_panel, cause)
+    yield from dispersion_warnings(study, bases, experiences[1])
     for basis in bases:
         yield from collinearity_warnings(basis)
     for experience in (each for each in experiences if len(each.people)):

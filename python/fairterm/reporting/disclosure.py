@@ -138,7 +138,7 @@ end"""
 _TYPICAL_OF_MANY = f"not exists (from {WORKING}.typical_person where people < least_people())"
 _OF_GROUPS = ("protected_group", "recorded_group", "inferred_group")
 _ABOUT_GROUPS = ("empty_audit", "no_common_age", "mark_read_as_missing", "unlabelled_code")
-_WITH_IDS = ("several_prices", "prices_not_matched", "price_without_buyer", "buyer_without_price")
+WITH_IDS = ("several_prices", "prices_not_matched", "price_without_buyer", "buyer_without_price")
 
 AS_IT_IS = Rule()
 _OF_PEOPLE = Rule("Rows of bases that use the attribute, which beside another price give it away.", _BLIND)
@@ -177,7 +177,7 @@ RULES: dict[str, Rule] = {
     ),
     "input_problems": Rule(
         "Messages about a person or row, which can quote the input, and about who is in which group.",
-        cells=_where(f"row_count is null and problem not in {_ABOUT_GROUPS + _WITH_IDS}", "message"),
+        cells=_where(f"row_count is null and problem not in {_ABOUT_GROUPS + WITH_IDS}", "message"),
     ),
     "model_warnings": Rule(
         "Messages that name groups, where some group is small.",

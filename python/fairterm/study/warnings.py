@@ -15,6 +15,7 @@ PROBLEMS = (
     "no_mortality",
     "outcome_in_formula",
     "outside_range",
+    "overdispersed",
     "priced_at_issue_value",
     "steep_trend",
     "tied_premiums",

@@ -12,6 +12,7 @@ from fairterm.reporting.sections.common import Priced, confidence, products
 from fairterm.reporting.source import Source
 
 _MOST_COVARIATES = 10
+_MOST_TARIFFS = 4
 _MOST_CHECKS = 100
 _STATUSES = {
     "breached": "BREACHED",
@@ -68,19 +69,33 @@ def drivers(source: Source) -> Iterator[Block]:
 
 
 def _drivers_of(product: Priced) -> Iterator[Block]:
-    parts = product.source(
+    """Of the tariffs, or else of the basis that shows most of what proxies do."""
+    bases = product.source(
         """
-        with parts as (
-            from gap_drivers where product = $1 and contribution is not null and list_contains($2, protected_group)
-        ), chosen as (
-            select basis from (select distinct basis from parts) left join bases using (basis)
-            order by method is not null, method != 'unaware', uses_attribute_at_quote, basis limit 1
-        )
-        select basis, covariate as label, protected_group as series, contribution as value, lower, upper,
-            max(abs(contribution)) over (partition by covariate) as size
-        from parts semi join chosen using (basis) order by size desc, label, series
+        select distinct basis, method, uses_attribute_at_quote
+        from gap_drivers left join bases using (basis) where product = ? and contribution is not null
+        order by method != 'unaware', uses_attribute_at_quote, basis
         """,
         product.name,
+    )
+    tariffs = bases.filter(
+        pl.col("method").is_null(), ~pl.col("basis").is_in(list(product.source.study.outside.parity))
+    )
+    for basis in tariffs["basis"].to_list()[:_MOST_TARIFFS] or bases["basis"].to_list()[:1]:
+        yield from _drivers_under(product, basis)
+
+
+def _drivers_under(product: Priced, basis: str) -> Iterator[Block]:
+    parts = product.source(
+        """
+        select basis, covariate as label, protected_group as series, contribution as value, lower, upper,
+            max(abs(contribution)) over (partition by covariate) as size
+        from gap_drivers
+        where product = ? and basis = ? and contribution is not null and list_contains(?, protected_group)
+        order by size desc, label, series
+        """,
+        product.name,
+        basis,
         product.charted,
     )
     if parts.height:

@@ -50,7 +50,7 @@ def decisions(source: Source) -> Iterator[Block]:
             measures = ", ".join(each.replace("_", " ") for each in _MEASURES if each in own["metric"])
             yield f"No figure for {listing(own['protected_group'].unique(maintain_order=True))}: {measures}. {reason}"
         if hidden := figures.filter("is_suppressed", metric="adverse_share").height:
-            yield f"Groups left out, as they have under {source.least} people or would give such a one away: {hidden}."
+            yield f"Groups left out, as they have under {source.least} people: {hidden}."
         yield from _drivers(source, name, _charted(source, figures))
 
 
@@ -74,7 +74,7 @@ def drift(source: Source) -> Iterator[Block]:
 
 
 def _figures(source: Source, name: str) -> pl.DataFrame:
-    """The reference first. A group is suppressed too where a small one could be found from it by subtraction."""
+    """The reference first. A count is withheld where that of a small group could be found from it by subtraction."""
     figures = source(
         "from decision_metrics where decision = ? order by protected_group != ?, protected_group",
         name,
@@ -83,10 +83,7 @@ def _figures(source: Source, name: str) -> pl.DataFrame:
     if not figures["is_suppressed"].any():
         return figures
     shown = pl.col("protected_group").is_in(shown_decided(source).filter(part=name)["protected_group"].implode())
-    hidden = ("people", "value", "lower", "upper", "weighted_value", "reason")
-    return figures.with_columns(
-        *(pl.when(shown).then(each) for each in hidden), is_suppressed=pl.col("is_suppressed") | ~shown
-    )
+    return figures.with_columns(pl.when(shown).then("people"))
 
 
 def _compared(source: Source, figures: pl.DataFrame) -> pl.DataFrame:
@@ -107,10 +104,7 @@ def _headline(source: Source, figures: pl.DataFrame) -> str:
     if compared.is_empty():
         return f"No gap can be shown: that takes {source.least} people in the reference group and in one other."
     group, share, base = compared["protected_group", "value", "base"].row(0)
-    said = (
-        f"The decision is adverse for {share:.1%} of the group {group} and {base:.1%} of {source.reference}, which is "
-    )
-    said += "the largest gap."
+    said = f"The gap is widest for {group}: {share:.1%} get an adverse decision, and {base:.1%} of {source.reference}."
     own = {row["metric"]: row for row in figures.filter(protected_group=group).to_dicts()}
     for metric, words in (
         ("adverse_impact_ratio", "Its adverse impact ratio"),

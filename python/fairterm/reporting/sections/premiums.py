@@ -66,9 +66,18 @@ def premium_chart(product: Priced) -> Figure | None:
 
 def _by_group(product: Priced) -> Iterator[Block]:
     source = product.source
+    shown = product.groups.filter(is_suppressed=False)
+    if (
+        product.inferred
+        and not source(
+            "from protected_groups where protected_group != ? and people + people_to_price > 0", UNKNOWN_GROUP
+        ).height
+    ):
+        # Where no one has a record, that group is everyone.
+        shown = shown.filter(pl.col("protected_group") != UNKNOWN_GROUP)
     labels = {
         group: f"{group} ({people:,.0f})" if group in product.countable else group
-        for group, people in product.groups.filter(is_suppressed=False)["protected_group", "people"].rows()
+        for group, people in shown["protected_group", "people"].rows()
     }
 
     def table(caption: str, figures: str, form: Format, *, counted: bool = False) -> Iterator[Table]:

@@ -7,6 +7,7 @@ import yaml
 
 from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Code, Figure, Table
+from fairterm.reporting.disclosure import WITH_IDS
 from fairterm.reporting.sections import decisions
 from fairterm.reporting.source import Source
 from fairterm.study.warnings import PROBLEMS
@@ -30,8 +31,10 @@ def data(source: Source) -> Iterator[Block]:
         yield Table.of("Problems of single records; input_problems names each.", problems, columns)
     # One of each kind comes first, so that many of one kind cannot push out another.
     notes = source(
-        "select message from input_problems where row_count is null and not list_contains(?, problem)"
+        "select if(list_contains(?, problem), 'input_problems has ' || problem || ', with ids.', message) as message"
+        " from input_problems where row_count is null and not list_contains(?, problem)"
         " order by row_number() over (partition by problem order by message), problem, message",
+        WITH_IDS,
         PROBLEMS,
     ).unique(maintain_order=True)
     if notes.height:
