@@ -56,6 +56,8 @@ def test_cells_summed_from_people_give_their_results(tmp_path):
     individuals = Models(tmp_path / "people", settings | {"inputs": HISTORIES | priced}, **tables)
     names = ["exposures", "coefficients", "premiums", "actual_vs_expected", "likelihood_contributions"]
     wanted = {name: individuals[name] for name in names}
+    # Cells do not say when anyone entered.
+    wanted["actual_vs_expected"] = wanted["actual_vs_expected"].filter(pl.col("dimension") != "years_since_entry")
     periods = individuals["person_periods"].join(people.cast({"person_id": str}), "person_id")
     cells = periods.group_by("from_state", "to_state", *AXES, "sex", "heavy").agg(pl.col("exposure", "events").sum())
     summed = Models(tmp_path / "cells", settings | {"inputs": CELLS | priced}, cells=cells, applicants=applicants)

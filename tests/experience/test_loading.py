@@ -61,7 +61,7 @@ def test_the_audit_takes_buyers_groups_ages_and_weights_from_the_table_of_prices
         " as chances (person_id, protected_group, chance)"
     )
     people = as_people(pl.DataFrame({"person_id": ["a", "b", "c"], "issue_age": 60, "bmi": [20, 25, 30]}))
-    recorded, inferred = read_markets(prices, chances, {"people": people}, is_privatized=False)
+    recorded, inferred = read_markets(prices, chances, {"people": people}, is_always_inferred=False)
     assert (recorded.product, recorded.memberships.is_inferred) == ("P", False)
     assert inferred.prices["outside"].tolist() == [8, 9]
     assert inferred.buyers.weights.tolist() == [2, 3]

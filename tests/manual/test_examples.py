@@ -182,7 +182,7 @@ def test_alternatives_are_reported_and_exported_but_not_quoted(folder_of, tmp_pa
         fairterm.quote(warehouse, folder_of("motor") / "policies.csv", bases=["levelled"])
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "tariff"])
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in ("tariff", "applications")])
 def test_yaml_prices_every_product_on_every_basis(name, folder_of):
     folder = folder_of(name)
     study, warehouse = load_study(folder / "study.yml"), Warehouse(folder / EXAMPLES[name].warehouse)

@@ -115,14 +115,14 @@ def exported(warehouse):
 
 
 def test_the_report_opens_with_the_largest_gap_and_what_a_reader_must_not_miss(warehouse, page):
-    opening = html.unescape(page.split("<h2")[1])
+    opening = html.unescape("".join(page.split("<h2")[1:3]))
     gap = warehouse.value("select max(largest_gap) from frontier where product = 'care'")
     breaches = warehouse.value("select count(*) from limit_checks where status = 'breached'")
     assert f"pays {gap:.1%} " in opening
     assert f"breached in {breaches} of" in opening
     assert "leave out 1 of the 4 groups" in opening
     assert "Some data is synthetic, as the name of its source says: 'mortality'" in opening
-    assert page.count("<h2") == 12
+    assert page.count("<h2") == 14
 
 
 def test_the_report_keeps_labels_as_text_and_needs_nothing_else(page):

@@ -249,7 +249,7 @@ RULES: dict[str, Rule] = {
     ),
     "outcome_metrics": Rule(
         f"Rows of {_SMALL}, and of cells with few claims or events.",
-        """not is_suppressed and exists (from shown_outcomes as shown
+        f"""not is_suppressed and {_bought_by()} and exists (from shown_outcomes as shown
             where shown.part = own.basis || '/' || own.product || own.criterion
                 and shown.age_band = own.level and shown.protected_group = own.protected_group)""",
     ),
