@@ -61,6 +61,9 @@ def range_of(name: str, values: np.ndarray, is_logged: bool) -> Range:
     if values[0] >= 0:
         # Where no one has a negative value, one is a code.
         least = max(least, 0.0)
+    if values[0] == 0 and is_logged:
+        # Under log1p an amount may be zero, however few have that.
+        least = 0.0
     low, least = (0.0 - _rounded_up(-each, width) for each in (low, least))
     return Range(covariate=name, low=low, least=least, high=_rounded_up(high, width), most=_rounded_up(most, width))
 
