@@ -7,7 +7,7 @@ from fairterm.reporting import disclosure
 from fairterm.reporting.blocks import Figure
 from fairterm.reporting.sections.outcomes import outcomes
 from fairterm.reporting.source import Source
-from fairterm.reporting.suppression import shown_outcomes
+from fairterm.reporting.suppression import shown_buyers, shown_outcomes
 
 from tests.support.builds import HISTORIES, study_of
 from tests.support.models import Models
@@ -47,6 +47,8 @@ def test_a_surcharge_shows_in_both_criteria_and_small_cells_stay_inside(tmp_path
     study = study_of(inputs=inputs, transitions=None, **BY_GROUP)
     vars(source).update(tables=["outcome_metrics"], study=study)
     assert sum(isinstance(each, Figure) for each in outcomes(source)) == 2
+    models.relation("fairness_metrics_by_age")
+    source.database.register("shown_buyers", shown_buyers(source))
     source.database.register("shown_outcomes", shown_outcomes(source))
     # With the other two groups, the total would give the small one.
     assert set(source(disclosure.RULES["outcome_metrics"].query("outcome_metrics"))["protected_group"]) == {"white"}
