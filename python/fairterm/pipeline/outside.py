@@ -23,10 +23,8 @@ def read_outside_markets(study: Study, prices: duckdb.DuckDBPyRelation) -> dict[
     found = prices.filter("population is not null").select("encode(product), encode(basis), encode(population)")
     for names in sorted(found.distinct().fetchall()):
         product, basis, population = (name.decode() for name in names)
-        own, columns = (
-            rows_of(prices, population=population),
-            "person_id, protected_group, chances, weight, price, covariates",
-        )
+        own = rows_of(prices, population=population)
+        columns = "person_id, protected_group, chances, weight, price, covariates"
         if own.select("issue_age").fetchone() != (None,):
             columns += ", issue_age, 'any' as issue_state"
         buyers = read_people(own.select(columns), study.attribute)

@@ -40,9 +40,10 @@ def tied_premiums(
                 continue
             buyers = offer.buyers(fitted[offer.population])
             if len(buyers) and (apart := _furthest_apart(offer, basis, adjustment.parity, buyers)):
+                at_equal_ages = " and equal ages" if buyers.has_issue_ages else ""
                 message = (
                     f"Price parity evens only the groups' means, as up to {apart.tied:.0%} of a group share one "
-                    f"premium and cannot be parted. At full strength{' and equal ages' * buyers.has_issue_ages}, the "
+                    f"premium and cannot be parted. At full strength{at_equal_ages}, the "
                     f"premiums of {apart.groups[0]!r} and {apart.groups[1]!r} keep a Kolmogorov-Smirnov distance of "
                     f"{apart.distance:.2f}, and differ by {apart.difference:.0%} on average at equal ranks. Add rating "
                     "factors with many values to the formula, or claim parity of the means alone."

@@ -40,8 +40,10 @@ def trend_warnings(sample: Sample, basis: Basis) -> list[ModelWarning]:
         for transition, change in zip(study.transition_list, changes, strict=True)
         if abs(change) > _STEEP
     ]
+    if not steep:
+        return []
     without_trend = basis.with_model(_AtYear(kind="at_year", inner=basis.model, last=last))
-    held = sample.premiums(without_trend).sum() if steep else 0
+    held = sample.premiums(without_trend).sum()
     if not held or abs(excess := sample.premiums(basis).sum() / held - 1) < _LEAST_CHANGE:
         return []
     message = (
