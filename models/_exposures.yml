@@ -60,6 +60,7 @@ exposures:
       - ref('fairterm', 'cash_flows')
       - ref('fairterm', 'claim_prices')
       - ref('fairterm', 'coefficients')
+      - ref('fairterm', 'smooth_terms')
       - ref('fairterm', 'cohorts')
       - ref('fairterm', 'covariate_drops')
       - ref('fairterm', 'covariates')

@@ -65,6 +65,31 @@ models:
       - name: p_value
         data_type: double
         description: Two-sided Wald test of a zero coefficient.
+      - name: effective_parameters
+        data_type: double
+        description: How far the data decide it and not a penalty, from 0 to 1; null if it was given. For a shrunk level, this is its credibility.
+      - name: smooth
+        data_type: string
+        description: The row of smooth_terms that it belongs to, if any.
+
+  - name: smooth_terms
+    config: {tags: [needs_smooths]}
+    description: How much freedom the data gave each smooth and each shrunk category of a regression.
+    data_tests:
+      - fairterm.has_key: {name: smooth_terms_has_key, arguments: {columns: [basis, from_state, to_state, smooth]}}
+    columns:
+      - *basis
+      - *from_state
+      - *to_state
+      - name: smooth
+        data_type: string
+        description: The term, with the level that it is for where it is crossed with a category.
+      - name: parameters
+        data_type: integer
+        description: Its coefficients, which is the most freedom that it could have.
+      - name: effective_parameters
+        data_type: double
+        description: Its effective degrees of freedom. A smooth with 1 is a straight line, and a shrunk category with 0 has no effect.
 
   - name: fit_statistics
     description: How each regression went.
@@ -125,6 +150,9 @@ models:
       - name: cells
         data_type: integer
         description: The cells of `inputs.cells` in the fit, once those that repeat are added up; else null.
+      - name: effective_parameters
+        data_type: double
+        description: The effective degrees of freedom, which aic and bic count. They are fewer than the parameters where terms are penalised.
 
   - name: likelihood_contributions
     description: What each covariate adds to each regression once all the others are in it.

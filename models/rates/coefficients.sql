@@ -8,5 +8,7 @@ select
     std_error,
     lower,
     upper,
-    p_value
+    p_value,
+    effective_parameters,
+    smooth
 from {{ ref('fairterm', 'estimated_coefficients') }}

@@ -3,6 +3,6 @@ select
     model,
     parameters,
     log_likelihood,
-    2 * parameters - 2 * log_likelihood / weight_of_one as aic
+    2 * (parameters - parameters_saved) - 2 * log_likelihood / weight_of_one as aic
 from {{ ref('fairterm', 'nested_fits') }}
 order by basis, model

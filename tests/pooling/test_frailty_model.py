@@ -59,3 +59,10 @@ def test_a_given_frailty_that_would_be_misread_is_refused(tmp_path, term, said):
     study = study_of(bases={"flat": GIVEN["flat"] | {"frailty_variance": 2}})
     with pytest.raises(InputError, match=said):
         read_table(study, "flat", Tables(tmp_path))
+
+
+def test_a_smooth_of_a_straight_effect_leaves_the_frailty_as_it_is():
+    _, experience = drawn(np.random.default_rng(1), LOADINGS)
+    straight, smooth = (with_frailty(experience, formula) for formula in ("age + year", "s(age) + year"))
+    assert smooth.frailty.path == pytest.approx(straight.frailty.path, abs=0.01)
+    assert all(each.fit.converged and 4 <= each.effective_parameters < 7 for each in smooth.transitions)

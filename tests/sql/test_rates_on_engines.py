@@ -97,6 +97,7 @@ def warehouse(tmp_path_factory):
         "types": "I(smoker == 'yes') + I(flag * 2) + C(code) + I(x <= 2.1) + y + zip",
         "recoded": "smoker + dose",
         "curves": "bs(age, df=4) + ns(x, df=2):smoker + poly(y, 2) + cut(dose, [1.5, 2.1])",
+        "smooths": "s(age, x, k=3) + s(y, k=4, extrapolation='clip'):smoker + C(code, shrink=True)",
     }
     reading = {
         "values": {"smoker": {"1": "yes", "2": "no", "N": "no", "n": "yes", "9": None}, "dose": {"low": "1", "7": "2"}},
@@ -217,12 +218,13 @@ def test_a_rate_beyond_a_double_raises_no_error(warehouse, engine):
     check(warehouse, engine, "steep", [{"x": 1.0}, {"x": 5000.0}, {"x": -5000.0}], [{"x": 1.0}, {"x": 5000.0}, None])
 
 
-def test_curves_hold_within_and_beyond_their_knots(warehouse, engine):
+@pytest.mark.parametrize("basis", ["curves", "smooths"])
+def test_curves_hold_within_and_beyond_their_knots(warehouse, engine, basis):
     cells = [
         {"age": 20.5 + 9 * step, "x": step / 2, "y": 4 - step / 3, "dose": dose, "smoker": smoker}
         for step, (dose, smoker) in enumerate(zip([1.0, 1.5, 2.1, 3.0, 2.0] * 2, ["yes", "no"] * 5, strict=True))
     ]
-    check(warehouse, engine, "curves", [*cells, {"age": -1}], [*cells, None], {"age": "double", "dose": "real"})
+    check(warehouse, engine, basis, [*cells, {"age": -1}], [*cells, None], {"age": "double", "dose": "real"})
 
 
 def test_a_row_is_put_in_its_cell_of_the_clock(warehouse, engine):

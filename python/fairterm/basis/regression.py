@@ -21,6 +21,15 @@ class Contribution(Frozen):
     covariate: str
     parameters: int
     log_likelihood: float
+    is_penalised: bool = False
+
+
+class Smoothing(Frozen):
+    """By coefficient: its penalised curve if any, the weight on its square, and how far the data decide it."""
+
+    curves: list[str | None]
+    precision: list[float]
+    effective_parameters: list[float]
 
 
 class FitSummary(Frozen):
@@ -44,6 +53,7 @@ class FitSummary(Frozen):
     cells: int | None = None
     # Only under sampling weights: the weight that carries one person's information.
     weight_of_one: float | None = None
+    smoothing: Smoothing | None = None
 
 
 class LogLinear(Frozen):
@@ -57,6 +67,14 @@ class LogLinear(Frozen):
 
     def names(self) -> list[str]:
         return [name for term in self.terms for name in term.names()]
+
+    @property
+    def smoothing(self) -> Smoothing | None:
+        return self.fit.smoothing if self.fit else None
+
+    @property
+    def effective_parameters(self) -> float:
+        return sum(self.smoothing.effective_parameters) if self.smoothing else len(self.coefficients)
 
 
 class Regression(RateModel):
@@ -81,6 +99,11 @@ class Regression(RateModel):
     @property
     def covered_transitions(self) -> list[Transition]:
         return [each.transition for each in self.transitions]
+
+    @property
+    def parameters_saved(self) -> float:
+        """By the penalties, in all transitions."""
+        return sum(len(each.coefficients) - each.effective_parameters for each in self.transitions)
 
     @property
     def distribution(self) -> Family:

@@ -65,6 +65,7 @@ def read_variants(stored: duckdb.DuckDBPyRelation) -> list[Variant]:
 def coefficient_table(bases: Sequence[Basis], confidence: float) -> pa.Table:
     figures = ["estimate", "std_error", "lower", "upper", "p_value"]
     schema = _KEY | {"term": pa.string(), "term_order": pa.int32()} | dict.fromkeys(figures, pa.float64())
+    schema |= {"effective_parameters": pa.float64(), "smooth": pa.string()}
     rows = []
     for key, model in _regressions(bases):
         estimates = np.array(model.coefficients)
@@ -73,9 +74,17 @@ def coefficient_table(bases: Sequence[Basis], confidence: float) -> pa.Table:
         columns = estimates, errors, estimates - margins, estimates + margins, 2 * ndtr(-np.abs(estimates / errors))
         rows += [
             (*key, name, order, *rest)
-            for order, (name, *rest) in enumerate(zip(model.names(), *columns, strict=True), 1)
+            for order, (name, *rest) in enumerate(
+                zip(model.names(), *columns, *_smoothing_columns(model), strict=True), 1
+            )
         ]
     return arrow_table(schema, rows)
+
+
+def _smoothing_columns(model: LogLinear) -> tuple[Sequence[float | None], Sequence[str | None]]:
+    if model.smoothing:
+        return model.smoothing.effective_parameters, model.smoothing.curves
+    return [1.0 if model.fit else None] * len(model.coefficients), [None] * len(model.coefficients)
 
 
 def statistics_table(bases: Sequence[Basis]) -> pa.Table:
@@ -86,24 +95,26 @@ def statistics_table(bases: Sequence[Basis]) -> pa.Table:
         | {"weight_of_one": pa.float64()}
     )
     rows = [
-        (*key, len(model.coefficients), *(getattr(model.fit, field) for field in fields))
+        (*key, len(model.coefficients), model.effective_parameters, *(getattr(model.fit, field) for field in fields))
         for key, model in _regressions(bases)
         if model.fit
     ]
-    return arrow_table(_KEY | {"parameters": pa.int32()} | fields, rows)
+    return arrow_table(_KEY | {"parameters": pa.int32(), "effective_parameters": pa.float64()} | fields, rows)
 
 
 def contribution_table(bases: Sequence[Basis]) -> pa.Table:
-    """The likelihood-ratio test does not hold under sampling weights."""
+    """The likelihood-ratio test does not hold under sampling weights, nor for a term whose penalty the data chose."""
     schema = _KEY | {"covariate": pa.string(), "parameters": pa.int32(), "is_refitted": pa.bool_()}
     rows = [
         (
             *key,
             each.covariate,
             each.parameters,
-            model.fit.joint_parameters is None,
+            model.fit.joint_parameters is None and model.smoothing is None,
             each.log_likelihood,
-            chdtrc(each.parameters, 2 * each.log_likelihood) if model.fit.weight_of_one is None else None,
+            chdtrc(each.parameters, 2 * each.log_likelihood)
+            if model.fit.weight_of_one is None and not each.is_penalised
+            else None,
         )
         for key, model in _regressions(bases)
         if model.fit

@@ -120,8 +120,9 @@ def _try_design(
             findings.problems += weakness_notes(plan, job.transition)
         # A response that is an amount counts as one event.
         events = int(data.rows.events.sum() if data.family.name == "poisson" else np.count_nonzero(data.rows.events))
-        if events < _FEW_EVENTS_PER_COEFFICIENT * len(data.names):
-            message = f"{record} has {events:,} events for {len(data.names)} coefficients; its rate is uncertain."
+        free = int((~data.penalties.is_penalised).sum())
+        if events < _FEW_EVENTS_PER_COEFFICIENT * free:
+            message = f"{record} has {events:,} events for {free} coefficients; its rate is uncertain."
             findings.note(record, "few_events", message)
         if (oldest := data.ages[1]) is not None and last_priced_age > oldest + _FAR_BEYOND_DATA_YEARS:
             message = f"{record} is observed up to age {oldest} but priced to {last_priced_age}, by extrapolation."

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import approx_fprime, minimize
 
 from fairterm.basis.frailty import Frailty, WithFrailty
-from fairterm.basis.regression import Regression
+from fairterm.basis.regression import LogLinear, Regression, Smoothing
 from fairterm.core.clock import YEAR
 from fairterm.core.errors import FitError, InputError
 from fairterm.estimation.glm import TransitionData
@@ -57,7 +57,7 @@ class _Quadratic:
             coefficients + covariance @ score[:size] + response @ effects,
             response,
             covariance,
-            likelihood.value(both, state),
+            likelihood.value(both, state) + likelihood.penalty(both),
             np.diag(information)[size:],
             score[size:],
         )
@@ -71,7 +71,7 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> WithF
         raise InputError(
             f"`frailty` needs {_FEWEST_YEARS} or more calendar years of experience; there are {len(years)}."
         )
-    likelihoods = [_with_year_effects(design, years[1:]) for design in designs]
+    likelihoods = [_with_year_effects(*each, years[1:]) for each in zip(designs, without.transitions, strict=True)]
     differences = np.eye(len(years) - 1) - np.eye(len(years) - 1, k=-1)
     prior, path = differences.T @ differences, np.zeros(len(years) - 1)
     coefficients, loadings = [np.array(each.coefficients) for each in without.transitions], np.zeros(len(designs))
@@ -118,6 +118,7 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> WithF
             "joint_parameters": size,
             "iterations": finished,
             "converged": converged,
+            "smoothing": model.smoothing and _with_loading(model.smoothing),
         }
         summary = model.fit.model_copy(update=results | {"covariance": covariance, "contributions": []})
         update = {"terms": (*model.terms, _TERM), "coefficients": [*own.tolist(), float(loading)], "fit": summary}
@@ -136,10 +137,22 @@ def fit_frailty(designs: Sequence[TransitionData], without: Regression) -> WithF
     )
 
 
-def _with_year_effects(design: TransitionData, years: np.ndarray) -> PoissonLikelihood:
+def _with_loading(smoothing: Smoothing) -> Smoothing:
+    return Smoothing(
+        curves=[*smoothing.curves, None],
+        precision=[*smoothing.precision, 0.0],
+        effective_parameters=[*smoothing.effective_parameters, 1.0],
+    )
+
+
+def _with_year_effects(design: TransitionData, without: LogLinear, years: np.ndarray) -> PoissonLikelihood:
+    """Smooths keep the penalties that were chosen without the frailty."""
     blocks = [term.block(design.people, design.clock) for term in design.terms]
     indicators = (design.clock.numbers(YEAR.name)[:, None] == years).astype(float)
-    return PoissonLikelihood([*blocks, Block(None, indicators)], design.fitted_rows, design.weights)
+    likelihood = PoissonLikelihood([*blocks, Block(None, indicators)], design.fitted_rows, design.weights)
+    if without.smoothing is None:
+        return likelihood
+    return likelihood.penalised(np.append(without.smoothing.precision, np.zeros(len(years))))
 
 
 def _precision(loadings: np.ndarray, near: list[_Quadratic], prior: np.ndarray) -> np.ndarray:

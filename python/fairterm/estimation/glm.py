@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.likelihood import PoissonLikelihood
 from fairterm.estimation.merging import LevelTable, merging_remedy
 from fairterm.estimation.newton import Optimum, RedundantColumnError, Solver, is_stationary, maximise
+from fairterm.estimation.penalties import Penalties
+from fairterm.estimation.smoothing import maximise_penalised
 from fairterm.experience.data import AtRisk, Experience, renumber
-from fairterm.formula.design import Part, Term, learn_design
+from fairterm.formula.design import Part, Term, learn_design, spans
 from fairterm.formula.factors import Levels
 from fairterm.formula.terms import Formula
 from fairterm.study.bases import Rates
@@ -30,6 +32,12 @@ _ROWS_FOR_KNOTS = 1_000_000
 def _as_rows(exposure: np.ndarray) -> np.ndarray:
     """Knots follow the rows at risk. A cell counts by its exposure, so that they do not depend on how it was cut."""
     return np.maximum(np.rint(exposure / exposure.sum() * _ROWS_FOR_KNOTS), 1).astype(int)
+
+
+def _can_shrink(part: Part, attribute: str | None) -> bool:
+    encoding, syntax = part.factor.encoding, part.factor.syntax
+    is_category = isinstance(encoding, Levels) and encoding.breaks is None and not part.factor.on_clock
+    return is_category and attribute not in syntax.argument.variables
 
 
 @dataclass(frozen=True)
@@ -108,6 +116,10 @@ class TransitionData:
         return [name for term in self.terms for name in term.names()]
 
     @cached_property
+    def penalties(self) -> Penalties:
+        return Penalties.of(self.terms, self.formula)
+
+    @cached_property
     def fitted_rows(self) -> AtRisk:
         """With the events that any offset expects in place of exposure."""
         return self.rows if self.offset is None else replace(self.rows, exposure=self.rows.exposure * self.offset)
@@ -150,14 +162,14 @@ class TransitionData:
 
     def fit(self, settings: Rates) -> LogLinear:
         """The Poisson regression."""
-        likelihood, start = self.likelihood, self.likelihood.crude_start()
-        best = maximise(
-            likelihood,
-            start,
-            self.crude_information,
-            max_iterations=settings.max_iterations,
-            column_sizes=likelihood.design.column_sizes(),
+        start, of_one = self.likelihood.crude_start(), settings.weight_of_one(self.everyones_weights)
+        search = partial(
+            maximise, max_iterations=settings.max_iterations, column_sizes=self.likelihood.design.column_sizes()
         )
+        found = maximise_penalised(
+            self.likelihood, self.penalties, start, self.crude_information, search, lambda *_: of_one
+        )
+        best, likelihood = found.best, self.likelihood.penalised(found.precision)
         if best.restless is not None:
             raise self._unconverged(best.iterations, best.restless)
         information = likelihood.information(best.state)
@@ -165,19 +177,27 @@ class TransitionData:
             covariance = Solver(information).inverse()
         except RedundantColumnError as error:
             raise self._unconverged(best.iterations, error.column) from None
-        converged = is_stationary(likelihood.score(likelihood.state(best.coefficients)), covariance, likelihood.scale)
-        contributions = list(self._contributions(best, information, covariance)) if settings.contributions else []
+        score = likelihood.score(likelihood.state(best.coefficients))
+        converged = is_stationary(score, found.free_covariance(covariance), likelihood.scale)
+        effective = found.effective_parameters(covariance, information)
+        contributions = []
+        if settings.contributions and self.formula.is_penalised:
+            contributions = self.approximate_contributions(best.coefficients, covariance)
+        elif settings.contributions:
+            contributions = list(self._contributions(best, information, covariance))
         if settings.are_sampling_weights(self.everyones_weights):
-            covariance = covariance @ likelihood.score_variance(best.state, self.firsts) @ covariance
+            filling = likelihood.score_variance(best.state, self.firsts) + np.diag(of_one * found.precision)
+            covariance = covariance @ filling @ covariance
         return self.fitted(
             settings,
             best.coefficients,
-            log_likelihood=best.log_likelihood + self.log_likelihood_of_offset,
+            log_likelihood=best.log_likelihood + likelihood.penalty(best.coefficients) + self.log_likelihood_of_offset,
             null_log_likelihood=likelihood.events * (start[0] - 1) + self.log_likelihood_of_offset,
             iterations=best.iterations,
             converged=converged,
             covariance=covariance,
             contributions=contributions,
+            smoothing=self.penalties.summary(found.precision, effective),
         )
 
     def fitted(self, settings: Rates, coefficients: np.ndarray, **results: Any) -> LogLinear:
@@ -197,7 +217,21 @@ class TransitionData:
         )
         return LogLinear(transition=self.transition, terms=self.terms, coefficients=coefficients.tolist(), fit=summary)
 
-    def columns_of_covariates(self) -> Iterator[tuple[str, np.ndarray]]:
+    def approximate_contributions(self, coefficients: np.ndarray, covariance: np.ndarray) -> list[Contribution]:
+        """Wald's approximation, which needs no refit."""
+        return [
+            Contribution(
+                covariate=covariate,
+                parameters=int(uses.sum()),
+                log_likelihood=coefficients[uses]
+                @ np.linalg.solve(covariance[np.ix_(uses, uses)], coefficients[uses])
+                / 2,
+                is_penalised=bool(self.penalties.is_penalised[uses].any()),
+            )
+            for covariate, uses in self._columns_of_covariates()
+        ]
+
+    def _columns_of_covariates(self) -> Iterator[tuple[str, np.ndarray]]:
         """Each covariate, with a mask of the coefficients of all terms that use it."""
         for covariate in dict.fromkeys(name for term in self.terms for name in term.variables):
             uses = np.repeat([covariate in term.variables for term in self.terms], [term.width for term in self.terms])
@@ -219,7 +253,7 @@ class TransitionData:
     def _contributions(self, best: Optimum, information: np.ndarray, covariance: np.ndarray) -> Iterator[Contribution]:
         """The log likelihood that is lost by refitting without all terms of a covariate."""
         likelihood = self.likelihood
-        for covariate, dropped in self.columns_of_covariates():
+        for covariate, dropped in self._columns_of_covariates():
             # The quadratic approximation gives a close start, unless the covariate is very strong.
             pull = Solver(covariance[np.ix_(dropped, dropped)]).solve(best.coefficients[dropped])
             start = np.where(dropped, 0.0, best.coefficients - covariance[:, dropped] @ pull)
@@ -238,8 +272,10 @@ class TransitionData:
             yield Contribution(covariate=covariate, parameters=int(dropped.sum()), log_likelihood=lost)
 
     def level_tables(self) -> Iterator[LevelTable]:
-        """One for each term that has a category."""
-        for term in self.terms:
+        """One for each term that has a category. A shrunk one needs no events in any level."""
+        for term, span in spans(self.terms):
+            if self.penalties.is_penalised[span].all():
+                continue
             factors = [factor for part in term.parts if (factor := self._as_levels(part, len(term.parts) == 1))]
             if not factors:
                 continue
@@ -272,6 +308,9 @@ class TransitionData:
                 fault = f"no {lacking} where {label} is {listing(named)}. {self._remedy(table, attribute)}"
                 if table.can_merge(attribute):
                     fault += " Or set `rates.empty_levels: merge`, which merges such levels for this rate alone."
+                if len(table.parts) == 1 and _can_shrink(table.parts[0], attribute):
+                    source = table.parts[0].factor.syntax.argument.source
+                    fault += f" Or write C({source}, shrink=True), which gives them nearly the mean rate."
                 yield fault
 
     def _as_levels(self, part: Part, stands_alone: bool) -> tuple[Part, tuple[str, ...], np.ndarray] | None:
@@ -305,7 +344,7 @@ class TransitionData:
 
     def _redundant_columns(self) -> Iterator[str]:
         try:
-            Solver(self.crude_information)
+            Solver(self.crude_information + np.diag(self.penalties.middling_precision(self.crude_information)))
         except RedundantColumnError as error:
             yield (
                 f"{self.names[error.column]!r} is constant or repeats other terms among the people at risk, so its "

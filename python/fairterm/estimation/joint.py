@@ -9,6 +9,7 @@ A person has one or more candidate groups, each with its own design. The candida
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
@@ -105,6 +106,11 @@ class JointLikelihood:
         # A chunk can lack a transition's rows, but a design needs a cell.
         self._spare_cells = [list(experience.at_risk.values())[index].cell[0] for index in self._fitted]
         self._chunks = list(self._split(experience, of_records))
+
+    def penalised(self, precision: np.ndarray) -> "JointLikelihood":
+        other = copy(self)
+        other._precision = self._precision + precision
+        return other
 
     def state(self, coefficients: np.ndarray) -> Sums:
         return self.sums(coefficients, second_order=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fairterm.basis.membership import Membership
 from fairterm.basis.predictors import Predictor
-from fairterm.basis.regression import Contribution, Regression
+from fairterm.basis.regression import Regression
 from fairterm.core.errors import FitError
 from fairterm.core.labels import transition_label
 from fairterm.core.markov import Graph
@@ -17,7 +17,9 @@ from fairterm.estimation.joint import Candidates, JointLikelihood, Mixing
 from fairterm.estimation.known_rates import KnownRates
 from fairterm.estimation.newton import Optimum, RedundantColumnError, Solver, is_stationary, maximise
 from fairterm.estimation.panel import PanelLikelihood
+from fairterm.estimation.penalties import Penalties
 from fairterm.estimation.row_likelihood import RecordLikelihood, RowLikelihood
+from fairterm.estimation.smoothing import Smoothed, maximise_penalised
 from fairterm.experience.data import Experience
 from fairterm.experience.groups import Labels
 from fairterm.formula.design import spans
@@ -65,38 +67,76 @@ class JointFit:
 
     def run(self) -> tuple[Regression, Membership | None]:
         """The rates, and the groups' chances if they entered the fit."""
-        family, settings = self.experience.family, self.study.rates
-        likelihood = self._likelihood(self._null_dispersion())
-        sizes = likelihood.column_sizes() / (1 if family.name != "gaussian" else np.sqrt(self._null_dispersion()))
-        with np.errstate(divide="ignore"):
-            best = maximise(
-                likelihood,
-                self._start(),
-                None,
-                max_iterations=3 * settings.max_iterations,
-                tolerance=_TOLERANCE,
-                column_sizes=sizes,
-                longest_step=np.inf if family.name == "gaussian" else _LONGEST_LOG_STEP,
-            )
+        family, null_dispersion = self.experience.family, self._null_dispersion()
+        likelihood = self._likelihood(null_dispersion)
+        found = self._search(likelihood, null_dispersion)
+        best, likelihood = found.best, likelihood.penalised(found.precision)
         if best.restless is not None:
             raise self._failure(best.restless)
-        dispersion = self._dispersion(best.coefficients)
-        final = likelihood if family.name == "poisson" else self._likelihood(dispersion, expected=True)
+        dispersion = self._dispersion(best.coefficients, self._count_parameters(likelihood, found))
+        # The search measured its gains and its penalties at the null dispersion.
+        found, final = replace(found, precision=found.precision * null_dispersion / dispersion), likelihood
+        if family.name != "poisson":
+            final = self._likelihood(dispersion, expected=True).penalised(found.precision)
         sums = final.sums(best.coefficients)
-        try:
-            covariance = Solver(sums.observed).inverse()
-        except RedundantColumnError as error:
-            raise self._failure(error.column) from None
-        # The search measured its gains at the null dispersion.
-        converged = is_stationary(sums.score, covariance, likelihood.scale * self._null_dispersion() / dispersion)
+        covariance = self._inverse(sums.observed)
+        scale = likelihood.scale * null_dispersion / dispersion
+        converged = is_stationary(sums.score, found.free_covariance(covariance), scale)
+        effective = found.effective_parameters(covariance, sums.observed)
         if self.is_reweighted or self.mixing == "mixed_mean" or self._is_sample:
-            covariance = covariance @ sums.score_variance @ covariance
+            covariance = covariance @ (sums.score_variance + np.diag(self._of_one * found.precision)) @ covariance
         if self.experience.intervals or self._is_by_chances:
             self._check_identified(covariance, likelihood)
         if self.experience.intervals:
             self._check_bounded_above(best, covariance, likelihood)
-        log_likelihood = sums.value + likelihood.prior_penalty(best.coefficients)
-        return self._regression(likelihood, best, covariance, log_likelihood, dispersion, converged)
+        summary: dict[str, object] = {
+            "log_likelihood": sums.value + final.prior_penalty(best.coefficients),
+            "null_log_likelihood": None,
+            "iterations": best.iterations,
+            "converged": converged,
+            "likelihood": "panel" if self.experience.intervals else family.name,
+            "joint_parameters": likelihood.size,
+            "dispersion": dispersion if family.has_dispersion else None,
+        }
+        return self._regression(likelihood, found, covariance, effective, summary)
+
+    def _search(self, likelihood: JointLikelihood, null_dispersion: float) -> Smoothed:
+        is_gaussian, start = self.experience.family.name == "gaussian", self._start()
+        search = partial(
+            maximise,
+            max_iterations=3 * self.study.rates.max_iterations,
+            tolerance=_TOLERANCE,
+            column_sizes=likelihood.column_sizes() / (np.sqrt(null_dispersion) if is_gaussian else 1),
+            longest_step=np.inf if is_gaussian else _LONGEST_LOG_STEP,
+        )
+        of_odds = Penalties.none(likelihood.size - likelihood.rate_size)
+        penalties = Penalties.side_by_side([*(design.penalties for design in self.designs), of_odds])
+
+        def weight_of_one(coefficients: np.ndarray, parameters: float) -> float:
+            return self._of_one * self._dispersion(coefficients, parameters) / null_dispersion
+
+        with np.errstate(divide="ignore"):
+            if not any(penalties.curves):
+                return Smoothed(search(likelihood, start, None), np.zeros(likelihood.size), penalties.constraints)
+            information = likelihood.sums(start).complete
+            return maximise_penalised(likelihood, penalties, start, information, search, weight_of_one)
+
+    def _count_parameters(self, likelihood: JointLikelihood, found: Smoothed) -> float:
+        """Those that the estimate of the dispersion allows for."""
+        if not found.precision.any() or not self.experience.family.has_dispersion:
+            return likelihood.size
+        information = likelihood.information(found.best.state)
+        return float(found.effective_parameters(self._inverse(information), information).sum())
+
+    def _inverse(self, information: np.ndarray) -> np.ndarray:
+        try:
+            return Solver(information).inverse()
+        except RedundantColumnError as error:
+            raise self._failure(error.column) from None
+
+    @property
+    def _of_one(self) -> float:
+        return self.study.rates.weight_of_one(self.experience.people.weights)
 
     @property
     def _is_by_chances(self) -> bool:
@@ -131,7 +171,9 @@ class JointFit:
         for design in self.designs:
             crude = design.likelihood
             if design.family.name == "poisson":
-                rough = maximise(crude, crude.crude_start(), design.crude_information, max_iterations=4)
+                precision = design.penalties.middling_precision(design.crude_information)
+                information = design.crude_information + np.diag(precision)
+                rough = maximise(crude.penalised(precision), crude.crude_start(), information, max_iterations=4)
                 starts.append(rough.coefficients)
             else:
                 mean = min(crude.events / crude.exposure, 0.9 if design.family.name == "binomial" else np.inf)
@@ -146,7 +188,7 @@ class JointFit:
         crude = self.designs[0].likelihood
         return self._pearson(np.full(len(self.experience.people), crude.events / crude.exposure), 1) or 1.0
 
-    def _dispersion(self, coefficients: np.ndarray) -> float:
+    def _dispersion(self, coefficients: np.ndarray, parameters: float) -> float:
         if not self.experience.family.has_dispersion:
             return 1.0
         people, clock = self.experience.people.covariates, self.experience.clock
@@ -160,11 +202,11 @@ class JointFit:
             [family.mean(Predictor.of(weighted, each, clock).at(0, slice(None))) for each in versions]
         )
         if self.mixing == "mixed_mean":
-            return self._pearson((means * shares).sum(axis=1), len(coefficients))
+            return self._pearson((means * shares).sum(axis=1), parameters)
         # Negative weights can leave no estimate. Their standard errors are a sandwich, which needs none.
-        return max(self._pearson(means.T, len(coefficients), shares.T), 0) or self._null_dispersion()
+        return max(self._pearson(means.T, parameters, shares.T), 0) or self._null_dispersion()
 
-    def _pearson(self, means: np.ndarray, parameters: int, shares: np.ndarray | float = 1.0) -> float:
+    def _pearson(self, means: np.ndarray, parameters: float, shares: np.ndarray | float = 1.0) -> float:
         (rows,) = self.experience.at_risk.values()
         weights = self.experience.people.weights * shares
         if self._is_sample:
@@ -189,48 +231,31 @@ class JointFit:
                 faster = best.coefficients.copy()
                 faster[[there, back]] += np.log(_FAR_FASTER)
                 loss = best.log_likelihood - likelihood.value(faster, likelihood.state(faster))
-                if loss < _LOSS_AT_95 * self.study.rates.weight_of_one(self.experience.people.weights):
+                if loss < _LOSS_AT_95 * self._of_one:
                     raise self._failure(there)
 
     def _regression(
         self,
         likelihood: JointLikelihood,
-        best: Optimum,
+        found: Smoothed,
         covariance: np.ndarray,
-        value: float,
-        dispersion: float,
-        converged: bool,
+        effective: np.ndarray,
+        summary: dict[str, object],
     ) -> tuple[Regression, Membership | None]:
-        family, models = self.experience.family, []
+        settings, best, models = self.study.rates, found.best, []
         for design, span in zip(self.designs, likelihood.spans, strict=True):
             coefficients, own = best.coefficients[span], covariance[span, span]
-            contributions = [
-                Contribution(
-                    covariate=covariate,
-                    parameters=int(uses.sum()),
-                    log_likelihood=coefficients[uses]
-                    @ np.linalg.solve(own[np.ix_(uses, uses)], coefficients[uses])
-                    / 2,
-                )
-                for covariate, uses in (design.columns_of_covariates() if self.study.rates.contributions else ())
-            ]
-            summary = {
-                "log_likelihood": value,
-                "null_log_likelihood": None,
-                "iterations": best.iterations,
-                "converged": converged,
+            results = {
                 "covariance": own,
-                "contributions": contributions,
-                "likelihood": "panel" if self.experience.intervals else family.name,
-                "joint_parameters": likelihood.size,
-                "dispersion": dispersion if family.has_dispersion else None,
+                "contributions": design.approximate_contributions(coefficients, own) if settings.contributions else [],
+                "smoothing": design.penalties.summary(found.precision[span], effective[span]),
             }
-            models.append(design.fitted(self.study.rates, coefficients, **summary))
+            models.append(design.fitted(settings, coefficients, **summary, **results))
         membership = self.membership
         if membership and self.mixing == "latent":
             membership = membership.with_coefficients(best.coefficients[likelihood.rate_size :])
         of_rates = covariance[: likelihood.rate_size, : likelihood.rate_size]
-        return Regression(transitions=models, family=family, covariance=of_rates), membership
+        return Regression(transitions=models, family=self.experience.family, covariance=of_rates), membership
 
     def _failure(self, column: int) -> FitError:
         places = [f"{name!r} in {transition_label(each.transition)}" for each in self.designs for name in each.names]

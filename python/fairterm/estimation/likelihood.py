@@ -5,6 +5,8 @@ matrix of exposure by person and cell. A term that crosses a covariate with the 
 """
 
 from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,8 +15,15 @@ from fairterm.experience.data import AtRisk
 from fairterm.formula.design import Block
 
 
+@dataclass(frozen=True)
+class Expected(Counts):
+    """The events that are expected at some coefficients."""
+
+    coefficients: np.ndarray
+
+
 class PoissonLikelihood:
-    """Σ weight * (events * log rate - exposure * rate). Its state at some coefficients is the expected events."""
+    """Σ weight * (events * log rate - exposure * rate), less any penalty."""
 
     def __init__(self, blocks: Iterable[Block], rows: AtRisk, weights: np.ndarray) -> None:
         self.design = RowDesign(blocks, rows.person, rows.cell, (len(weights), int(rows.cell.max()) + 1))
@@ -24,27 +33,36 @@ class PoissonLikelihood:
         self.size = self.design.size
         self.scale = self.events = float(self._observed[0])
         self.exposure = float(self._exposure.by_cell.sum())
+        self._precision = np.zeros(self.size)
+
+    def penalised(self, precision: np.ndarray) -> "PoissonLikelihood":
+        other = copy(self)
+        other._precision = precision
+        return other
+
+    def penalty(self, coefficients: np.ndarray) -> float:
+        return float(self._precision @ coefficients**2) / 2
 
     def crude_start(self) -> np.ndarray:
         return np.append(np.log(self.events / self.exposure), np.zeros(self.size - 1))
 
-    def state(self, coefficients: np.ndarray) -> Counts:
+    def state(self, coefficients: np.ndarray) -> Expected:
         person, clock, crossed = self.design.parts(coefficients)
         exposure = self._exposure
         if crossed is not None:
             exposure = self.design.counts(exposure.matrix.data * np.exp(crossed), exposure.person)
         # Moving the largest value across keeps both factors within the range of a float.
         shift = person.max()
-        return Counts(exposure.person * np.exp(person - shift), exposure.matrix, np.exp(clock + shift))
+        return Expected(exposure.person * np.exp(person - shift), exposure.matrix, np.exp(clock + shift), coefficients)
 
     def value(self, coefficients: np.ndarray, expected: Counts) -> float:
-        return float(self._observed @ coefficients - expected.by_cell.sum())
+        return float(self._observed @ coefficients - expected.by_cell.sum()) - self.penalty(coefficients)
 
-    def score(self, expected: Counts) -> np.ndarray:
-        return self._observed - self.design.totals(expected)
+    def score(self, expected: Expected) -> np.ndarray:
+        return self._observed - self.design.totals(expected) - self._precision * expected.coefficients
 
     def information(self, expected: Counts) -> np.ndarray:
-        return self.design.gram(expected)
+        return self.design.gram(expected) + np.diag(self._precision)
 
     def score_variance(self, expected: Counts, firsts: np.ndarray | None = None) -> np.ndarray:
         """The sum over people of the outer product of each one's score: the filling of a sandwich estimator.

@@ -16,7 +16,7 @@ from fairterm.core.quantiles import quantiles
 from fairterm.experience.groups import Labels
 from fairterm.formula.design import Part, Term, person_matrix
 from fairterm.formula.expressions import Expression, function_name, quote_name
-from fairterm.formula.factors import FactorSyntax, Levels, learn_factor, parse_factor
+from fairterm.formula.factors import Factor, FactorSyntax, Levels, learn_factor, parse_factor
 from fairterm.formula.terms import Formula
 
 _FEWEST_VALUES_IF_CONTINUOUS = 20
@@ -49,7 +49,7 @@ def in_contrasts(formula: Formula, design: Sequence[Term], staying: Iterable[str
     for term in design:
         texts = tuple(part.factor.text for part in term.parts)
         moving = _Split.of(texts, set(staying)).moving
-        categories = (part for part in term.parts if isinstance(part.factor.encoding, Levels))
+        categories = (part for part in term.parts if _has_reference(part.factor))
         whole = [part.factor.text for part in categories if part.factor.text in moving and 0 in part.columns]
         for dropped in (each for count in range(len(whole) + 1) for each in combinations(whole, count)):
             if rest := tuple(text for text in texts if text not in dropped):
@@ -110,17 +110,28 @@ def on_moved_columns(formula: Formula, transport: Transport, staying: Iterable[s
             terms += [(quote_name(name), *split.staying) for name in moved[frozenset(split.moving)]]
         else:
             terms.append(split.staying)
-    return Formula(formula.text, tuple(terms))
+    # A moved column bears the penalty of the one that it came from.
+    stand_ins = tuple(
+        (quote_name(name), curve)
+        for term in transport.terms
+        if any(part.factor.syntax.is_penalised for part in term.parts)
+        for name, curve in zip(moved_names(term), term.curves({}), strict=True)
+    )
+    return Formula(formula.text, tuple(terms), stand_ins=stand_ins)
 
 
 def _contrast_terms(terms: list[tuple[str, ...]], people: Covariates) -> tuple[Term, ...]:
     parts = {}
     for text in dict.fromkeys(text for term in terms for text in term):
         factor = learn_factor(text, people, np.ones(len(people), int))
-        columns = range(isinstance(factor.encoding, Levels), len(factor.encoding.suffixes()))
+        columns = range(1 if _has_reference(factor) else 0, len(factor.encoding.suffixes()))
         parts[text] = Part(factor=factor, label=factor.syntax.name, columns=tuple(columns))
     distinct = {frozenset(term): term for term in sorted(terms, key=len) if term}
     return tuple(Term(parts=tuple(parts[text] for text in term)) for term in distinct.values())
+
+
+def _has_reference(factor: Factor) -> bool:
+    return isinstance(factor.encoding, Levels) and not factor.syntax.is_shrunk
 
 
 def _read_at_values(factor: FactorSyntax) -> set[str]:

@@ -31,7 +31,7 @@ def comparison_table(plan: FittingPlan, bases: Sequence[Basis]) -> pa.Table:
     schema = {"basis": pa.string(), "model": pa.string(), "parameters": pa.int32(), "log_likelihood": pa.float64()}
     of_one = plan.study.rates.weight_of_one(plan.experience.people.weights)
     rows = ((*row, of_one) for basis in bases for row in _nested_fits(plan, basis))
-    return arrow_table(schema | {"weight_of_one": pa.float64()}, rows)
+    return arrow_table(schema | dict.fromkeys(["parameters_saved", "weight_of_one"], pa.float64()), rows)
 
 
 def _nested_fits(plan: FittingPlan, basis: Basis) -> Iterator[tuple[object, ...]]:
@@ -55,7 +55,7 @@ def _nested_fits(plan: FittingPlan, basis: Basis) -> Iterator[tuple[object, ...]
             sum(each.log_likelihood for each in summaries),
         )
         joint = summaries[0].joint_parameters, summaries[0].log_likelihood
-        yield basis.name, name, *(joint if joint[0] else totals)
+        yield basis.name, name, *(joint if joint[0] else totals), fitted.parameters_saved
 
 
 def _without_year(job: Job) -> Job:

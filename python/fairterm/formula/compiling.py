@@ -17,6 +17,7 @@ from fairterm.formula import sql_numbers
 from fairterm.formula.design import Part, Term
 from fairterm.formula.expressions import function_name
 from fairterm.formula.factors import Factor, Levels, Linear, Polynomial, Spline
+from fairterm.formula.smooth import Smooth
 from fairterm.formula.sql_numbers import number, only_if, total
 
 
@@ -141,7 +142,7 @@ def _product(parts: list[Part], coefficients: np.ndarray, values: Mapping[Factor
     return value.cases(*by_level.items(), else_=number(0)) if by_level else number(0)
 
 
-def _curve(encoding: Linear | Polynomial | Spline, value: Any, weights: np.ndarray) -> Any:
+def _curve(encoding: Linear | Polynomial | Spline | Smooth, value: Any, weights: np.ndarray) -> Any:
     """The weighted sum of an encoding's columns, which is a polynomial between each two knots."""
     if isinstance(encoding, Linear):
         return (value - number(encoding.center) if encoding.center else value) * number(weights[0] / encoding.scale)
@@ -155,11 +156,12 @@ def _curve(encoding: Linear | Polynomial | Spline, value: Any, weights: np.ndarr
     if isinstance(encoding, Polynomial):
         return piece(encoding.lower, encoding.upper, encoding.degree)
     knots, span = encoding.knots, encoding.knots[-1] - encoding.knots[0]
-    is_extended = encoding.extrapolation == "extend" and not encoding.natural
-    beyond = encoding.degree if is_extended else int(encoding.extrapolation != "clip")
+    degree = encoding.degree if isinstance(encoding, Spline) else 3
+    is_extended = encoding.extrapolation == "extend" and isinstance(encoding, Spline) and not encoding.natural
+    beyond = degree if is_extended else int(encoding.extrapolation != "clip")
     return ibis.cases(
         (value < number(knots[0]), piece(knots[0], knots[0] - span, beyond)),
-        *((value < number(end), piece(start, end, encoding.degree)) for start, end in pairwise(knots)),
+        *((value < number(end), piece(start, end, degree)) for start, end in pairwise(knots)),
         else_=piece(knots[-1], knots[-1] + span, beyond),
     )
 

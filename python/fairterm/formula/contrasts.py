@@ -25,9 +25,13 @@ class Contrasts:
         """Each term of the design, with those of its factors that are contrasts."""
         listed = self._with_margins(list(terms))
         stated = set(map(frozenset, [(), *listed]))
-        held, contrasts = set(stated), {}
+        held, contrasts = set(stated), dict[tuple[str, ...], set[str]]()
         for term in listed:
             categories = [text for text in term if self._is_category(text)]
+            if any(self._factors[text].syntax.is_shrunk for text in term):
+                # The penalty tells its columns apart, and must treat all levels alike.
+                contrasts[term] = set()
+                continue
             contrasts[term] = {text for text in categories if self._holds_rest(text, term, held, stated)}
             # All levels of a category add up to the rest of the term.
             held |= {frozenset(term) - {text} for text in categories if text not in contrasts[term]}
@@ -57,6 +61,7 @@ class Contrasts:
             others = rest - {own}
             forms = [each for other in held if others < other and len(other) == len(rest) for each in other - others]
             forms = [each for each in forms if self._variables([each]) <= self._variables([own])]
+            forms = [each for each in forms if not self._factors[each].syntax.is_shrunk]
             if forms and self._is_spanned(own, forms):
                 return True
         return False
@@ -78,7 +83,8 @@ class Contrasts:
         return factor.matrix(data, tuple(range(len(factor.encoding.suffixes()))))
 
     def _is_category(self, text: str) -> bool:
-        return isinstance(self._factors[text].encoding, Levels)
+        factor = self._factors[text]
+        return isinstance(factor.encoding, Levels) and not factor.syntax.is_shrunk
 
     def _variables(self, texts: Iterable[str]) -> set[str]:
         return {name for text in texts for name in self._factors[text].syntax.argument.variables}

@@ -1,6 +1,6 @@
 """A frozen design: each term's columns are products of person columns and age columns, which are kept apart."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -15,6 +15,7 @@ from fairterm.core.errors import InputError
 from fairterm.core.frozen import Frozen
 from fairterm.formula.contrasts import Contrasts
 from fairterm.formula.factors import Factor, FactorSyntax, Levels, learn_factor
+from fairterm.formula.smooth import Curve, Smooth
 from fairterm.formula.terms import Formula
 
 
@@ -30,6 +31,15 @@ class Part(Frozen):
         is_contrast = isinstance(self.factor.encoding, Levels) and len(self.columns) < len(suffixes)
         chosen = [suffixes[column] for column in self.columns]
         return [self.label + (f"[T.{suffix[1:]}" if is_contrast else suffix) for suffix in chosen]
+
+    def curves(self) -> list[Curve]:
+        """For each column. Each level of an ordinary category has a curve of its own."""
+        encoding = self.factor.encoding
+        if isinstance(encoding, Smooth):
+            return [Curve(self.label, ((self.label, weight),)) for weight in encoding.roughness]
+        if self.factor.syntax.is_shrunk:
+            return [Curve(self.label, ((self.label, 1.0),))] * len(self.columns)
+        return list(map(Curve, self.names() if isinstance(encoding, Levels) else [self.label] * len(self.columns)))
 
 
 class Term(Frozen):
@@ -58,6 +68,20 @@ class Term(Frozen):
         as_written = [laid_out.index(part) for part in self.parts]
         combinations = product(*(part.names() for part in laid_out))
         return [":".join(names[position] for position in as_written) or "Intercept" for names in combinations]
+
+    def curves(self, stand_ins: Mapping[str, Curve]) -> list[Curve]:
+        """For each column. It bears the penalties of all its parts."""
+        of_parts = [
+            [stand_ins[part.factor.text]] if part.factor.text in stand_ins else part.curves()
+            for part in self.person_parts + self.clock_parts
+        ]
+        as_written = [(self.person_parts + self.clock_parts).index(part) for part in self.parts]
+        return [
+            Curve(
+                ":".join(each[place].label for place in as_written), tuple(own for of in each for own in of.penalties)
+            )
+            for each in product(*of_parts)
+        ]
 
     def by_lookup(self, people: Covariates, coefficients: np.ndarray) -> np.ndarray | None:
         """Each person's value of the term, if it is one category and so needs no columns."""

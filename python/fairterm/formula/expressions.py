@@ -36,9 +36,10 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "sqrt": (np.sqrt, 1),
     "is_missing": (np.isnan, 1),
 }
-ENCODERS = ("C", "bs", "center", "cr", "cut", "ns", "poly", "scale")
+ENCODERS = ("C", "bs", "center", "cr", "cut", "ns", "poly", "s", "scale")
 
 _FOR_R = {"factor": "C", "as.factor": "C", "is.na": "is_missing", "pmax": "maximum", "pmin": "minimum"}
+_FOR_R |= {"te": "s", "ti": "s", "pspline": "s"}
 
 _ARITHMETIC: dict[type, np.ufunc] = {
     ast.Add: np.add,

@@ -18,6 +18,7 @@ from fairterm.core.errors import InputError, listing
 from fairterm.core.frozen import Frozen
 from fairterm.core.labels import label_key, number_label
 from fairterm.formula.expressions import ENCODERS, Expression, function_name, parse
+from fairterm.formula.smooth import Smooth, continued, place_knots
 
 
 class _Options(BaseModel):
@@ -27,6 +28,7 @@ class _Options(BaseModel):
 class _CategoryOptions(_Options):
     reference: str | None = None
     merge: list[Annotated[list[str], Field(min_length=2)]] = []
+    shrink: bool = False
 
 
 class _CutOptions(_Options):
@@ -49,6 +51,12 @@ class _BasisSplineOptions(_NaturalSplineOptions):
     degree: int = Field(3, ge=1, le=5)
 
 
+class _SmoothOptions(_Options):
+    k: int | None = Field(None, ge=3, le=100)
+    monotone: Literal["increasing", "decreasing"] | None = None
+    extrapolation: Literal["linear", "clip"] = "linear"
+
+
 _OPTIONS: dict[str, type[_Options]] = {
     "C": _CategoryOptions,
     "bs": _BasisSplineOptions,
@@ -56,6 +64,7 @@ _OPTIONS: dict[str, type[_Options]] = {
     "cut": _CutOptions,
     "ns": _NaturalSplineOptions,
     "poly": _PolynomialOptions,
+    "s": _SmoothOptions,
 }
 
 
@@ -80,6 +89,18 @@ class FactorSyntax:
             )
 
     @property
+    def is_shrunk(self) -> bool:
+        return isinstance(self.options, _CategoryOptions) and self.options.shrink
+
+    @property
+    def is_penalised(self) -> bool:
+        return self.is_shrunk or self.encoder == "s"
+
+    @property
+    def monotone(self) -> str | None:
+        return self.options.monotone if isinstance(self.options, _SmoothOptions) else None
+
+    @property
     def name(self) -> str:
         """A bare column keeps its own name, without backticks."""
         bare = self.encoder is None and isinstance(self.argument.tree, ast.Name)
@@ -95,6 +116,8 @@ def parse_factor(text: str) -> FactorSyntax:
         factor = FactorSyntax(text, Expression(tree, text), None, _Options())
     if not factor.argument.variables:
         raise InputError(f"{text!r} names no column.")
+    if factor.is_shrunk and getattr(factor.options, "reference", None) is not None:
+        raise InputError(f"{text!r} shrinks every level toward their mean, so it has no reference. Take that out.")
     return factor
 
 
@@ -104,7 +127,7 @@ def _parse_options(call: ast.Call, text: str) -> _Options:
     try:
         given = dict(zip(names[: len(call.args) - 1], call.args[1:], strict=True))
         given |= {str(keyword.arg): keyword.value for keyword in call.keywords}
-        return model.model_validate({name: ast.literal_eval(node) for name, node in given.items()})
+        return model.model_validate({name: _literal(node) for name, node in given.items()})
     except ValidationError as error:
         reason = f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg'].lower()}"
     except (ValueError, TypeError):
@@ -112,6 +135,11 @@ def _parse_options(call: ast.Call, text: str) -> _Options:
     raise InputError(
         f"in {text!r}, {reason}. The options of {function_name(call)}() are: {', '.join(names) or 'none'}."
     )
+
+
+def _literal(node: ast.expr) -> Any:
+    """R writes TRUE, and YAML true."""
+    return node.id if isinstance(node, ast.Name) and node.id.lower() in ("true", "false") else ast.literal_eval(node)
 
 
 class Linear(Frozen):
@@ -163,12 +191,7 @@ class Spline(Frozen):
             curves = BSpline(np.pad(self.knots, self.degree, mode="edge"), heights, self.degree)
         if self.extrapolation == "extend" and not self.natural:
             return curves(values)
-        inside = np.clip(values, self.knots[0], self.knots[-1])
-        columns = curves(inside)
-        if self.extrapolation != "clip":
-            beyond = np.flatnonzero(values != inside)
-            columns[beyond] += curves(inside[beyond], 1) * (values - inside)[beyond, None]
-        return columns
+        return continued(curves, self.knots, values, self.extrapolation)
 
 
 class Levels(Frozen):
@@ -195,11 +218,14 @@ class Levels(Frozen):
         return [f"[{level}]" for level in self.levels]
 
 
+Encoding = Linear | Polynomial | Spline | Smooth | Levels
+
+
 class Factor(Frozen):
     """`known_labels` has, for each column of labels inside a comparison, those that the fit saw or the text names."""
 
     text: str
-    encoding: Annotated[Linear | Polynomial | Spline | Levels, Field(discriminator="kind")]
+    encoding: Annotated[Encoding, Field(discriminator="kind")]
     on_clock: bool = False
     known_labels: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
@@ -272,9 +298,11 @@ def learn_factor(text: str, data: Covariates, row_counts: np.ndarray, on_clock: 
     """
     syntax = parse_factor(text)
     column = syntax.argument.evaluate(data)
-    encoding: Linear | Polynomial | Spline | Levels = Linear()
+    encoding: Encoding = Linear()
     if syntax.encoder == "C" or (syntax.encoder is None and isinstance(column, Categories)):
         encoding = _learn_levels(syntax, column)
+    elif isinstance(syntax.options, _SmoothOptions):
+        encoding = _learn_smooth(syntax, syntax.options, data, row_counts, on_clock)
     else:
         values = _finite_numbers(syntax, data)
         if syntax.encoder is not None:
@@ -284,6 +312,9 @@ def learn_factor(text: str, data: Covariates, row_counts: np.ndarray, on_clock: 
 
 def _learn_levels(syntax: FactorSyntax, column: Column) -> Levels:
     levels = as_categories(column).present_levels()
+    if syntax.is_shrunk:
+        # A refit on part of the people gives the mean to a level that only the others have.
+        levels += [level for level in as_categories(column).levels if level not in levels]
     if len(levels) > limits.LEVELS:
         raise InputError(
             f"{syntax.name!r} has {len(levels):,} levels ({listing(levels, 3)}); the limit is {limits.LEVELS}. "
@@ -325,13 +356,32 @@ def _learn_numeric(syntax: FactorSyntax, values: np.ndarray) -> Linear | Polynom
     options = syntax.options
     if isinstance(options, _CutOptions):
         return bands(options.breaks)
-    if values.min() == values.max():
-        raise InputError(f"{syntax.text!r} is {values[0]:g} for everyone at risk. Take it out of this formula.")
+    _check_varies(syntax, values)
     if isinstance(options, _PolynomialOptions):
         return Polynomial(degree=options.degree, lower=values.min(), upper=values.max())
     if isinstance(options, _NaturalSplineOptions):
         return _learn_spline(syntax.text, options, values)
     return Linear(center=values.mean(), scale=values.std(ddof=1) if syntax.encoder == "scale" else 1.0)
+
+
+def _check_varies(syntax: FactorSyntax, values: np.ndarray) -> None:
+    if values.min() == values.max():
+        raise InputError(f"{syntax.text!r} is {values[0]:g} for everyone at risk. Take it out of this formula.")
+
+
+def _learn_smooth(
+    syntax: FactorSyntax, options: _SmoothOptions, data: Covariates, row_counts: np.ndarray, on_clock: bool
+) -> Smooth:
+    if isinstance(syntax.argument.evaluate(data), Categories):
+        raise InputError(
+            f"{syntax.text!r} needs numbers, but has labels. To shrink its levels toward their mean, write "
+            f"C({syntax.argument.source}, shrink=True)."
+        )
+    at_risk = row_counts > 0
+    distinct, place = np.unique(_finite_numbers(syntax, data)[at_risk], return_inverse=True)
+    _check_varies(syntax, distinct)
+    knots = place_knots(distinct, options.k, on_clock)
+    return Smooth.learn(distinct, np.bincount(place, row_counts[at_risk]), knots, options.extrapolation)
 
 
 def _learn_spline(text: str, options: _NaturalSplineOptions, values: np.ndarray) -> Spline:

@@ -17,6 +17,8 @@ from fairterm.core.clock import CLOCK
 from fairterm.core.errors import InputError, shorten
 from fairterm.formula.expressions import quote_name, with_plain_powers
 from fairterm.formula.factors import FactorSyntax, parse_factor
+from fairterm.formula.smooth import Curve
+from fairterm.formula.surfaces import with_surfaces_expanded
 
 _KEYWORDS = "|".join(keyword.kwlist)
 _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
@@ -24,11 +26,15 @@ _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.N
 
 @dataclass(frozen=True)
 class Formula:
-    """The terms besides the intercept, main effects first. A term is a product of factors, given by their text."""
+    """The terms besides the intercept, main effects first. A term is a product of factors, given by their text.
+
+    `stand_ins` are columns that take the place of a penalised term's, each with what it stands for.
+    """
 
     text: str
     terms: tuple[tuple[str, ...], ...]
     clock_names: tuple[str, ...] = CLOCK
+    stand_ins: tuple[tuple[str, Curve], ...] = ()
 
     @property
     def factors(self) -> list[FactorSyntax]:
@@ -37,6 +43,10 @@ class Formula:
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.argument.variables))
+
+    @property
+    def is_penalised(self) -> bool:
+        return any(factor.is_penalised or factor.text in dict(self.stand_ins) for factor in self.factors)
 
     @property
     def covariates(self) -> list[str]:
@@ -49,7 +59,9 @@ class Formula:
         text = f"{self.text} + {quote_name(attribute)}"
         if crossed_with:
             text += f" + ({crossed_with.text}):{quote_name(attribute)}"
-        return Formula(text, tuple(sorted([*self.terms, (factor,), *crossed], key=len)))
+        formula = Formula(text, tuple(sorted([*self.terms, (factor,), *crossed], key=len)))
+        _check_monotone(formula)
+        return formula
 
 
 def attribute_factor(attribute: str, reference: str) -> str:
@@ -81,9 +93,21 @@ def parse_formula(text: str) -> Formula:
     terms = [tuple(map(_factor_text, factors)) for factors in parsed]
     if ("1",) not in terms:
         raise InputError(f"the formula {text!r} removes the intercept. Take out the `0 +` or `- 1`.")
-    formula = Formula(" ".join(text.split()), tuple(term for term in terms if term != ("1",)))
-    _ = formula.factors
+    formula = Formula(" ".join(text.split()), tuple(with_surfaces_expanded([each for each in terms if each != ("1",)])))
+    _check_monotone(formula)
     return formula
+
+
+def _check_monotone(formula: Formula) -> None:
+    """The whole effect is to be monotone, so beside its smooth a column may stand only as it is, as in `age:smoker`."""
+    for smooth in (each for each in formula.factors if each.monotone):
+        for other in (each for each in formula.factors if each is not smooth):
+            is_line = other.encoder is None and other.argument.source == smooth.argument.source
+            if set(other.argument.variables) & set(smooth.argument.variables) and not is_line:
+                raise InputError(
+                    f"{smooth.text!r} cannot keep the effect monotone beside {other.text!r}, which reads the same "
+                    "column. Write the same s() in both terms, take one out, or do without `monotone`."
+                )
 
 
 def _for_formulaic(text: str) -> str:

@@ -18,6 +18,7 @@ NEEDS: dict[str, Callable[[Study], object]] = {
     "needs_sensitivities": lambda study: study.sensitivities,
     "needs_protected": lambda study: study.protected,
     "needs_credibility": lambda study: any(each.estimator == "credibility" for each in study.bases.values()),
+    "needs_smooths": lambda study: any(each.is_penalised for each in study.fitted_formulas("both")),
     "needs_tariff": lambda study: study.joins_prices,
     "needs_decisions": lambda study: study.inputs.decisions,
     "needs_outcomes": lambda study: study.has_priced_outcomes,

@@ -149,6 +149,12 @@ _SMALL = "small groups, and of others from which they could be found by subtract
 _MEANS = f"Counts and means of {_SMALL}; all rows {_FEW_BUYERS}."
 _BY_AGE = Rule(f"Rows of {_SMALL}; bands of one group.", f"not is_suppressed and {_bought_by(band='own.age_band')}")
 
+
+def _without_small_groups(term: str) -> str:
+    return f"""not exists (from ({_SMALL_GROUPS})
+        where contains(replace(own.{term}, '[T.', '['), '[' || protected_group || ']'))"""
+
+
 WITH_PEOPLES_PRICES = ("premiums", "claim_prices", "reserves")
 _WITHOUT_PEOPLE = """
     study_settings input_rows run_history run_inputs fit_statistics likelihood_contributions network_fits
@@ -189,11 +195,8 @@ RULES: dict[str, Rule] = {
     "price_adjustments": Rule(
         "Definitions, whose quantiles end at people's prices.", cells=_where("false", "definition")
     ),
-    "coefficients": Rule(
-        "The terms of small groups.",
-        f"""not exists (from ({_SMALL_GROUPS})
-            where contains(replace(own.term, '[T.', '['), '[' || protected_group || ']'))""",
-    ),
+    "coefficients": Rule("The terms of small groups.", _without_small_groups("term")),
+    "smooth_terms": Rule("The curves of small groups.", _without_small_groups("smooth")),
     "credibility_factors": Rule(
         "Rows of bases whose classes are by group.", "own.basis in (select basis from bases where method = 'unaware')"
     ),

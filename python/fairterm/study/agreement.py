@@ -13,6 +13,7 @@ from fairterm.study.base import unknown
 from fairterm.study.bases import BasisSettings
 from fairterm.study.cells import cell_faults
 from fairterm.study.changing import changing_faults
+from fairterm.study.monotone import monotone_faults
 from fairterm.study.offsets import offset_faults
 from fairterm.study.outside import outside_faults
 from fairterm.study.pools import pool_faults
@@ -31,6 +32,7 @@ def study_faults(study: "Study") -> list[str]:
         changing_faults,
         pool_faults,
         offset_faults,
+        monotone_faults,
     )
     first = [*_input_faults(study), *outside_faults(study), *_graph_faults(study)] or list(cell_faults(study))
     return first or [fault for check in later for fault in check(study)]
