@@ -1,5 +1,7 @@
 """Synthetic histories: exact spells, and what two-yearly interviews see of them."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
@@ -10,11 +12,15 @@ _HEALTHY, _DISABLED, _DEAD = range(3)
 
 
 def simulate_spells(
-    people: pl.DataFrame, random: np.random.Generator, log_rates: np.ndarray | None = None
+    people: pl.DataFrame,
+    random: np.random.Generator,
+    log_rates: np.ndarray | None = None,
+    bend: Callable[[np.ndarray], np.ndarray] = np.zeros_like,
 ) -> pl.DataFrame:
     """Follow everyone for 6 to 22 years, with rates that change at each birthday.
 
-    `log_rates` are those at age zero, by person and transition; the default is the demo's truth.
+    `log_rates` are those at age zero, by person and transition; the default is the demo's truth. They go in
+    a straight line with age, but for the `bend`, a function of the whole age, in that of becoming disabled.
     """
     log_rates = log_rates_at_age_zero(people) if log_rates is None else log_rates
     age = people["entry_age"].to_numpy().copy()
@@ -27,6 +33,7 @@ def simulate_spells(
         exits = 2 * state[active, None] + np.arange(2)
         whole_age = np.floor(age[active])
         rates = np.exp(log_rates[active[:, None], exits] + AGE_SLOPES[exits] * whole_age[:, None])
+        rates[:, 0] *= np.exp(bend(whole_age) * (state[active] == _HEALTHY))
         waits = random.exponential(1 / rates)
         event_age, limit = age[active] + waits.min(axis=1), np.minimum(whole_age + 1, last_age[active])
         moves, age[active] = event_age < limit, np.minimum(event_age, limit)
