@@ -23,6 +23,7 @@ _ALONE = (
     "`method: best_estimate`."
 )
 _TWO_NETWORKS = "The best estimate is another network, and the noise between two would be read as discrimination."
+_TWO_FORESTS = "The best estimate has other trees, and the noise between two fits would be read as discrimination."
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ def comparisons(study: FitSettings, population: Population) -> dict[str, Compari
             return Comparison([*stated, name][0])
         if not alike:
             return Comparison(None, _ALONE)
-        return Comparison([*stated, *alike][0], _TWO_NETWORKS if settings.estimator_rules.has_network else None)
+        rules = settings.estimator_rules
+        noise = _TWO_NETWORKS if rules.has_network else _TWO_FORESTS if rules.has_trees else None
+        return Comparison([*stated, *alike][0], noise)
 
     return {name: compare(name, settings) for name, settings in study.bases.items()}
 

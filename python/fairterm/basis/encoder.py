@@ -12,6 +12,7 @@ from fairterm.basis.network import Network
 from fairterm.basis.offset import Joined
 from fairterm.basis.ranges import Range
 from fairterm.basis.regression import Regression
+from fairterm.basis.trees import Boosted
 from fairterm.core.covariates import Covariates
 from fairterm.core.frozen import Array, Frozen
 from fairterm.core.labels import Transition
@@ -76,7 +77,7 @@ class Encoded(Wrapper):
 def terms_of(model: RateModel) -> dict[Transition, tuple[Term, ...]]:
     """Those of an unaware regression, with or without a network. Other models have no representation to share."""
     regression = model.part(Regression)
-    if regression is None or model.part(Mixture) or model.part(Joined):
+    if regression is None or model.part(Mixture) or model.part(Joined) or model.part(Boosted):
         return {}
     return {each.transition: each.terms for each in regression.transitions}
 

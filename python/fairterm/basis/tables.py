@@ -12,6 +12,7 @@ from fairterm.basis.correction import Corrected
 from fairterm.basis.credibility import CredibilityFactors
 from fairterm.basis.mixture import Mixture
 from fairterm.basis.regression import LogLinear, Regression
+from fairterm.basis.trees import Boosted
 from fairterm.basis.variants import Variant
 from fairterm.core.rows import arrow_table
 
@@ -160,8 +161,8 @@ def credibility_table(bases: Sequence[Basis]) -> pa.Table:
 
 
 def _regressions(bases: Sequence[Basis]) -> Iterator[tuple[tuple[str, str, str], LogLinear]]:
-    """Under a network, coefficients are only a starting point, and would mislead."""
+    """Under a network or trees, coefficients are only a starting point, and would mislead."""
     for basis in bases:
-        if (regression := basis.model.part(Regression)) and not basis.model.part(Corrected):
+        if (regression := basis.model.part(Regression)) and not any(map(basis.model.part, (Corrected, Boosted))):
             for model in regression.transitions:
                 yield (basis.name, *model.transition), model

@@ -50,6 +50,8 @@ def unfitted_bases(plan: FittingPlan, last_priced_age: int, findings: Findings) 
             continue
         if not (own_plan := _plan_for(plan, name, bases, findings)):
             continue
+        with findings.catching(name, "cannot_fit"):
+            estimator_of(settings).check(own_plan, settings)
         if not estimator_of(settings).starts_from_glm:
             continue
         jobs = own_plan.jobs(settings)

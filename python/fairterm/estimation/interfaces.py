@@ -65,6 +65,9 @@ class Estimator(EstimatorRules, ABC):
 
     starts_from_glm = False
 
+    def check(self, plan: "FittingPlan", settings: BasisSettings) -> None:
+        """Before anything is fitted, raises an `InputError` if it cannot serve this basis on this experience."""
+
     @abstractmethod
     def fit(self, task: FitTask) -> RateModel:
         """Rates by group read the attribute as a covariate. A mixture is put around them, unless they come in one."""

@@ -151,8 +151,20 @@ def _basis_faults(study: "Study") -> Iterator[str]:
     for name, basis in study.bases.items():
         yield from _unknown_transitions(study, f"bases.{name}.overrides", basis.overrides)
         yield from _unknown_transitions(study, f"bases.{name}.without_attribute", basis.without_attribute)
+        yield from _monotone_faults(study, f"bases.{name}.trees", basis)
         if reason := _why_it_cannot_apply(study, basis):
             yield f"bases.{name}: {reason}"
+
+
+def _monotone_faults(study: "Study", key: str, basis: BasisSettings) -> Iterator[str]:
+    """A misspelt name would leave the rate free without a word."""
+    overrides, read = basis.trees.monotone_overrides, list[str]()
+    yield from _unknown_transitions(study, f"{key}.monotone_overrides", overrides)
+    for origin, target in [*study.transition_list, *([CLAIM] if study.claims else [])]:
+        read += (own := study.formula_for(basis, (origin, target)).variables)
+        stated = overrides.get(origin, {}).get(target, {})
+        yield from unknown(f"{key}.monotone_overrides.{origin}.{target}", stated, own, "formula's columns")
+    yield from unknown(f"{key}.monotone", basis.trees.monotone, list(dict.fromkeys(read)), "formulas' columns")
 
 
 def _why_it_cannot_apply(study: "Study", basis: BasisSettings) -> str | None:

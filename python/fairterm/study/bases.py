@@ -12,6 +12,7 @@ from fairterm.study.base import FormulaText, Name, Names, Section
 from fairterm.study.choices import AWARE_KEYS, ESTIMATORS, METHODS, EstimatorRules, MethodRules
 from fairterm.study.rate_tables import RatesSource
 from fairterm.study.sources import Source
+from fairterm.study.trees import TreeSettings
 
 Overrides = dict[Name, dict[Name, FormulaText]]
 AttributeFit = Literal["latent_class", "complete_cases", "reweighted"]
@@ -173,6 +174,7 @@ class BasisSettings(Section):
     without_attribute: dict[Name, Names] = {}
     weights: dict[Name, Annotated[float, Field(ge=0)]] = {}
     network: NetworkSettings = NetworkSettings()
+    trees: TreeSettings = TreeSettings()
     keep: Names = ["age"]
     strength: Strength = 1.0
     sweep: list[Strength] = Field([], max_length=20)
@@ -246,6 +248,8 @@ class BasisSettings(Section):
             yield f"the `weights` sum to {sum(self.weights.values()):g}; they must sum to 1."
         if self.network != NetworkSettings() and not self.estimator_rules.has_network:
             yield f"`network` does not apply to the estimator {self.estimator}. Set `estimator: neural`."
+        if self.trees != TreeSettings() and not self.estimator_rules.has_trees:
+            yield f"`trees` does not apply to the estimator {self.estimator}. Set `estimator: trees`."
         if self.frailty and not self.estimator_rules.fits_frailty:
             yield "`frailty` is fitted only with the estimator glm."
         if self.has_known_rates and not self.estimator_rules.takes_offset:

@@ -8,7 +8,17 @@ from fairterm.core.registry import Registry
 if TYPE_CHECKING:
     from fairterm.study.bases import BasisSettings
 
-FITTED_KEYS = ("estimator", "formula", "overrides", "network", "rebalance", "offset", "from_table", "by_amount")
+FITTED_KEYS = (
+    "estimator",
+    "formula",
+    "overrides",
+    "network",
+    "trees",
+    "rebalance",
+    "offset",
+    "from_table",
+    "by_amount",
+)
 # These apply wherever rates are fitted by group.
 AWARE_KEYS = (*FITTED_KEYS, "interactions", "without_attribute", "weights", "attribute_fit", "frailty")
 
@@ -22,6 +32,7 @@ class EstimatorRules:
     infers_groups = False
     fits_frailty = False
     has_network = False
+    has_trees = False
     takes_offset = False
     weighs_amounts = False
     default_formula: str | None = None

@@ -1,5 +1,5 @@
 """The package's own estimators. Importing a file registers its estimator."""
 
-from fairterm.estimation.estimators import credibility, glm, neural
+from fairterm.estimation.estimators import credibility, glm, neural, trees
 
-__all__ = ["credibility", "glm", "neural"]
+__all__ = ["credibility", "glm", "neural", "trees"]

@@ -1,0 +1,1 @@
+"""Boosted trees. Only `growing` needs LightGBM; a frozen forest runs on NumPy."""
