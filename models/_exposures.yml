@@ -96,6 +96,7 @@ exposures:
       - ref('fairterm', 'model_warnings')
       - ref('fairterm', 'mortality_rates')
       - ref('fairterm', 'network_fits')
+      - ref('fairterm', 'tree_fits')
       - ref('fairterm', 'noise_sensitivity')
       - ref('fairterm', 'outcome_metrics')
       - ref('fairterm', 'panel_prevalence')

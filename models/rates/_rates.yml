@@ -31,7 +31,7 @@ models:
         description: The same for the prices of one-year policies.
 
   - name: coefficients
-    description: The coefficients of each regression without a network. A discrimination-free basis shows those that it averages. Policies appear as the transition policy -> claim.
+    description: The coefficients of each regression without a network or trees. A discrimination-free basis shows those that it averages. Policies appear as the transition policy -> claim.
     data_tests:
       - fairterm.has_key: {name: coefficients_has_key, arguments: {columns: [basis, from_state, to_state, term]}}
     columns:
@@ -225,6 +225,25 @@ models:
       - name: factor
         data_type: double
         description: What multiplies the offset's rates, which is credibility times ratio, plus one less credibility.
+
+  - name: tree_fits
+    config: {tags: [needs_trees]}
+    description: How far a basis with the estimator `trees` went beyond its GLM.
+    data_tests:
+      - fairterm.has_key: {name: tree_fits_has_key, arguments: {columns: [basis, from_state, to_state]}}
+    columns:
+      - *basis
+      - *from_state
+      - *to_state
+      - name: trees
+        data_type: integer
+        description: The rounds of boosting. At 0 the rate is the GLM's; at `trees.max_trees` more might have helped.
+      - name: validation_share
+        data_type: double
+        description: The share of the people who were held out, a fifth at a time, to choose that number.
+      - name: validation_gain
+        data_type: double
+        description: The fall in their deviance from the GLM's, divided by any dispersion.
 
   - name: network_fits
     description: How each member of an ensemble trained.

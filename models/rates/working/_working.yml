@@ -19,6 +19,8 @@ models:
     description: Fitted and given bases, with the refits that judge them.
   - name: network_members
     description: Behind network_fits.
+  - name: grown_forests
+    description: Behind tree_fits.
   - name: expected_rows
     description: Exposure and events that the panel fit expects, laid out like fitting_rows.
   - name: fitted_factor_models

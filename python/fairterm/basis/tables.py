@@ -146,6 +146,17 @@ def network_table(bases: Sequence[Basis]) -> pa.Table:
     return arrow_table(keys | {"rounds": pa.int32(), "validation_gain": pa.float64()}, rows)
 
 
+def tree_table(bases: Sequence[Basis]) -> pa.Table:
+    rows = [
+        (basis.name, *each.transition, each.trees, each.validation_share, each.validation_gain)
+        for basis in bases
+        if (model := basis.model.part(Boosted))
+        for each in model.forests
+    ]
+    figures = dict.fromkeys(["validation_share", "validation_gain"], pa.float64())
+    return arrow_table(_KEY | {"trees": pa.int32()} | figures, rows)
+
+
 def credibility_table(bases: Sequence[Basis]) -> pa.Table:
     rows = [
         (basis.name, *each.transition, order, *row)
@@ -163,6 +174,8 @@ def credibility_table(bases: Sequence[Basis]) -> pa.Table:
 def _regressions(bases: Sequence[Basis]) -> Iterator[tuple[tuple[str, str, str], LogLinear]]:
     """Under a network or trees, coefficients are only a starting point, and would mislead."""
     for basis in bases:
-        if (regression := basis.model.part(Regression)) and not any(map(basis.model.part, (Corrected, Boosted))):
+        if (regression := basis.model.part(Regression)) and not (
+            basis.model.part(Corrected) or basis.model.part(Boosted)
+        ):
             for model in regression.transitions:
                 yield (basis.name, *model.transition), model

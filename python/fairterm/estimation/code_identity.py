@@ -21,7 +21,7 @@ def _source_digest() -> str:
 # Taken on import: a process that outlives an upgrade still runs the code that it loaded.
 CODE_IDENTITY = {"fairterm": _source_digest()} | {name: importlib.metadata.version(name) for name in _NUMERIC_LIBRARIES}
 # Only trees need it, so it may be absent.
-CODE_IDENTITY |= {"lightgbm": each.version for each in importlib.metadata.distributions(name="lightgbm")}
+CODE_IDENTITY |= {each.name: each.version for each in importlib.metadata.distributions(name="lightgbm")}
 
 
 def source_of(part: object) -> str:

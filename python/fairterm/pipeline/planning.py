@@ -17,6 +17,7 @@ NEEDS: dict[str, Callable[[Study], object]] = {
     "needs_profiles": lambda study: study.profiles,
     "needs_sensitivities": lambda study: study.sensitivities,
     "needs_protected": lambda study: study.protected,
+    "needs_trees": lambda study: any(each.estimator == "trees" for each in study.bases.values()),
     "needs_credibility": lambda study: any(each.estimator == "credibility" for each in study.bases.values()),
     "needs_smooths": lambda study: any(each.is_penalised for each in study.fitted_formulas("both")),
     "needs_tariff": lambda study: study.joins_prices,

@@ -157,7 +157,7 @@ def _without_small_groups(term: str) -> str:
 
 WITH_PEOPLES_PRICES = ("premiums", "claim_prices", "reserves")
 _WITHOUT_PEOPLE = """
-    study_settings input_rows run_history run_inputs fit_statistics likelihood_contributions network_fits
+    study_settings input_rows run_history run_inputs fit_statistics likelihood_contributions network_fits tree_fits
     rate_cards state_occupancy expected_years attribute_noise frailty_path frailty_loadings trend_comparison
     pool_summary pool_credits pool_values pool_risk pool_paths pool_accounts
     factor_errors factor_error_breakdown factor_frontier factor_loadings factor_values mortality_rates annuity_values

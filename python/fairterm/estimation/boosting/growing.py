@@ -44,8 +44,9 @@ def load_lightgbm() -> ModuleType:
     except OSError as error:
         raise InputError(
             "the estimator trees needs LightGBM, which cannot load the system's OpenMP library. Install that with "
-            "`apt-get install libgomp1` on Debian or Ubuntu, `dnf install libgomp` on Red Hat, or `brew install libomp` "
-            f"on macOS. Other estimators, and quotes on stored trees, work without it. The system said: {error}"
+            "`apt-get install libgomp1` on Debian or Ubuntu, `dnf install libgomp` on Red Hat, or "
+            "`brew install libomp` on macOS. Other estimators, and quotes on stored trees, work without it. "
+            f"The system said: {error}"
         ) from None
     except ImportError:
         raise InputError("the estimator trees needs LightGBM. Install it with `pip install lightgbm`.") from None
@@ -102,7 +103,7 @@ class Grower:
             "num_leaves": 2**settings.depth,
             "min_sum_hessian_in_leaf": settings.min_leaf_events,
             "max_bin": max(each.size for each in self.features) + 2,
-            "bin_construct_sample_cnt": len(self.rows.folds),
+            "bin_construct_sample_cnt": len(self.rows.folds) + 1,
         }
         if self.constraints:
             signs = [self.constraints[index].sign if index in self.constraints else 0 for index in places]
@@ -113,8 +114,10 @@ class Grower:
 
     def _dataset(self) -> Any:
         categories = [index for index, each in enumerate(self.features) if each.knots is None]
-        labels = np.zeros(len(self.rows.folds))
-        return load_lightgbm().Dataset(self.rows.bands, labels, categorical_feature=categories, params=self.parameters)
+        # LightGBM never draws a number's highest threshold. A last row, without any say, puts a spare band above it.
+        spare = np.array([len(each.knots or ()) for each in self.features], np.float32)
+        bands, labels = np.vstack([self.rows.bands, spare]), np.zeros(len(self.rows.folds) + 1)
+        return load_lightgbm().Dataset(bands, labels, categorical_feature=categories, params=self.parameters)
 
 
 class _Run:
@@ -134,11 +137,11 @@ class _Run:
         before = []
 
         def objective(of_trees: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
-            before.append(of_trees + sum(self._slopes[index] * line for index, line in self._lines.items()))
+            before.append(of_trees[:-1] + sum(self._slopes[index] * line for index, line in self._lines.items()))
             slopes, curvatures = (each * self._is_training for each in self._grower.rows.responses.derivatives(*before))
             for index, line in self._lines.items():
                 slopes -= self._flatten(index, slopes @ line / (curvatures @ line**2 + 1e-300)) * line * curvatures
-            return -slopes, curvatures
+            return np.append(-slopes, 0), np.append(curvatures, 0)
 
         self._booster.update(fobj=objective)
         return before[0]
@@ -153,8 +156,8 @@ class _Run:
 
     def _flatten(self, index: int, step: float) -> float:
         """Takes as much of the step as leaves the slope between the regression's and zero."""
-        room = sorted([0.0, -self._grower.constraints[index].slope / self._grower.rows.responses.unit])
-        earlier, self._slopes[index] = self._slopes[index], float(np.clip(self._slopes[index] + step, *room))
+        lowest, highest = sorted([0.0, -self._grower.constraints[index].slope / self._grower.rows.responses.unit])
+        earlier, self._slopes[index] = self._slopes[index], min(max(self._slopes[index] + step, lowest), highest)
         return self._slopes[index] - earlier
 
 
