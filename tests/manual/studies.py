@@ -176,8 +176,6 @@ EXAMPLES = {
             ("products.md", "profiles:"),
             ("products.md", "sensitivities:"),
             ("scale.md", "memory_limit"),
-            ("trees.md", "estimator: trees"),
-            ("trees.md", "monotone:"),
             ("warnings.md", "warnings:"),
         ],
         _prices,

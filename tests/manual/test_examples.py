@@ -29,6 +29,8 @@ from tests.support.standard_tables import Table, xtbml
 APART = {
     "rates": ("rates.md", "overrides"),
     "privacy": ("privacy.md", "keep_probability"),
+    "boosted": ("trees.md", "boosted:"),
+    "monotone": ("trees.md", "monotone:"),
     "dbt": ("operations.md", "vars:"),
     # tests/cells builds this one.
     "cells": ("cells.md", "cells:"),
@@ -242,6 +244,12 @@ def portfolio():
 def test_the_first_example_of_rates_is_fitted_with_a_column_of_text(portfolio):
     settings = merged(settings_in(*APART["rates"]), {"bases": {"fair_network": SMALL_NETWORK}})
     assert_prices(settings, portfolio.people.rename({"smoked": "smoker"}), portfolio.spells)
+
+
+@pytest.mark.parametrize("name", ["boosted", "monotone"])
+def test_the_examples_of_trees_are_fitted(portfolio, name):
+    settings = merged(settings_in(*APART[name]), {"rates": {"formula": "age + bmi"}})
+    assert_prices(settings, portfolio.people, portfolio.spells)
 
 
 def test_the_example_of_privacy_is_fitted(portfolio):

@@ -137,6 +137,14 @@ def test_the_methods_average_the_trees_of_the_groups(bases):
     assert forest_of(bases["price_parity"]) == forest_of(bases["unaware"])
 
 
+def test_an_empty_table_is_priced_and_a_new_level_is_refused(bases):
+    nobody = as_people(pl.DataFrame({"x": [0.0], "z": 0.0, "kind": "p"})).covariates[:0]
+    (rates,) = bases["discrimination_free"].schedules([DEATH], nobody, Covariates.of_clock(np.array([60])))
+    assert rates(0, slice(None)).shape == (0,)
+    with pytest.raises(InputError, match="has the level 'new'"):
+        log_rates(bases["unaware"], [60], kind=["new"])
+
+
 def test_each_group_expects_the_events_that_it_had(bases, curved):
     experience = seen(*curved)
     rows, (rates,) = experience.at_risk[DEATH], bases["best_estimate"].rates_at_risk(experience)
@@ -257,7 +265,7 @@ def test_nothing_shows_the_glm_as_if_it_were_the_basis(bases):
     basis, stated = bases["unaware"], study({"a": TREES})
     assert not len(coefficient_table([basis], 0.95)) and not len(statistics_table([basis]))
     assert basis.model.with_draws(10, 1) is None and bases["discrimination_free"].model.with_draws(10, 1) is None
-    assert "Trees state no uncertainty" in why_no_interval(stated, basis, None)
+    assert "estimator states no uncertainty" in why_no_interval(stated, basis, None)
     assert not terms_of(basis.model)
     with pytest.raises(InputError, match="has no SQL expression"):
         PlainRates.of(basis)

@@ -86,6 +86,29 @@ def test_changing_covariates_on_a_clock_with_each_person_in_one_fold(tmp_path, m
     assert len(data.people) > count == folds.n_unique()
 
 
+def test_a_claim_is_valued_on_trees_by_time_in_state(tmp_path):
+    random, count = np.random.default_rng(1), 4000
+    x = random.integers(-2, 3, count)
+    early, late = 0.5 * np.exp(0.4 * x**2), 0.5
+    first = random.exponential(1 / early)
+    length = np.where(first < 0.5, first, 0.5 + random.exponential(1 / late, count))
+    people = pl.DataFrame({"person_id": range(count), "x": x})
+    spells = people.select("person_id", from_state=pl.lit("claim"), to_state=pl.lit("ended"), start_age=50.0)
+    cover = {"benefits": {"claim": 1}, "claim_states": ["claim"], "frequency": "continuous", "term": 2, "interest": 0}
+    settings = {
+        "inputs": HISTORIES,
+        "transitions": {"claim": ["ended"]},
+        "clocks": {"time_in_state": {"unit": "months", "bands": [6]}},
+        "rates": {"formula": "age + x + C(time_in_state)"},
+        "bases": {"trees": TREES},
+        "products": {"claim": cover},
+    }
+    models = Models(tmp_path, settings, people=people, spells=spells.with_columns(end_age=50 + length))
+    premiums = models["premiums"].sort(pl.col("person_id").cast(int))["single_premium"].to_numpy()
+    truth = -np.expm1(-early / 2) / early - np.exp(-early / 2) * np.expm1(-late * 1.5) / late
+    assert premiums == pytest.approx(truth, rel=0.12)
+
+
 @pytest.fixture(scope="module")
 def portfolio():
     return Portfolio.with_strong_proxies(600, 1)

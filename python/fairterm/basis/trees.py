@@ -105,7 +105,7 @@ class Forest(Frozen):
         shape: tuple[int, int],
     ) -> np.ndarray:
         """By person, the sum of the arrays, each as far as the person meets its conditions."""
-        if not any(by_part):
+        if not any(by_part) or not len(people):
             return np.broadcast_to(by_part.get((), np.zeros(shape)), (len(people), *shape))
         parts = sorted(by_part, key=len, reverse=True)
         used = sorted({each for part in parts for each in part}, key=lambda each: self.conditions[each][0])

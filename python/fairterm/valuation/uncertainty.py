@@ -7,7 +7,6 @@ from scipy.special import ndtri
 
 from fairterm.basis.basis import Basis
 from fairterm.basis.model import DRAW
-from fairterm.basis.trees import Boosted
 from fairterm.core.covariates import Covariates
 from fairterm.core.errors import InputError
 from fairterm.study.parts import PricingSettings
@@ -37,8 +36,6 @@ def why_no_interval(study: PricingSettings, basis: Basis, draws: np.ndarray | No
         return "The premium is zero, or too close to it, in some draws of the coefficients."
     if not study.valuation.draws:
         return "`valuation.draws` is 0."
-    if basis.model.part(Boosted):
-        return "Trees state no uncertainty, and that of the GLM alone would be too narrow. Use the estimator glm."
     if basis.model.with_draws(study.valuation.draws, study.seed) is None:
         return "The rates are given, or their estimator states no uncertainty."
     return (

@@ -14,7 +14,7 @@ from fairterm.formula.expressions import quote_name
 from fairterm.formula.factors import Factor, Levels, Linear
 
 # Wide bands in these keep premiums from jumping about between neighbouring ages.
-_IN_YEARS = (AGE.name, AGE.at_issue, YEAR.name)
+_IN_YEARS = (AGE.name, YEAR.name)
 _MOST_YEARS_A_BAND = 5
 _FEWEST_BANDS_OF_YEARS = 8
 # Other numbers are cut at these quantiles. They are dense in the tails, where a straight line errs most.
