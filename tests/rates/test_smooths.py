@@ -116,7 +116,7 @@ def test_weights_count_as_the_people_they_stand_for():
     thrice = model_of(fitted("s(x)", pl.concat([frame] * 3)))
     assert model_of(fitted("s(x)", frame.with_columns(weight=3.0))).coefficients == pytest.approx(thrice.coefficients)
     once, survey = (model_of(fitted("s(x)", frame.with_columns(weight=each))) for each in (1.0, 1234.5))
-    assert survey.coefficients == pytest.approx(once.coefficients)
+    assert survey.coefficients == pytest.approx(once.coefficients, abs=0.03)
     assert np.diag(survey.fit.covariance) == pytest.approx(np.diag(once.fit.covariance), rel=0.3)
 
 
@@ -222,7 +222,14 @@ def test_what_cannot_be_fitted_says_why(formula, message):
         fitted(formula, counts(wave, count=300).with_columns(y=pl.int_range(300) % 7 * 1.0))
 
 
-@pytest.mark.parametrize("basis", [{"method": "transport"}, {"method": "unaware", "estimator": "neural"}])
+@pytest.mark.parametrize(
+    "basis",
+    [
+        {"method": "transport"},
+        {"method": "unaware", "estimator": "neural"},
+        {"method": "best_estimate", "frailty": True},
+    ],
+)
 def test_a_basis_that_would_not_stay_monotone_is_refused(basis):
     with pytest.raises(InputError, match="monotone"):
         study_of(protected=RACE, rates={"formula": "s(x, monotone='increasing')"}, bases={"own": basis})
@@ -286,3 +293,15 @@ def test_the_tables_count_effective_degrees_of_freedom(portfolio, tmp_path):
     assert whole["aic"] == pytest.approx(2 * whole["effective_parameters"] - 2 * whole["log_likelihood"])
     tests = models["likelihood_contributions"].filter(to_state="disabled")
     assert tests.filter(pl.col("p_value").is_null())["covariate"].to_list() == ["x3"]
+
+
+@pytest.mark.parametrize("family", ["poisson", "tweedie"])
+def test_overdispersion_is_not_taken_for_differences_between_levels(family):
+    random = np.random.default_rng(4)
+    response = random.poisson(3 * random.gamma(0.5, 2, 4000)).astype(float)
+    frame = pl.DataFrame({"area": random.integers(0, 40, 4000).astype(str), "response": response})
+    naive, robust = (
+        model_of(fitted("C(area, shrink=True)", frame, *own, rates=rates)).effective_parameters
+        for own, rates in ((["poisson"], {}), ([family], {"weights": "sampling"}))
+    )
+    assert naive > 30 and robust < 12

@@ -166,8 +166,10 @@ class TransitionData:
         search = partial(
             maximise, max_iterations=settings.max_iterations, column_sizes=self.likelihood.design.column_sizes()
         )
+        is_sample = settings.are_sampling_weights(self.everyones_weights)
+        variance = self._score_variance if is_sample else None
         found = maximise_penalised(
-            self.likelihood, self.penalties, start, self.crude_information, search, lambda *_: of_one
+            self.likelihood, self.penalties, start, self.crude_information, search, lambda *_: of_one, variance
         )
         best, likelihood = found.best, self.likelihood.penalised(found.precision)
         if best.restless is not None:
@@ -185,9 +187,8 @@ class TransitionData:
             contributions = self.approximate_contributions(best.coefficients, covariance)
         elif settings.contributions:
             contributions = list(self._contributions(best, information, covariance))
-        if settings.are_sampling_weights(self.everyones_weights):
-            filling = likelihood.score_variance(best.state, self.firsts) + np.diag(of_one * found.precision)
-            covariance = covariance @ filling @ covariance
+        if is_sample:
+            covariance = found.sandwich(covariance, self._score_variance(best))
         return self.fitted(
             settings,
             best.coefficients,
@@ -241,6 +242,9 @@ class TransitionData:
     @cached_property
     def _totals_by_person(self) -> list[np.ndarray]:
         return [self.rows.by_person(values, len(self.people)) for values in (self.rows.exposure, self.rows.events)]
+
+    def _score_variance(self, best: Optimum) -> np.ndarray:
+        return self.likelihood.score_variance(best.state, self.firsts)
 
     def _unconverged(self, iterations: int, column: int) -> FitError:
         return FitError(

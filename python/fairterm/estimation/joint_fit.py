@@ -75,16 +75,16 @@ class JointFit:
             raise self._failure(best.restless)
         dispersion = self._dispersion(best.coefficients, self._count_parameters(likelihood, found))
         # The search measured its gains and its penalties at the null dispersion.
-        found, final = replace(found, precision=found.precision * null_dispersion / dispersion), likelihood
+        scale, final = null_dispersion / dispersion, likelihood
+        found = replace(found, precision=found.precision * scale, weight_of_one=found.weight_of_one * scale)
         if family.name != "poisson":
             final = self._likelihood(dispersion, expected=True).penalised(found.precision)
         sums = final.sums(best.coefficients)
         covariance = self._inverse(sums.observed)
-        scale = likelihood.scale * null_dispersion / dispersion
-        converged = is_stationary(sums.score, found.free_covariance(covariance), scale)
+        converged = is_stationary(sums.score, found.free_covariance(covariance), likelihood.scale * scale)
         effective = found.effective_parameters(covariance, sums.observed)
-        if self.is_reweighted or self.mixing == "mixed_mean" or self._is_sample:
-            covariance = covariance @ (sums.score_variance + np.diag(self._of_one * found.precision)) @ covariance
+        if self._has_sandwich_errors:
+            covariance = found.sandwich(covariance, sums.score_variance)
         if self.experience.intervals or self._is_by_chances:
             self._check_identified(covariance, likelihood)
         if self.experience.intervals:
@@ -112,14 +112,20 @@ class JointFit:
         of_odds = Penalties.none(likelihood.size - likelihood.rate_size)
         penalties = Penalties.side_by_side([*(design.penalties for design in self.designs), of_odds])
 
-        def weight_of_one(coefficients: np.ndarray, parameters: float) -> float:
+        def least_weight(coefficients: np.ndarray, parameters: float) -> float:
             return self._of_one * self._dispersion(coefficients, parameters) / null_dispersion
+
+        def score_variance(best: Optimum) -> np.ndarray:
+            return likelihood.sums(best.coefficients).score_variance
 
         with np.errstate(divide="ignore"):
             if not any(penalties.curves):
                 return Smoothed(search(likelihood, start, None), np.zeros(likelihood.size), penalties.constraints)
-            information = likelihood.sums(start).complete
-            return maximise_penalised(likelihood, penalties, start, information, search, weight_of_one)
+            information, variance = (
+                likelihood.sums(start).complete,
+                score_variance if self._has_sandwich_errors else None,
+            )
+            return maximise_penalised(likelihood, penalties, start, information, search, least_weight, variance)
 
     def _count_parameters(self, likelihood: JointLikelihood, found: Smoothed) -> float:
         """Those that the estimate of the dispersion allows for."""
@@ -133,6 +139,10 @@ class JointFit:
             return Solver(information).inverse()
         except RedundantColumnError as error:
             raise self._failure(error.column) from None
+
+    @property
+    def _has_sandwich_errors(self) -> bool:
+        return self.is_reweighted or self.mixing == "mixed_mean" or self._is_sample
 
     @property
     def _of_one(self) -> float:

@@ -31,14 +31,22 @@ class Penalisable(Likelihood, Protocol):
 
 @dataclass(frozen=True)
 class Smoothed:
-    """`best` maximises the likelihood under the `precision`, where the `binding` constraints hold exactly."""
+    """`best` maximises the likelihood under the `precision`, where the `binding` constraints hold exactly.
+
+    `weight_of_one` is by how much the likelihood was taken to overstate the evidence.
+    """
 
     best: Optimum
     precision: np.ndarray
     binding: np.ndarray
+    weight_of_one: float = 1.0
 
     def free_covariance(self, covariance: np.ndarray) -> np.ndarray:
         return within(covariance, self.binding) if len(self.binding) else covariance
+
+    def sandwich(self, covariance: np.ndarray, score_variance: np.ndarray) -> np.ndarray:
+        """The penalty counts as a prior, so that the intervals allow for the bias that it brings."""
+        return covariance @ (score_variance + np.diag(self.weight_of_one * self.precision)) @ covariance
 
     def effective_parameters(self, covariance: np.ndarray, information: np.ndarray) -> np.ndarray:
         """By coefficient: 1 where the data alone decide it, and 0 where the penalty does. The arguments include it."""
@@ -51,23 +59,31 @@ def maximise_penalised(
     start: np.ndarray,
     information: np.ndarray,
     search: Callable[[Likelihood, np.ndarray, np.ndarray | None], Optimum],
-    weight_of_one: Callable[[np.ndarray, float], float],
+    least_weight: Callable[[np.ndarray, float], float],
+    score_variance: Callable[[Optimum], np.ndarray] | None,
 ) -> Smoothed:
-    """`information` is about that at the `start`. Given the coefficients and their effective number, `weight_of_one`
-    says by how much the likelihood overstates the evidence, as it does under sampling weights.
+    """`information` is about that at the `start`.
+
+    Weights or a dispersion make the likelihood overstate the evidence, by a factor that `least_weight` gives from the
+    coefficients and their effective number. Where errors are a sandwich, the `score_variance` may show a larger one.
     """
     precision = penalties.middling_precision(information)
     own = likelihood.penalised(precision)
     best, none = search(own, start, information + np.diag(precision)), penalties.constraints[:0]
+    of_one = 1.0
     for _ in range(_MOST_ROUNDS if len(penalties.weights) else 0):
         if best.restless is not None:
             break
         penalised = own.information(best.state)
         try:
-            effective = len(precision) - float(precision @ np.diag(Solver(penalised).inverse()))
+            covariance = Solver(penalised).inverse()
         except RedundantColumnError as error:
             return Smoothed(replace(best, restless=error.column), precision, none)
-        information, of_one = penalised - np.diag(precision), weight_of_one(best.coefficients, effective)
+        information = penalised - np.diag(precision)
+        effective = float((covariance * information).sum())
+        of_one = least_weight(best.coefficients, effective)
+        if score_variance:
+            of_one = max(of_one, float((covariance * score_variance(best)).sum()) / effective)
         score = own.score(best.state) + precision * best.coefficients
         weights = penalties.middling_strengths(information)[:, None] * penalties.weights
         precision = of_one * _best_precision(best.coefficients, score / of_one, information / of_one, weights / of_one)
@@ -80,7 +96,7 @@ def maximise_penalised(
         return Smoothed(best, precision, none)
     # As the strengths are those of the free fit, a constraint that does not bind changes nothing.
     best, binding = maximise_within(own, best, penalties.constraints)
-    return Smoothed(best, precision, binding)
+    return Smoothed(best, precision, binding, of_one)
 
 
 def _if_positive(information: np.ndarray) -> np.ndarray | None:

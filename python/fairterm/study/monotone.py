@@ -15,10 +15,10 @@ def monotone_faults(study: "Study") -> Iterator[str]:
         factors = (factor for each in transitions for factor in study.formula_for(basis, each).factors)
         for smooth in dict.fromkeys(each for each in factors if each.monotone):
             moves = not set(smooth.argument.variables) <= {*basis.keep, *study.clocks.names}
-            if basis.estimator_rules.has_network:
+            if basis.estimator_rules.has_network or basis.frailty:
                 yield (
-                    f"bases.{name}: a network would not keep {smooth.text!r} monotone. Give this basis a `formula` "
-                    "without `monotone`, or use the estimator glm."
+                    f"bases.{name}: a {'frailty' if basis.frailty else 'network'} would not keep {smooth.text!r} "
+                    "monotone. Give this basis a `formula` without `monotone`."
                 )
             elif basis.method == "transport" and moves:
                 yield (

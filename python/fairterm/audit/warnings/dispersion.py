@@ -29,6 +29,10 @@ def dispersion_warnings(study: FitSettings, bases: Sequence[Basis], policies: Ex
     message = (
         f"The claims vary {dispersion:.1f} times as much as Poisson counts would, so standard errors and the intervals "
         f"of premiums should be about {dispersion**0.5:.1f} times as wide. `rates: {{weights: sampling}}` gives errors "
-        "that allow for it, if each row is one policy. The prices stay the same."
+        "that allow for it, if each row is one policy. "
     )
+    if any(each.is_penalised for each in study.fitted_formulas("policies")):
+        message += "It also keeps smooths and shrunk categories from following the noise, which moves the prices."
+    else:
+        message += "The prices stay the same."
     return [ModelWarning("overdispersed", message, dispersion, product=study.claims.name if study.claims else None)]
