@@ -1,7 +1,8 @@
 """A straight and a curved truth for care insurance, on which estimators are compared.
 
 The straight truth is of the form `FORMULA`, with the group. The curved one adds a U-shaped effect of body mass, a
-rise in onset that quickens from about age 75, and more harm from body mass among smokers.
+rise in onset that quickens from about age 75, and more harm from body mass among smokers. `curved` is 0 for the
+straight truth and 1 for the curved one; 2 makes the U-shape and the bend twice as deep.
 """
 
 import numpy as np
@@ -39,7 +40,7 @@ def portfolio(count, seed, curved):
         }
     )
     at_zero = _log_rates_at_age_zero(as_people(people, "race").covariates, curved)
-    return Portfolio(people, simulate_spells(people, random, at_zero, _bend if curved else np.zeros_like))
+    return Portfolio(people, simulate_spells(people, random, at_zero, lambda ages: curved * _bend(ages)))
 
 
 def true_basis(curved, by="weights"):
@@ -73,13 +74,13 @@ def _log_rates_at_age_zero(people, curved):
     ]
     if curved:
         # Against a body mass of 25, this is about 0.55 at 18 and at 35, and 1 at 40.
-        effects.append((5 * np.log(bmi / 25) ** 2 - 0.15, [1, 0.8, -0.3, 0.3]))
+        effects.append((curved * (5 * np.log(bmi / 25) ** 2 - 0.15), [1, 0.8, -0.3, 0.3]))
         effects.append((smokes * (bmi - 27), [0.02, 0.01, 0, 0]))
     return sum(np.outer(values, by_transition) for values, by_transition in effects)
 
 
 class _TrueRates(RateModel):
-    curved: bool
+    curved: int
 
     @property
     def variables(self):

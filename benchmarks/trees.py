@@ -38,11 +38,11 @@ def main() -> None:
 def _curved():
     study, errors = study_with(FAIR), []
     for seed in SEEDS:
-        people = portfolio(PEOPLE, seed, curved=True)
+        people = portfolio(PEOPLE, seed, curved=1)
         experience = people.experience()
         bases = fit(study, experience)
-        errors.append([premium_error(study, bases[name], experience.people[:5000], curved=True) for name in FAIR])
-        rough = (f"{_roughness(study, each, people.people):.2%}" for each in (true_basis(True), *bases.values()))
+        errors.append([premium_error(study, bases[name], experience.people[:5000], curved=1) for name in FAIR])
+        rough = (f"{_roughness(study, each, people.people):.2%}" for each in (true_basis(1), *bases.values()))
         yield seed, *(f"{each:.2%}" for each in errors[-1]), f"{1 - errors[-1][1] / errors[-1][0]:.0%}", *rough
     glm, trees = np.mean(errors, axis=0)
     yield "Mean", f"{glm:.2%}", f"{trees:.2%}", f"{1 - trees / glm:.0%}: {verdict(trees <= glm / 2)}", "", "", ""
@@ -56,15 +56,15 @@ def _roughness(study, basis, people):
 
 
 def _straight():
-    new = portfolio(PEOPLE, 9, curved=False).experience()
+    new = portfolio(PEOPLE, 9, curved=0).experience()
     for seed in SEEDS:
-        bases = fit(study_with(FAIR), portfolio(PEOPLE, seed, curved=False).experience())
+        bases = fit(study_with(FAIR), portfolio(PEOPLE, seed, curved=0).experience())
         gain, error = _gain({name: each.as_best_estimate() for name, each in bases.items()}, new)
         yield seed, _counts(bases), f"{gain:.1f}", f"{error:.1f}", verdict(gain >= -2 * error - 1e-6)
 
 
 def _fit_and_price(name):
-    study, experience = study_with(FAIR), portfolio(MANY, 4, curved=True).experience()
+    study, experience = study_with(FAIR), portfolio(MANY, 4, curved=1).experience()
     seconds, basis = timed(lambda: plan_of(study, experience).basis(name))
     return seconds, timed(lambda: prices_of(study, basis, experience.people))[0]
 

@@ -28,6 +28,7 @@ from tests.support.standard_tables import Table, xtbml
 # YAML with a test of its own below.
 APART = {
     "rates": ("rates.md", "overrides"),
+    "smooths": ("smooths.md", "shrink"),
     "privacy": ("privacy.md", "keep_probability"),
     "boosted": ("trees.md", "boosted:"),
     "monotone": ("trees.md", "monotone:"),
@@ -250,6 +251,11 @@ def test_the_first_example_of_rates_is_fitted_with_a_column_of_text(portfolio):
 def test_the_examples_of_trees_are_fitted(portfolio, name):
     settings = merged(settings_in(*APART[name]), {"rates": {"formula": "age + bmi"}})
     assert_prices(settings, portfolio.people, portfolio.spells)
+
+
+def test_the_example_of_smooths_is_fitted(portfolio):
+    settings = settings_in(*APART["smooths"]) | {"bases": {"plain": {"method": "unaware"}}}
+    assert assert_prices(settings, portfolio.people, portfolio.spells)["plain"].model.parameters_saved > 10
 
 
 def test_the_example_of_privacy_is_fitted(portfolio):

@@ -216,14 +216,16 @@ def test_a_monotone_rate_may_be_flatter_than_the_glm_but_never_turns():
     assert high - middle == pytest.approx(1.6, abs=0.3)
 
 
-def test_under_transport_the_trees_do_not_find_the_groups_in_the_moved_columns():
+@pytest.mark.parametrize("estimator", ["trees", "neural"])
+def test_under_transport_no_learner_finds_the_groups_in_the_moved_columns(estimator):
     people, spells = lives(0.8 * IS_B + 0.3 * (X**2).clip(upper_bound=5))
     chance = np.random.default_rng(5).random(len(people))
     people = people.with_columns(flag=(pl.Series(chance) < 0.3 + 0.4 * IS_B).cast(int))
-    basis = fit(study({"a": TREES | {"method": "transport"}}, "age + x + flag"), seen(people, spells))["a"]
+    stated = {"method": "transport", "estimator": estimator}
+    basis = fit(study({"a": stated}, "age + x + flag"), seen(people, spells))["a"]
     rates = np.exp(log_rates(basis, [70], **people.select("race", "x", "flag").to_dict()))[:, 0]
     is_b = (people["race"] == "b").to_numpy()
-    assert forest_of(basis).trees > 0
+    assert rates[people["x"].abs() > 2].mean() > 2 * rates[people["x"].abs() < 1].mean()
     assert rates[is_b].mean() / rates[~is_b].mean() == pytest.approx(1, abs=0.06)
 
 

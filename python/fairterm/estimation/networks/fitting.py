@@ -122,6 +122,8 @@ class NetworkTask:
         columns = zip(*((rows.person, rows.cell, rows.exposure, rows.events) for rows in at_risk), strict=True)
         person, cell, exposure, events = map(np.concatenate, columns)
         offsets = np.column_stack([np.concatenate(each) for each in self._row_predictors(self.start)])
+        if self.settings.method == "transport":
+            offsets += self._group_levels()[:, None]
         shares = np.ones((len(people), 1)) if self.shares is None else self.shares
         codes = np.broadcast_to(np.arange(shares.shape[1]), shares.shape)
         if self._loss == "weighted" and ((shares != 0).sum(axis=1) <= 1).all():
@@ -159,6 +161,18 @@ class NetworkTask:
             rows["episode"] = np.concatenate([changes.of_rows[each] for each in self.experience.at_risk])
             return Table(by_person, rows, inputs)
         return Table(by_person, rows)
+
+    def _group_levels(self) -> np.ndarray:
+        """By row. A moved category's values give the group away; with its level allowed for, that gains nothing."""
+        assert self.labels is not None
+        experience, levels = self.experience, []
+        for rows, predictors in zip(experience.at_risk.values(), self._row_predictors(self.start)[0], strict=True):
+            groups, own = self.labels.codes[rows.person], np.zeros(len(predictors))
+            for members in (groups == each for each in np.unique(groups)):
+                arguments = experience.family, rows[members], predictors[members]
+                own[members] = _balancing(*arguments, experience.people.weights[rows.person[members]])
+            levels.append(own)
+        return np.concatenate(levels)
 
     def _adversary_columns(self) -> dict[str, np.ndarray]:
         """Each record, its chance given the issue age alone, and their difference with unit variance."""
@@ -233,3 +247,12 @@ class NetworkTask:
 
 def _excess(shift: float, family: Family, rows: AtRisk, predictors: np.ndarray, weights: np.ndarray) -> float:
     return float((weights * (family.expected(rows.exposure, family.mean(predictors + shift)) - rows.events)).sum())
+
+
+def _balancing(family: Family, rows: AtRisk, predictors: np.ndarray, weights: np.ndarray) -> float:
+    """The shift at which expected events equal actual ones, or 0 where there is none, as without events."""
+    reach = 5.0 if family.name != "gaussian" else np.abs(rows.events / rows.exposure - predictors).max()
+    try:
+        return float(brentq(_excess, -reach, reach, (family, rows, predictors, weights)))
+    except ValueError:
+        return 0.0
