@@ -1,7 +1,7 @@
 """The three mortality models on Australia's table: time, errors beside Huang et al.'s, forecasts and life table."""
 
 import os
-from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,10 +9,10 @@ import duckdb
 import fairterm
 import numpy as np
 from fairterm.basis.life_table import LifeTable
-from fairterm.estimation.mortality.annuities import annuity_values
-from fairterm.estimation.mortality.fitting import fit_model
+from fairterm.estimation.mortality.fitting import fit_model, objective_of
+from fairterm.estimation.mortality.forecasting import FactorModel
+from fairterm.estimation.mortality.loadings import Objective
 from fairterm.estimation.mortality.surface import Surface
-from fairterm.estimation.mortality.tables import life_table_of
 from fairterm.study.loading import load_study
 from fairterm.study.mortality import MortalitySettings
 
@@ -28,6 +28,7 @@ SLIDES = {
     ("annuity", "fair_decision"): (0.0501, 0.0424),
 }
 MOST_SECONDS, MOST_RMSE, MOST_GAP = 10, 0.0501, 0.0077
+STARTS, STEP = 10, 1e-3
 
 
 def main() -> None:
@@ -46,7 +47,7 @@ def main() -> None:
             _print_errors(database)
             _print_frontier(database)
             _print_closing(database)
-    _print_jump_off(surface, settings)
+    _print_early_stopping(surface, settings)
 
 
 def _errors(database: duckdb.DuckDBPyConnection, *key: str) -> list[tuple[float, float]]:
@@ -112,15 +113,28 @@ def _print_closing(database: duckdb.DuckDBPyConnection) -> None:
     print_table(f"Rates above the fitted ages, {table.last_observed_year}", ["Sex", "Age", "Closed", "Observed"], rows)
 
 
-def _print_jump_off(surface: Surface, settings: MortalitySettings) -> None:
-    """The life table as it would have been made in the last training year, against what followed."""
-    known, rows = replace(surface, log_rates=surface.training), []
-    years = range(surface.first_year + surface.training_years, surface.first_year + surface.log_rates.shape[1])
-    ages = slice(surface.first_age, surface.first_age + surface.log_rates.shape[2])
-    for model in settings.models:
-        table = life_table_of(fit_model(model, known, settings), known, settings)
-        forecast = np.log([table.death_rates(years, group)[:, ages] for group in surface.groups])
-        annuity = annuity_values(forecast, settings.annuity) - annuity_values(surface.test, settings.annuity)
-        errors = (np.sqrt(np.square(each).mean(axis=(1, 2))) for each in (forecast - surface.test, annuity))
-        rows.append((model, *(_with_gap(men, women) for women, men in errors)))
-    print_table("Life table made in the last training year, RMSE men / women", ["Model", "Log rate", "Annuity"], rows)
+def _print_early_stopping(surface: Surface, settings: MortalitySettings) -> None:
+    """Algorithm 1 of the slides: gradient descent from random loadings, until the fit hardly changes."""
+    objective, rows = objective_of("fair_factor", surface.training, settings), []
+    for (start, tolerance), penalty in product([("uniform", 5e-3), ("normal", 5e-3), ("uniform", 1e-6)], (10, 0)):
+        starts = getattr(np.random.default_rng(1), start)(size=(STARTS, 1, surface.log_rates.shape[2], 1))
+        models = (FactorModel(surface.training, _descend(objective, each, penalty, tolerance)) for each in starts)
+        squares = np.array(
+            [np.square(each.reconstruct(surface.test) - surface.test).mean(axis=(1, 2)) for each in models]
+        )
+        (women, men), overall = np.median(np.sqrt(squares), axis=0), np.sqrt(squares.mean(axis=1))
+        rows.append((start, tolerance, penalty, _with_gap(men, women), f"{overall.min():.3f} to {overall.max():.3f}"))
+    header = ["Start", "Tolerance", "Penalty", "Median RMSE, men / women", "Overall RMSE"]
+    print_table(f"fair_factor by gradient descent from {STARTS} random starts, in projection", header, rows)
+
+
+def _descend(objective: Objective, start: np.ndarray, penalty: float, tolerance: float) -> np.ndarray:
+    centred = objective.log_rates - objective.log_rates.mean(axis=1, keepdims=True)
+    loadings = np.linalg.qr(start).Q
+    for _ in range(3000):
+        moved = np.linalg.qr(loadings - STEP * objective.value_and_gradient(loadings, penalty)[1]).Q
+        before, after = (centred @ each @ each.mT for each in (loadings, moved))
+        loadings = moved
+        if np.linalg.norm(after - before) < tolerance * np.linalg.norm(before):
+            break
+    return loadings

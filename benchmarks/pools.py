@@ -1,12 +1,15 @@
 """Pools for all paths at once beside a loop over paths, and the example pools beside Kabuche et al."""
 
 import numpy as np
-from fairterm.valuation.pools.tables import pool_rows
+import polars as pl
+from fairterm.valuation.pools.tables import pool_rows, pool_tables
 
 from benchmarks.measuring import in_own_process, print_table, timed, verdict
-from tests.support.pools import assumptions_of, one_path, results
+from tests.support.pools import assumptions_of, example, one_path
 
 PATHS = 100_000
+# The paper's pools are said to start in 2018, but its figures are those of a trend that starts with its data.
+FIRST_YEAR = 1998
 SCENARIOS = ("static", "trend_ignored", "trend_priced", "frailty_ignored", "frailty_priced")
 # Kabuche et al.'s 5th percentile, mean and 95th percentile of the healthy benefit, by scenario at each of two ages.
 BENEFITS = {
@@ -63,12 +66,13 @@ VALUES = {
 
 
 def main() -> None:
-    tables = {states: results(states) for states in ("three", "five")}
+    tables = {states: _results(states, FIRST_YEAR) for states in ("three", "five")}
+    _print_readings(tables)
     rows = []
     for (states, size, age), figures in BENEFITS.items():
         for scenario, paper in zip(SCENARIOS, figures.split(", "), strict=True):
             found = tables[states]["summary"].filter(
-                pool=f"{size}_{scenario}", measure="benefit", age=age, state="healthy"
+                pool=f"{size}_{scenario}", measure="benefit", age=_true_age(states, age), state="healthy"
             )
             rows.append(
                 (states, size, age, scenario, _shown(paper.split()), _shown(found.select("p05", "mean", "p95").row(0)))
@@ -78,7 +82,7 @@ def main() -> None:
     )
     rows = []
     for (states, size, age, state), figures in MEANS.items():
-        found = tables[states]["summary"].filter(measure="benefit", age=age, state=state)
+        found = tables[states]["summary"].filter(measure="benefit", age=_true_age(states, age), state=state)
         means = (found.filter(pool=f"{size}_{scenario}")["mean"].item() for scenario in SCENARIOS)
         rows.append((states, size, age, state, *map(_shown, zip(figures.split(), means, strict=True))))
     print_table("Other states' mean benefit: paper / fairterm", ["States", "Pool", "Age", "State", *SCENARIOS], rows)
@@ -97,6 +101,47 @@ def main() -> None:
     )
     row = f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.0f}", f"15: {verdict(theirs >= 15 * ours)}", f"{peak:.2f}"
     print_table(f"{PATHS:,} five-state paths", ["fairterm, s", "Loop, s", "Ratio", "Target", "Peak memory, GB"], [row])
+
+
+def _results(states, year):
+    study, bases = example(states)
+    tables = pool_tables(study.model_copy(update={"issue_year": year}), bases, [])
+    return {table: pl.from_arrow(rows) for table, rows in tables.items()}
+
+
+def _true_age(states, age):
+    """The figures of Table 6 for "age 95" are those of 83."""
+    return 83 if (states, age) == ("five", 95) else age
+
+
+def _print_readings(tables):
+    """How far our figures lie from the paper's under each reading of its labels."""
+
+    def healthy(summary, pool, age):
+        found = summary.filter(pool=pool, measure="benefit", age=age, state="healthy")
+        return np.array(found.select("p05", "mean", "p95").row(0))
+
+    def paper(key, scenario):
+        return np.array(BENEFITS[key].split(", ")[SCENARIOS.index(scenario)].split(), float)
+
+    static, key = tables["five"]["summary"], ("five", "large", 95)
+    rows = [
+        (age, f"{np.abs(healthy(static, 'large_static', age) / paper(key, 'static') - 1).max():.1%}")
+        for age in (80, 82, 83, 84, 86, 95)
+    ]
+    print_table("Table 6, static, healthy: the largest relative difference", ["Our age", "Difference"], rows)
+    rows = []
+    for states in ("three", "five"):
+        for year, own in ((FIRST_YEAR, tables[states]), (2018, _results(states, 2018))):
+            differences = [
+                healthy(own["summary"], f"{size}_trend_ignored", _true_age(states, age))
+                / paper((states, size, age), "trend_ignored")
+                - 1
+                for of, size, age in BENEFITS
+                if of == states
+            ]
+            rows.append((states, year, f"{np.abs(differences).mean():.1%}"))
+    print_table("trend_ignored, healthy: the mean relative difference", ["States", "First year", "Difference"], rows)
 
 
 def _shown(figures):

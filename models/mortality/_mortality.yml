@@ -117,7 +117,7 @@ models:
       - &tested
         name: evaluation
         data_type: string
-        description: projection (observed test years projected on the loadings) or forecast (random walk with drift).
+        description: projection (observed test years projected on the loadings) or forecast (the forecast that is priced on, made from the training years).
       - &quantity
         name: quantity
         data_type: string
@@ -191,3 +191,55 @@ models:
       - name: converged
         data_type: boolean
         description: Whether the fit reached a minimum. The chosen one always did.
+
+  - name: factor_count_errors
+    description: The error of the model `factor` by its number of factors.
+    data_tests:
+      - fairterm.has_key:
+          name: factor_count_errors_has_key
+          arguments: {columns: [factors, evaluation, quantity, protected_group]}
+    columns:
+      - name: factors
+        data_type: integer
+        description: The number of factors.
+      - name: evaluation
+        data_type: string
+        description: training, projection or forecast. The first two always gain from a further factor; a forecast need not.
+      - *quantity
+      - *protected_group
+      - *rmse
+      - *overall_rmse
+      - *gap
+
+  - name: forecast_backtests
+    description: The forecast that is priced on, as it would have been made at earlier origins, against what followed.
+    data_tests:
+      - fairterm.has_key:
+          name: forecast_backtests_has_key
+          arguments: {columns: [model, quantity, origin, horizon, protected_group]}
+    columns:
+      - *model
+      - *quantity
+      - name: origin
+        data_type: integer
+        description: The last year that the forecast and its interval knew.
+      - name: horizon
+        data_type: integer
+        description: The years after the origin; for an annuity, until it starts.
+      - *protected_group
+      - name: forecaster
+        data_type: string
+        description: backtested, or random_walk where the study asks for that or the series is too short.
+      - name: cells
+        data_type: bigint
+        description: How many ages are compared.
+      - *rmse
+      - *bias
+      - name: coverage
+        data_type: double
+        description: The share of observed values inside their interval.
+      - name: half_width
+        data_type: double
+        description: Half the mean width of the intervals.
+      - *overall_rmse
+      - *gap

@@ -34,7 +34,7 @@ def test_intervals_cover_a_simulated_future():
         log_rates, truth = walk(50, ages=6, noise=0.01, seed=seed)
         model, future = FactorModel(log_rates[:, :40], truth[..., None]), log_rates[:, 40:]
         rates_covered.append(abs(future - model.forecast(10)) < 1.2816 * model.log_rate_errors(10))
-        lower, upper = model.annuity_quantiles(10, annuity, [0.1, 0.9], seed)
+        lower, upper = model.annuity_quantiles(10, annuity, [0.1, 0.9], seed, 200)
         values = annuity_values(future, annuity)
         annuities_covered.append((lower < values) & (values < upper))
     assert np.mean(rates_covered) == pytest.approx(0.8, abs=0.04)

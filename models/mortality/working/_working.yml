@@ -7,3 +7,7 @@ models:
     description: Behind factor_loadings.
   - name: estimated_factors
     description: Behind factor_values.
+  - name: backtest_cells
+    description: Forecasts from earlier origins, by horizon and age. Behind forecast_backtests.
+  - name: factor_count_scores
+    description: Behind factor_count_errors.

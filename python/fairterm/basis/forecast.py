@@ -1,12 +1,12 @@
 """A forecast of death rates as the rates of a two-state basis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
 
 from fairterm.basis.life_table import LifeTable
-from fairterm.basis.model import RateModel
+from fairterm.basis.model import DRAW, RateModel
 from fairterm.basis.predictors import RateSchedule
 from fairterm.core.clock import AGE, YEAR
 from fairterm.core.covariates import Covariates
@@ -47,6 +47,12 @@ class Forecast(RateModel):
     def straightened(self) -> RateModel:
         return self
 
+    def with_draws(self, count: int, seed: int) -> RateModel | None:
+        return self.with_futures(count, seed)
+
+    def with_futures(self, count: int, seed: int) -> RateModel | None:
+        return _Drawn.model_construct(**dict(self), count=count, seed=seed) if self.table.errors else None
+
     def schedules(self, transitions: Sequence[Transition], people: Covariates, clock: Covariates) -> list[RateSchedule]:
         if len(transitions) != 1:
             raise InputError("a forecast gives death rates alone, so `transitions` must be one move.")
@@ -56,5 +62,23 @@ class Forecast(RateModel):
             chosen = Labels.read(people, self.attribute, tuple(self.table.groups)).codes + 1
         years, year = np.unique(clock.numbers(YEAR.name).astype(int), return_inverse=True)
         ages = clock.numbers(AGE.name).astype(int)
-        rates = np.array([self.table.death_rates(years.tolist(), group)[year, ages] for group in groups])
-        return [lambda cells, rows: rates[chosen[rows], cells]]
+        futures, draw = self._futures(people, int(years.max(initial=0)))
+        rates = np.array(
+            [
+                [self.table.death_rates(years.tolist(), group, future)[year, ages] for group in groups]
+                for future in futures
+            ]
+        )
+        return [lambda cells, rows: rates[draw[rows], chosen[rows], cells]]
+
+    def _futures(self, people: Covariates, last_year: int) -> tuple[Iterable[np.ndarray | None], np.ndarray]:
+        """With each person's position among them."""
+        return [None], np.zeros(len(people), int)
+
+
+class _Drawn(Forecast):
+    count: int
+    seed: int
+
+    def _futures(self, people: Covariates, last_year: int) -> tuple[Iterable[np.ndarray | None], np.ndarray]:
+        return self.table.futures(self.count, last_year, self.seed), people.numbers(DRAW).astype(int)

@@ -1,11 +1,12 @@
 """A model's central forecast as death rates for a whole life, by group or blended."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import BaseModel
 from scipy.special import expit, logit
 
+from fairterm.basis.forecast_errors import ForecastErrors
 from fairterm.core import limits
 from fairterm.core.errors import InputError, listing, suggestion
 from fairterm.core.labels import label_key
@@ -26,32 +27,48 @@ class GroupForecast(BaseModel, frozen=True):
 
 
 class LifeTable(BaseModel, frozen=True):
+    """`errors` are of the `groups` in their order. A table from an earlier release has none."""
+
     first_age: int
     first_year: int
     last_observed_year: int
     groups: dict[str, GroupForecast]
+    errors: ForecastErrors | None = None
 
-    def death_rates(self, years: Sequence[int], group: str | None = None) -> np.ndarray:
+    def futures(self, count: int, last_year: int, seed: int) -> Iterator[np.ndarray]:
+        """Draws of the forecast's error until `last_year`, to be given to `death_rates`."""
+        assert self.errors is not None
+        return self.errors.paths(count, max(last_year - self.last_observed_year, 1), seed)
+
+    def death_rates(
+        self, years: Sequence[int], group: str | None = None, future: np.ndarray | None = None
+    ) -> np.ndarray:
         """Central death rates, with a row for each year and a column for each age from 0 to 150.
 
         Without a group, the groups' rates are averaged with their shares. Ages below `first_age` are NaN: nothing
         fitted says what they are.
         """
         if group is None:
-            return np.sum([each.share * self.death_rates(years, name) for name, each in self.groups.items()], axis=0)
-        forecast = next((each for name, each in self.groups.items() if label_key(name) == label_key(group)), None)
-        if forecast is None:
+            by_group = [each.share * self.death_rates(years, name, future) for name, each in self.groups.items()]
+            return np.sum(by_group, axis=0)
+        keys = list(map(label_key, self.groups))
+        if label_key(group) not in keys:
             raise InputError(
                 f"The mortality table has no group {group!r}; it has {listing(self.groups)}."
                 f"{suggestion(group, self.groups)} Map the labels under the input's `values`."
             )
         if min(years) < self.first_year:
             raise InputError(f"The mortality table starts in {self.first_year}, after {min(years)}. Use a later year.")
-        ahead = np.asarray(years)[:, None] - self.last_observed_year
-        observed = np.array(forecast.observed)[np.minimum(ahead[:, 0], 0) - 1]
+        position, ahead = keys.index(label_key(group)), np.asarray(years) - self.last_observed_year
+        forecast, is_observed = list(self.groups.values())[position], ahead <= 0
+        expected = np.array(forecast.jump_off) + ahead[:, None] * np.array(forecast.yearly_change)
+        if future is not None:
+            expected += future[position, np.maximum(ahead, 1) - 1]
         # A rate that drifts upwards stops at 1, the limit of the curve that closes the table.
-        expected = np.minimum(np.array(forecast.jump_off) + ahead * np.array(forecast.yearly_change), 0)
-        fitted = np.exp(np.where(ahead > 0, expected, observed))
+        log_rates = np.minimum(expected, 0)
+        for row in np.flatnonzero(is_observed):
+            log_rates[row] = forecast.observed[ahead[row] - 1]
+        fitted = np.exp(log_rates)
         older = _closed(fitted, limits.PRICING_AGE + 1 - self.first_age - fitted.shape[1])
         return np.hstack([np.full((len(fitted), self.first_age), np.nan), fitted, older])
 

@@ -99,6 +99,10 @@ class RateModel(Frozen):
         """If it knows its parameters' spread, a model in which each person has those of the draw in `DRAW`."""
         return None
 
+    def with_futures(self, count: int, seed: int) -> "RateModel | None":
+        """The same for the error of a forecast alone, which a pool lives through."""
+        return None
+
     def part(self, kind: type[_Kind]) -> _Kind | None:
         """Itself, or the model of this kind that it wraps."""
         return self if isinstance(self, kind) else None
@@ -172,6 +176,10 @@ class Wrapper(RateModel):
 
     def with_draws(self, count: int, seed: int) -> RateModel | None:
         drawn = self.inner.with_draws(count, seed)
+        return drawn and self.around(drawn)
+
+    def with_futures(self, count: int, seed: int) -> RateModel | None:
+        drawn = self.inner.with_futures(count, seed)
         return drawn and self.around(drawn)
 
     def part(self, kind: type[_Kind]) -> _Kind | None:

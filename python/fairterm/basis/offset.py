@@ -38,6 +38,16 @@ class Joined(Wrapper):
     def straightened(self) -> Self:
         return self.model_copy(update={"inner": self.inner.straightened(), "given": self.given.straightened()})
 
+    def with_draws(self, count: int, seed: int) -> RateModel | None:
+        """The fit would make up for an error in the given rates of its own years, but not in their forecast."""
+        inner = self.inner.with_draws(count, seed)
+        given = self.given.with_futures(count, seed) or self.given
+        return inner and self.model_copy(update={"inner": inner, "given": given})
+
+    def with_futures(self, count: int, seed: int) -> RateModel | None:
+        given = self.given.with_futures(count, seed)
+        return given and self.model_copy(update={"given": given})
+
     def predictors(self, people: Covariates, clock: Covariates, grouping: Grouping = EVERYONE) -> None:
         return None
 

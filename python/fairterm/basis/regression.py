@@ -11,6 +11,7 @@ from fairterm.basis.predictors import Predictor, RateSchedule, averaged_by_trans
 from fairterm.basis.tail import Straightening, Tail, is_straight, no_tail
 from fairterm.core.clock import AXES, FRAILTY
 from fairterm.core.covariates import Covariates
+from fairterm.core.draws import balanced_normals
 from fairterm.core.families import Family
 from fairterm.core.frozen import Array, Frozen
 from fairterm.core.labels import Transition
@@ -159,7 +160,8 @@ class Regression(RateModel):
         values, vectors = np.linalg.eigh(covariance / np.outer(errors, errors))
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * errors
         center = np.concatenate([each.coefficients for each in self.transitions])
-        return _Drawn.model_construct(**dict(self), draws=center + _balanced_normals(seed, count, len(center)) @ root)
+        normals = balanced_normals(np.random.default_rng([seed, 2]), count, len(center))
+        return _Drawn.model_construct(**dict(self), draws=center + normals @ root)
 
     def _weighted_terms(self, index: int, people: Covariates) -> list[tuple[Term, np.ndarray]]:
         model = self.transitions[index]
@@ -189,12 +191,3 @@ class _Drawn(Regression):
         first = sum(len(each.coefficients) for each in self.transitions[:index])
         own, draw = self.draws[:, first:], people.numbers(DRAW).astype(int)
         return [(term, own[:, span][draw]) for term, span in spans(self.transitions[index].terms)]
-
-
-def _balanced_normals(seed: int, count: int, size: int) -> np.ndarray:
-    """Normal draws whose sample covariance is exactly the identity, if there are enough of them."""
-    normals = np.random.default_rng([seed, 2]).standard_normal((count, size))
-    if count <= size:
-        return normals
-    left, _, right = np.linalg.svd(normals - normals.mean(axis=0), full_matrices=False)
-    return left @ right * np.sqrt(count - 1)

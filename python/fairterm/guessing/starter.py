@@ -6,6 +6,7 @@ from pathlib import Path
 from fairterm.core.errors import InputError, listing
 from fairterm.guessing import repeats
 from fairterm.guessing.counted import Counted, read_counted
+from fairterm.guessing.death_rates import put_death_rates, put_hmd_files
 from fairterm.guessing.draft import Draft, Guess
 from fairterm.guessing.example import put_example
 from fairterm.guessing.flagged import Flagged, read_flagged
@@ -18,7 +19,8 @@ from fairterm.study.model import Study
 _LAYOUT_HELP = (
     "Lives need a follow-up time, or a start and an end, with a column that says how it ended; observations need a "
     "state with an age or date; spells need from_state and to_state with a start and an end; cells need an age, "
-    "exposure and events; applicants need an issue_age. Rename the columns, or write the study by hand."
+    "exposure and events; death rates need a year, an age and a rate; applicants need an issue_age. Rename the "
+    "columns, or write the study by hand."
 )
 _ORDER = (
     "name",
@@ -38,9 +40,13 @@ _Layout = Stated | Counted | Flagged
 
 def draft_study(paths: Sequence[Path], folder: Path) -> Draft:
     """For a study that will be saved in `folder`."""
-    sheets = [Sheet.read(path, folder) for path in paths]
-    layout, others = _roles(sheets)
     draft = Draft({"name": folder.name or "study"})
+    if put_hmd_files(draft, paths, folder):
+        return draft
+    sheets = [Sheet.read(path, folder) for path in paths]
+    if len(sheets) == 1 and _layout(sheets[0]) is None and put_death_rates(draft, sheets[0]):
+        return draft
+    layout, others = _roles(sheets)
     if isinstance(layout, Stated):
         reading = read_stated(draft, layout, others.get("people"))
     elif "people" in others:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from fairterm.audit.warnings.collinearity import collinearity_warnings
 from fairterm.audit.warnings.dispersion import dispersion_warnings
 from fairterm.audit.warnings.follow_up import follow_up_warnings
+from fairterm.audit.warnings.forecasts import forecast_warnings
 from fairterm.audit.warnings.groups import group_warnings
 from fairterm.audit.warnings.misfit import misfit_warnings
 from fairterm.audit.warnings.mortality import mortality_warnings
@@ -20,8 +21,12 @@ from fairterm.basis.basis import Basis
 from fairterm.core.clock import YEAR
 from fairterm.core.errors import InputError
 from fairterm.core.rows import arrow_table
+from fairterm.estimation.mortality.fitting import FittedModel
+from fairterm.estimation.mortality.forecaster import Forecaster
+from fairterm.estimation.mortality.tables import MortalityStudy
 from fairterm.experience.data import Experience, People
 from fairterm.study.model import Study
+from fairterm.study.mortality import Model
 
 
 def warning_table(warnings: Iterable[ModelWarning]) -> pa.Table:
@@ -62,6 +67,16 @@ def of_prices(
             # Rates that only the comparison needs may not exist, and that is no fault of the study.
             with suppress(InputError):
                 yield from check(sample, basis)
+
+
+def of_forecasts(study: Study, mortality: MortalityStudy, models: Sequence[FittedModel]) -> Iterator[ModelWarning]:
+    """Of each model that a basis is priced on, or else of the first."""
+    if mortality.surface is None:
+        return
+    priced: dict[str | None, Model] = {name: each.forecast.model for name, each in study.bases.items() if each.forecast}
+    forecasters = {each.model: Forecaster.of(each, mortality.surface, mortality.settings) for each in models}
+    for basis, model in (priced or {None: mortality.settings.models[0]}).items():
+        yield from forecast_warnings(forecasters[model], basis)
 
 
 def _fits_a_trend(study: Study, basis: Basis) -> bool:

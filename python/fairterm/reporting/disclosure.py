@@ -161,6 +161,7 @@ _WITHOUT_PEOPLE = """
     rate_cards state_occupancy expected_years attribute_noise frailty_path frailty_loadings trend_comparison
     pool_summary pool_credits pool_values pool_risk pool_paths pool_accounts
     factor_errors factor_error_breakdown factor_frontier factor_loadings factor_values mortality_rates annuity_values
+    factor_count_errors forecast_backtests
 """
 
 RULES: dict[str, Rule] = {

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-_AGES, _YEARS = np.arange(60, 90), np.arange(1985, 2025)
+_AGES, _YEARS = np.arange(60, 90), np.arange(1965, 2025)
 # The rate at 60 in the first year, the age that improves fastest, and its yearly improvement.
-_SEXES = {"female": (0.007, 76, 0.018), "male": (0.013, 64, 0.026)}
+_SEXES = {"female": (0.01, 76, 0.018), "male": (0.02, 64, 0.026)}
 
 
 def simulate_mortality(random: np.random.Generator) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from fairterm.study.base import Age, Name, Section, YearlyRate
 FairModel = Literal["fair_factor", "fair_decision"]
 Model = Literal["factor", "fair_factor", "fair_decision"]
 LATEST_YEAR = 3000
+_SHORTEST_FIT, _SHORTEST_TEST = 15, 15
 Year = Annotated[int, Field(ge=0, le=LATEST_YEAR)]
 NotNegative = Annotated[float, Field(ge=0)]
 
@@ -33,8 +34,19 @@ class MortalitySettings(Section):
     max_iterations: int = Field(5000, ge=1, le=100_000)
     confidence: float = Field(0.95, gt=0.5, lt=1)
     horizon: int = Field(30, ge=1, le=150)
+    forecaster: Literal["random_walk", "backtested"] = "random_walk"
     jump_off_years: int = Field(3, ge=0)
     blend: dict[Name, NotNegative] = {}
+
+    @property
+    def shortest_fit(self) -> int:
+        """The fewest years from which a backtest forecasts."""
+        return max(_SHORTEST_FIT, self.annuity.term - 1, self.factors + 2)
+
+    @property
+    def years_to_backtest(self) -> int:
+        """The fewest years on which the forecaster `backtested` can calibrate its intervals."""
+        return self.shortest_fit + _SHORTEST_TEST
 
     @field_validator("ages", "years", mode="before")
     @classmethod

@@ -22,13 +22,25 @@ class FrontierPoint(BaseModel, frozen=True):
     converged: bool
 
 
+class Window(BaseModel, frozen=True):
+    """A fit to the years at these positions."""
+
+    start: int
+    end: int
+    loadings: Loadings
+
+
 class FittedModel(BaseModel, frozen=True):
-    """`frontier` is fitted to the training years. `refitted` is fitted to all years, with the chosen penalty."""
+    """`frontier` is fitted to the training years. `refitted` is fitted to all years, with the chosen penalty.
+
+    `windows` are the fits that forecasts and their backtests need, kept so that each is made once.
+    """
 
     model: Model
     frontier: list[FrontierPoint]
     penalty: float
     refitted: Loadings
+    windows: list[Window] = []
 
     @property
     def loadings(self) -> np.ndarray:
@@ -42,12 +54,13 @@ class _Candidate:
     gap: float
 
 
-def fit_model(model: Model, surface: Surface, settings: MortalitySettings) -> FittedModel:
-    def objective(log_rates: np.ndarray) -> Objective:
-        annuity = settings.annuity if model == "fair_decision" else None
-        return Objective(log_rates, settings.factors, settings.loadings == "shared", annuity)
+def objective_of(model: Model, log_rates: np.ndarray, settings: MortalitySettings) -> Objective:
+    annuity = settings.annuity if model == "fair_decision" else None
+    return Objective(log_rates, settings.factors, settings.loadings == "shared", annuity)
 
-    training, whole = objective(surface.training), objective(surface.log_rates)
+
+def fit_model(model: Model, surface: Surface, settings: MortalitySettings) -> FittedModel:
+    training, whole = (objective_of(model, each, settings) for each in (surface.training, surface.log_rates))
     if model == "factor":
         point = FrontierPoint(penalty=0, loadings=training.singular_vectors().tolist(), converged=True)
         return FittedModel(model=model, frontier=[point], penalty=0, refitted=whole.singular_vectors().tolist())

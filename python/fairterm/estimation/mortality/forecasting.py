@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fairterm.basis.forecast_errors import ForecastErrors, as_shocks, years_ahead
 from fairterm.estimation.mortality.annuities import annuity_values
 from fairterm.study.mortality import Annuity
 
@@ -34,50 +35,44 @@ class FactorModel:
         return self.means + self.project(log_rates) @ self.loadings.mT
 
     def forecast_factors(self, years: int) -> np.ndarray:
-        return self._factors[:, -1:] + _ahead(years) * self._drift
+        return self._factors[:, -1:] + years_ahead(years) * self.yearly_change @ self.loadings
 
     def forecast(self, years: int) -> np.ndarray:
-        return self.jump_off + _ahead(years) * self.yearly_change
+        return self.jump_off + years_ahead(years) * self.yearly_change
 
     @property
     def jump_off(self) -> np.ndarray:
         """The log rates of the last year, from which the forecast starts."""
-        shift = self._residuals[:, -self.jump_off_years :].mean(axis=1, keepdims=True) if self.jump_off_years else 0
+        shift = self.residuals[:, -self.jump_off_years :].mean(axis=1, keepdims=True) if self.jump_off_years else 0
         return self.reconstruct(self.history[:, -1:]) + shift
 
     @property
     def yearly_change(self) -> np.ndarray:
         return self._drift @ self.loadings.mT
 
+    @cached_property
+    def errors(self) -> ForecastErrors:
+        """The shocks to come, the error of a drift that is estimated from the steps so far, and the residual."""
+        shocks, residuals = (each.swapaxes(0, 1) for each in (self._shocks @ self.loadings.mT, self.residuals))
+        walk = as_shocks(shocks, shocks.var(axis=0, ddof=1), self._shocks[:, 0].size)
+        level = as_shocks(residuals, np.square(residuals).mean(axis=0))
+        return ForecastErrors(level=level, trend=walk / np.sqrt(len(shocks)), walk=walk)
+
     def factor_errors(self, years: int) -> np.ndarray:
         """Standard errors of the forecast factors."""
-        return np.sqrt(self._walk_variance(self._shocks, years))
+        trend, walk = ((each[:, :, None] @ self.loadings)[:, :, 0] for each in (self.errors.trend, self.errors.walk))
+        return ForecastErrors(level=trend[:0], trend=trend, walk=walk).sizes(years)
 
     def log_rate_errors(self, years: int) -> np.ndarray:
-        """Standard errors of a year's observed log rate about its forecast: the walk's, and the residual's."""
-        residual = np.square(self._residuals).mean(axis=1, keepdims=True)
-        return np.sqrt(self._walk_variance(self._shocks @ self.loadings.mT, years) + residual)
+        """Standard errors of a year's observed log rate about its forecast."""
+        return self.errors.sizes(years)
 
-    def annuity_quantiles(self, years: int, annuity: Annuity, shares: list[float], seed: int) -> np.ndarray:
-        """Quantiles over simulated paths. Residuals persist, so each path keeps those of one fitted year."""
-        steps, factors = self._shocks.shape[1:]
-        random = np.random.default_rng(seed)
-        walks = random.standard_normal((_PATHS, years, factors)).cumsum(axis=1)
-        walks += _ahead(years) * random.standard_normal((_PATHS, 1, factors)) / np.sqrt(steps)
-        lasting = random.integers(steps + 1, size=(_PATHS, 1))
-        # The triangle of a QR decomposition is a root of the covariance even where that is singular.
-        scales = np.linalg.qr(self._shocks / np.sqrt(steps - 1)).R @ self.loadings.mT
-        quantiles = [
-            np.quantile(annuity_values(central + walks @ scale + residuals[lasting], annuity), shares, axis=0)
-            for central, scale, residuals in zip(self.forecast(years), scales, self._residuals, strict=True)
-        ]
-        return np.stack(quantiles, axis=1)
-
-    @staticmethod
-    def _walk_variance(shocks: np.ndarray, years: int) -> np.ndarray:
-        """σ² (h + h² / n) after h years: the shocks to come, and the error of a drift estimated from n steps."""
-        ahead = _ahead(years)
-        return shocks.var(axis=1, ddof=1, keepdims=True) * (ahead + ahead**2 / shocks.shape[1])
+    def annuity_quantiles(
+        self, years: int, annuity: Annuity, shares: list[float], seed: int, paths: int = _PATHS
+    ) -> np.ndarray:
+        """Over simulated paths."""
+        futures = self.forecast(years) + np.array(list(self.errors.paths(paths, years, seed)))
+        return np.quantile(annuity_values(futures, annuity), shares, axis=0)
 
     @cached_property
     def _factors(self) -> np.ndarray:
@@ -92,9 +87,5 @@ class FactorModel:
         return np.diff(self._factors, axis=1) - self._drift
 
     @cached_property
-    def _residuals(self) -> np.ndarray:
+    def residuals(self) -> np.ndarray:
         return self.history - self.reconstruct(self.history)
-
-
-def _ahead(years: int) -> np.ndarray:
-    return np.arange(1, years + 1)[:, None]

@@ -52,7 +52,9 @@ class Objective:
         gradient -= loadings @ (loadings.mT @ gradient)
         return errors.mean() + penalty * groups * spread @ spread, np.linalg.solve(triangle, gradient.mT).mT
 
-    def minimise(self, start: np.ndarray, penalty: float, max_iterations: int) -> tuple[np.ndarray, bool]:
+    def minimise(
+        self, start: np.ndarray, penalty: float, max_iterations: int, tolerance: float = _TOLERANCE
+    ) -> tuple[np.ndarray, bool]:
         """Orthonormal loadings at the minimum nearest to `start`, and whether it was reached."""
         if self.fits_exactly(start):
             return self._identified(start), True
@@ -65,7 +67,7 @@ class Objective:
             value, gradient = self.value_and_gradient(flat.reshape(start.shape), penalty)
             return value / scale, gradient.ravel() / scale
 
-        options = {"maxiter": max_iterations, "maxfun": 50 * max_iterations, "ftol": _TOLERANCE, "gtol": 1e-8}
+        options = {"maxiter": max_iterations, "maxfun": 50 * max_iterations, "ftol": tolerance, "gtol": 1e-8}
         result = minimize(scaled, start.ravel(), jac=True, method="L-BFGS-B", options=options | {"maxcor": 20})
         # Status 2 is a line search that finds nothing lower, as at the kink where a rate reaches 1.
         return self._identified(result.x.reshape(start.shape)), result.status != 1 and bool(np.isfinite(result.fun))

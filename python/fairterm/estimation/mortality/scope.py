@@ -36,6 +36,8 @@ def choose_scope(cells: pl.DataFrame, settings: MortalitySettings) -> Scope:
     tested = round(_TEST_SHARE * years)
     if years >= 2 * annuity_years:
         tested = max(tested, annuity_years)
+    if settings.forecaster == "backtested" and years >= settings.years_to_backtest:
+        tested = min(tested, years - settings.years_to_backtest)
     train_until = last_year - tested if settings.train_until is None else settings.train_until
     return Scope(first_age, last_age, first_year, last_year, train_until)
 

@@ -27,6 +27,14 @@ class Surface:
         return cls(groups, cells["year"][0], cells["age"][0], log_rates, cells.filter("is_training")["year"].n_unique())
 
     @property
+    def years(self) -> int:
+        return self.log_rates.shape[1]
+
+    def last_of(self, years: int) -> int:
+        """The calendar year with which so many years end."""
+        return self.first_year + years - 1
+
+    @property
     def training(self) -> np.ndarray:
         return self.log_rates[:, : self.training_years]
 

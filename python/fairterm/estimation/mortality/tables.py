@@ -1,7 +1,7 @@
 """Fitted mortality models as rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import duckdb
 import numpy as np
@@ -12,8 +12,10 @@ from scipy.special import ndtri
 from fairterm.basis.life_table import GroupForecast, LifeTable
 from fairterm.core.rows import arrow_table
 from fairterm.estimation.mortality.annuities import annuity_values
-from fairterm.estimation.mortality.fitting import FittedModel, fit_model
+from fairterm.estimation.mortality.fitting import FittedModel, FrontierPoint, fit_model
+from fairterm.estimation.mortality.forecaster import Forecaster, with_windows
 from fairterm.estimation.mortality.forecasting import FactorModel
+from fairterm.estimation.mortality.scores import group_errors
 from fairterm.estimation.mortality.surface import Surface
 from fairterm.study.mortality import MortalitySettings
 
@@ -61,7 +63,7 @@ def load_fitted(stored: duckdb.DuckDBPyRelation) -> list[FittedModel]:
 
 
 def life_table_of(fitted: FittedModel, surface: Surface, settings: MortalitySettings) -> LifeTable:
-    model = FactorModel(surface.log_rates, np.array(fitted.refitted), settings.jump_off_years)
+    model = Forecaster.of(fitted, surface, settings).at(surface.years)
     groups = {
         group: GroupForecast(
             share=settings.blend.get(group, 1 / len(surface.groups)),
@@ -71,9 +73,12 @@ def life_table_of(fitted: FittedModel, surface: Surface, settings: MortalitySett
         )
         for index, group in enumerate(surface.groups)
     }
-    last_year = surface.first_year + surface.log_rates.shape[1] - 1
     return LifeTable(
-        first_age=surface.first_age, first_year=surface.first_year, last_observed_year=last_year, groups=groups
+        first_age=surface.first_age,
+        first_year=surface.first_year,
+        last_observed_year=surface.last_of(surface.years),
+        groups=groups,
+        errors=model.errors,
     )
 
 
@@ -81,7 +86,7 @@ def stored_table(study: MortalityStudy) -> pa.Table:
     rows = []
     if study.surface is not None:
         for model in study.settings.models:
-            fitted = fit_model(model, study.surface, study.settings)
+            fitted = with_windows(fit_model(model, study.surface, study.settings), study.surface, study.settings)
             life_table = life_table_of(fitted, study.surface, study.settings)
             rows.append((model, fitted.model_dump_json(), life_table.model_dump_json()))
     return arrow_table(_STORED, rows)
@@ -92,25 +97,21 @@ def frontier_table(study: MortalityStudy, models: list[FittedModel]) -> pa.Table
         (fitted.model, point.penalty, point.penalty == fitted.penalty, point.converged, *scores)
         for fitted in models
         for point in fitted.frontier
-        for scores in _scores(study, np.array(point.loadings))
+        for scores in _scores(study, fitted, point)
     ]
     return arrow_table(_FRONTIER, rows)
 
 
-def _scores(study: MortalityStudy, loadings: np.ndarray) -> Iterator[tuple[str, str, float, float]]:
+def _scores(
+    study: MortalityStudy, fitted: FittedModel, point: FrontierPoint
+) -> Iterator[tuple[str, str, float, float]]:
     assert study.surface is not None
-    training, test = study.surface.training, study.surface.test
-    model = FactorModel(training, loadings)
-    for evaluation, observed, estimate in (
-        ("training", training, model.reconstruct(training)),
-        ("projection", test, model.reconstruct(test)),
-        ("forecast", test, model.forecast(test.shape[1])),
-    ):
-        values = [annuity_values(each, study.settings.annuity) for each in (estimate, observed)]
-        for quantity, residuals in (("log_rate", estimate - observed), ("annuity", values[0] - values[1])):
-            if residuals.size:
-                squared = np.square(residuals).mean(axis=(1, 2))
-                yield evaluation, quantity, np.sqrt(squared.mean()), np.ptp(np.sqrt(squared))
+    forecaster = Forecaster.of(fitted, study.surface, study.settings)
+    if point.penalty != fitted.penalty:
+        loadings = {(0, study.surface.training_years): np.array(point.loadings)}
+        forecaster = replace(forecaster, penalty=point.penalty, loadings=loadings)
+    for evaluation, quantity, errors in group_errors(forecaster):
+        yield evaluation, quantity, np.sqrt(np.square(errors).mean()), np.ptp(errors)
 
 
 def estimate_tables(study: MortalityStudy, models: list[FittedModel]) -> dict[str, pa.Table]:
@@ -125,8 +126,8 @@ def estimate_tables(study: MortalityStudy, models: list[FittedModel]) -> dict[st
 def _estimates(study: MortalityStudy, fitted: FittedModel) -> Iterator[_Part]:
     surface, settings = study.surface, study.settings
     assert surface is not None
-    trained = FactorModel(surface.training, fitted.loadings)
-    refitted = FactorModel(surface.log_rates, np.array(fitted.refitted), settings.jump_off_years)
+    forecaster = Forecaster.of(fitted, surface, settings)
+    trained, refitted = forecaster.at(surface.training_years), forecaster.at(surface.years)
 
     def rows(evaluation: str, years_before: int) -> _Rows:
         return _Rows(study, evaluation, surface.first_year + years_before)

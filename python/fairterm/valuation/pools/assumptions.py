@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fairterm.basis.basis import Basis
+from fairterm.basis.model import DRAW
 from fairterm.core import limits
 from fairterm.core.clock import AGE, FRAILTY, YEAR
 from fairterm.core.covariates import Covariates
@@ -23,6 +24,8 @@ from fairterm.valuation.projection import rates_for
 # The frailty walks on a lattice with this many points to a yearly standard deviation, which keeps its variance exact.
 _POINTS_PER_DEVIATION = 2
 _DEVIATIONS_COVERED = 5
+# Paths beyond this many share the futures of a forecast.
+_MOST_FUTURES = 1000
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Assumptions:
 
     `chances` and `annuities` are by year, state, state and level of the frailty; `annuities` has one year more.
     `levels` are the frailty's departures from its start, and `walk` the chances of moving between them in a year.
+    Where the experience is a forecast, the last axis of `chances` has its `futures` instead, and a path keeps to one.
     """
 
     states: list[str]
@@ -40,6 +44,7 @@ class Assumptions:
     annuities: np.ndarray
     levels: np.ndarray
     walk: np.ndarray
+    futures: int = 0
 
     @classmethod
     def of(cls, study: PricingSettings, name: str, bases: Sequence[Basis], people: People) -> "Assumptions":
@@ -61,7 +66,21 @@ class Assumptions:
                 _yearly_chances(contract, pricing, member, np.zeros(1)), interest, np.ones((1, 1))
             )
         states = [state for state, is_covered in zip(study.states, contract.is_covered, strict=True) if is_covered]
-        return cls(states, contract.income[contract.is_covered], interest, chances, annuities, levels, walk)
+        benefits, count = contract.income[contract.is_covered], min(pool.paths, _MOST_FUTURES)
+        if not (futures := experience.model.with_futures(count, study.seed)):
+            return cls(states, benefits, interest, chances, annuities, levels, walk)
+        if frailty:
+            raise InputError(
+                f"pools.{name}: {experience.name!r} has both a frailty and a forecast, and a pool can follow only one. "
+                "Give it a basis without `frailty`."
+            )
+        # The pool is still priced on the central forecast, as it cannot know which future it is in.
+        copies = member[np.zeros(count, int)].with_columns({DRAW: np.arange(count, dtype=float)})
+        chances = _yearly_chances(contract, experience.model_copy(update={"model": futures}), copies, np.zeros(1))
+        return cls(states, benefits, interest, chances, annuities, np.zeros(count), walk, count)
+
+    def first_levels(self, paths: int) -> np.ndarray:
+        return np.arange(paths) % self.futures if self.futures else np.full(paths, len(self.levels) // 2)
 
 
 def annuity_matrices(chances: np.ndarray, interest: float, walk: np.ndarray) -> np.ndarray:
@@ -105,10 +124,11 @@ def _check_one_calendar(study: CoverSettings, name: str, bases: Sequence[Basis])
 
 
 def _yearly_chances(contract: Contract, basis: Basis, member: Covariates, levels: np.ndarray) -> np.ndarray:
+    """The last axis has the `levels` of the frailty, or else the copies of the `member`."""
     if basis.timed_states:
         raise InputError(f"the basis {basis.name!r} {COUNTS_BY_STATE} Give it rates that go by age or policy year.")
-    cohort, (years,) = rates_for(contract, basis, member)
-    rates = np.hstack([cohort.at(year, slice(None)) for year in range(years)])[:, :, None]
+    cohort, (years, *_) = rates_for(contract, basis, member)
+    rates = np.stack([cohort.at(year, slice(None)) for year in range(years)], axis=1)
     if len(levels) > 1:
         # The lattice's far ends can give rates that overflow, where the limit already means a move at once.
         with np.errstate(over="ignore"):
@@ -116,7 +136,7 @@ def _yearly_chances(contract: Contract, basis: Basis, member: Covariates, levels
         rates = np.minimum(rates * factors, limits.RATE_PER_YEAR)
     chances = step_matrices(contract.graph, rates.reshape(len(rates), -1), 1.0)[0]
     covered = chances[np.ix_(contract.is_covered, contract.is_covered)]
-    return np.ascontiguousarray(np.moveaxis(covered.reshape(*covered.shape[:2], years, len(levels)), 2, 0))
+    return np.ascontiguousarray(np.moveaxis(covered.reshape(*covered.shape[:2], years, -1), 2, 0))
 
 
 def _loadings(study: CoverSettings, basis: Basis, member: Covariates, years: int) -> np.ndarray:

@@ -35,7 +35,7 @@ def at_levels(matrices: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 
 def simulate(pool: Pool, assumptions: Assumptions, random: np.random.Generator) -> Iterator[Year]:
-    paths, levels = np.arange(pool.paths), np.full(pool.paths, len(assumptions.levels) // 2)
+    paths, levels = np.arange(pool.paths), assumptions.first_levels(pool.paths)
     members = np.repeat([[pool.members.get(state, 0)] for state in assumptions.states], pool.paths, axis=1)
     benefits = np.repeat(assumptions.benefits[:, None], pool.paths, axis=1)
     funds = times(at_levels(assumptions.annuities[0], levels), benefits)
