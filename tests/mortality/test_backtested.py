@@ -129,7 +129,7 @@ def test_the_tables_agree_with_each_other(tmp_path):
     ],
 )
 def test_a_doubtful_forecast_is_warned_of_until_the_remedy_is_taken(tmp_path, years, settings, problem, remedy):
-    log_rates = turning(3, years) if problem == "narrow_forecast" else walk(years, noise=0.01)[0]
+    log_rates = turning(1, years) if problem == "narrow_forecast" else walk(years, noise=0.01)[0]
     (warning,) = models_of(tmp_path, log_rates, **settings)["fit_warnings"].rows(named=True)
     assert (warning["problem"], warning["basis"]) == (problem, "of_a")
     assert all(key in warning["message"] and str(value) in warning["message"] for key, value in remedy.items())

@@ -1,5 +1,6 @@
 """The forecaster `backtested`: trends of the recent and the distant past, with errors as large as earlier ones were."""
 
+from fairterm.estimation.mortality.loadings import Objective
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -39,7 +40,8 @@ class BacktestedModel(FactorModel):
 
     @cached_property
     def errors(self) -> ForecastErrors:
-        return calibrated(self.past_errors(), FactorModel(self.history, self.loadings).errors)
+        plain = Objective(self.history, self.loadings.shape[2], len(self.loadings) == 1).singular_vectors()
+        return calibrated(self.past_errors(), FactorModel(self.history, plain).errors)
 
 
 def calibrated(past_errors: Sequence[np.ndarray], of_walk: ForecastErrors) -> ForecastErrors:
