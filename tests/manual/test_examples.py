@@ -55,6 +55,7 @@ COOKBOOK = "cookbook.md"
 STUDY_OF_PAGE = {
     "bi.md": "motor",
     "clocks.md": "sickness",
+    "forecasts.md": "mortality",
     "mortality.md": "mortality",
     "operations.md": "first",
     "outside.md": "tariff",
