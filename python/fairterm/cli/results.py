@@ -97,7 +97,11 @@ def report(
 @app.command()
 def export(
     warehouse: Warehouse,
-    out: Annotated[Path, typer.Option(help="A folder, or a file that ends in .xlsx or .duckdb.")],
+    out: Annotated[Path | None, typer.Option(help="A folder, or a file that ends in .xlsx or .duckdb.")] = None,
+    database: Annotated[
+        str | None, typer.Option(help="In place of --out: the environment variable with the address of PostgreSQL.")
+    ] = None,
+    schema: Annotated[str | None, typer.Option(help="The schema of that database to publish to.")] = None,
     output: Annotated[str | None, typer.Option("--format", help="parquet, csv, xlsx or duckdb.")] = None,
     table: Annotated[list[str] | None, typer.Option(help="Only this table. May be repeated.")] = None,
     sensitive: Annotated[
@@ -107,5 +111,7 @@ def export(
     """Write the published tables for a BI tool, without anything that reveals a person's protected attribute."""
     from fairterm.reporting import export as exporting
 
-    result = exporting.export(warehouse, out, format=output, tables=table or (), include_sensitive=sensitive)
-    print(*result.notes, f"Wrote {len(result.tables)} tables to {out}.", sep="\n")
+    result = exporting.export(
+        warehouse, out, database=database, schema=schema, format=output, tables=table or (), include_sensitive=sensitive
+    )
+    print(*result.notes, f"Wrote {len(result.tables)} tables to {out or f'the schema {schema}'}.", sep="\n")

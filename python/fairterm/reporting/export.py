@@ -1,4 +1,4 @@
-"""The published tables as files for a BI tool."""
+"""The published tables for a BI tool, as files or in PostgreSQL."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -8,12 +8,14 @@ from pathlib import Path
 import polars as pl
 import pyarrow as pa
 
+from fairterm.core.addresses import NOT_A_VARIABLE, is_address
 from fairterm.core.errors import BusyError, InputError, StorageError, listing
 from fairterm.pipeline.connections import naming_damage, without_writers
 from fairterm.pipeline.files import whole
 from fairterm.reporting import disclosure
 from fairterm.reporting.disclosure import AS_IT_IS, RULES, Rule
 from fairterm.reporting.formats import DICTIONARY, DICTIONARY_COLUMNS, FORMATS, Format, is_replaceable
+from fairterm.reporting.publishing import Destination, publish
 from fairterm.reporting.source import Source, open_source
 from fairterm.study.base import as_names, unknown
 
@@ -28,29 +30,39 @@ class Exported:
 
 def export(
     warehouse: str | Path,
-    out: str | Path,
+    out: str | Path | None = None,
     *,
+    database: str | None = None,
+    schema: str | None = None,
     format: str | None = None,
     tables: Sequence[str] = (),
     include_sensitive: bool = False,
 ) -> Exported:
-    """`out` is a folder for parquet and csv, and a file for xlsx and duckdb. Without `format`, its name decides."""
-    warehouse, out, tables = Path(warehouse), Path(out), as_names(tables)
-    chosen = _format_of(out, format)
+    """`out` is a folder for parquet and csv, and a file for xlsx and duckdb. Without `format`, its name decides.
+
+    In place of `out`, `database` names the environment variable with the address of PostgreSQL, beside a `schema`.
+    """
+    warehouse, tables = Path(warehouse), as_names(tables)
+    target = _target(out, format, database, schema)
     with open_source(warehouse) as source:
-        _check_target(out, warehouse, chosen)
+        if isinstance(target, Path):
+            _check_target(target, warehouse, _format_of(target, format))
         rules = _rules(source, tables, include_sensitive)
         names = [name for name, rule in rules.items() if rule.is_exported]
         withheld = {name: rules[name].withheld for name in names if _withholds(source, name, rules[name])}
+        dictionary = _dictionary(source, names, withheld)
 
         def batches() -> Iterator[tuple[str, pa.RecordBatchReader]]:
-            yield DICTIONARY, _dictionary(source, names, withheld).to_arrow().to_reader()
+            yield DICTIONARY, dictionary.to_arrow().to_reader()
             for name in names:
                 yield name, source.database.execute(_in_order(name, rules[name])).to_arrow_reader(_BATCH_ROWS)
 
-        with ExitStack() as through_the_swap, whole(out) as temporary, naming_damage(warehouse):
-            notes = chosen.write(batches(), temporary)
-            through_the_swap.enter_context(without_writers(out))
+        if isinstance(target, Destination):
+            notes = publish(batches(), dictionary, target, include_sensitive)
+        else:
+            with ExitStack() as through_the_swap, whole(target) as temporary, naming_damage(warehouse):
+                notes = _format_of(target, format).write(batches(), temporary)
+                through_the_swap.enter_context(without_writers(target))
         if "covariates" in withheld:
             notes += _on_covariates(source, names)
         if not tables and (users := [name for name in source.users_tables if name in RULES]):
@@ -62,6 +74,16 @@ def export(
     if include_sensitive:
         notes.append("Nothing is withheld: guard this export as you do the warehouse.")
     return Exported(names, notes)
+
+
+def _target(out: str | Path | None, format: str | None, database: str | None, schema: str | None) -> Path | Destination:
+    if out is not None and database is None and schema is None:
+        if is_address(str(out)):
+            raise InputError(f"--out is for files. With --database and --schema, {NOT_A_VARIABLE}")
+        return Path(out)
+    if out is None and format is None and database is not None and schema is not None:
+        return Destination(database, schema)
+    raise InputError("Give either --out for files, with any --format, or both --database and --schema for PostgreSQL.")
 
 
 def _format_of(out: Path, name: str | None) -> Format:

@@ -1,11 +1,12 @@
 """Writing an export in each format, and recognising an earlier one."""
 
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import duckdb
 import fastexcel
@@ -63,18 +64,22 @@ def _write_database(tables: Tables, path: Path) -> list[str]:
     with open_database(path) as database:
         for name, batches in tables:
             database.from_arrow(batches).create(name)
-        for target, text in dict(_comments(database)).items():
-            database.execute(f"comment on {target} is {duckdb.ConstantExpression(text)}")
+        for table, (of_table, of_columns) in descriptions(database.table(DICTIONARY).fetchall()).items():
+            texts = {f"column {table}.{quote_identifier(column)}": text for column, text in of_columns.items()}
+            for target, text in {f"table {table}": of_table, **texts}.items():
+                database.execute(f"comment on {target} is {duckdb.ConstantExpression(text)}")
     return []
 
 
-def _comments(database: duckdb.DuckDBPyConnection) -> Iterator[tuple[str, str]]:
-    yield f"table {DICTIONARY}", "The tables and columns of this export."
-    for column, text in DICTIONARY_COLUMNS.items():
-        yield f"column {DICTIONARY}.{column}", text
-    for table, of_table, withheld, column, _, of_column in database.table(DICTIONARY).fetchall():
-        yield f"table {table}", f"{of_table} Withheld: {withheld}" if withheld else of_table
-        yield f"column {table}.{quote_identifier(column)}", of_column
+def descriptions(dictionary: Iterable[tuple[Any, ...]]) -> dict[str, tuple[str | None, dict[str, str | None]]]:
+    """From the dictionary's rows: the comment on each table, with those on its columns."""
+    found: dict[str, tuple[str | None, dict[str, str | None]]] = {
+        DICTIONARY: ("The tables and columns of this export.", {**DICTIONARY_COLUMNS})
+    }
+    for table, of_table, withheld, column, _, of_column in dictionary:
+        _, of_columns = found.setdefault(table, (f"{of_table} Withheld: {withheld}" if withheld else of_table, {}))
+        of_columns[column] = of_column
+    return found
 
 
 FORMATS = {
