@@ -43,7 +43,7 @@ def test_a_surcharge_shows_in_both_criteria_and_small_cells_stay_inside(tmp_path
     assert models["outcome_metrics"].filter(protected_group="few")["value"].count() == 0
 
     models.relation("fairness_groups")
-    source = Source(models._database)
+    source = Source(models.database)
     study = study_of(inputs=inputs, transitions=None, **BY_GROUP)
     vars(source).update(tables=["outcome_metrics"], study=study)
     assert sum(isinstance(each, Figure) for each in outcomes(source)) == 2

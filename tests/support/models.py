@@ -1,74 +1,40 @@
-"""The project's models on a database in memory, each run when it is first read. It takes a tenth of dbt's time."""
-
-import runpy
-from functools import cache, partial
-from types import SimpleNamespace
+"""The project's models for a study and its files, in memory. It takes a tenth of dbt's time."""
 
 import duckdb
+import pyarrow as pa
+from fairterm.pipeline import in_memory
 from fairterm.pipeline.nodes import forget_tables
-from jinja2 import Environment
+from fairterm.pipeline.project import tables_of
 
 from tests.support.builds import ROOT, write_study
 
-_JINJA = Environment(extensions=["jinja2.ext.do"])
 
-
-class _Returned(Exception):
-    """How a macro gives something other than text."""
-
-
-def _give(value):
-    raise _Returned(value)
-
-
-def _call(macro, *arguments, **named):
-    try:
-        return macro(*arguments, **named)
-    except _Returned as returned:
-        return returned.args[0]
-
-
-@cache
-def _template(path):
-    # `test` is a tag of dbt's own.
-    return _JINJA.from_string(path.read_text().replace("{% test ", "{% macro ").replace("endtest", "endmacro"))
-
-
-class Models:
+class Models(in_memory.Models):
     def __init__(self, folder, settings, **tables):
         forget_tables()
-        self._database, self._made = duckdb.connect(), {"study_request"}
-        self._database.execute("set enable_progress_bar = false")
-        self._database.execute(
-            "create table study_request as select '' study_text, ? study_path, '' engine, '{}' relations",
-            [str(write_study(folder, settings, **tables))],
-        )
-        macros = SimpleNamespace()
-        adapter = SimpleNamespace(dispatch=lambda name, package: getattr(macros, f"default__{name}"))
-        self._names = {"fairterm": macros, "adapter": adapter, "return": _give, "ref": self._ref}
-        for path in set(ROOT.glob("macros/*.sql")) - {ROOT / "macros/working_copy_table.sql"}:
-            for name, macro in vars(_template(path).make_module(self._names)).items():
-                setattr(macros, name, partial(_call, macro))
+        super().__init__(duckdb.connect().execute("set enable_progress_bar = false"))
+        path = str(write_study(folder, settings, **tables))
+        self.put("study_request", pa.table({"study_text": [""], "study_path": [path], "engine": [""], "relations": ["{}"]}))
 
     def __getitem__(self, name):
-        return self.relation(name).pl()
-
-    def relation(self, name):
-        return self._database.table(self._ref("fairterm", name))
+        with self.running():
+            return self.relation(name).pl()
 
     def failures(self, test):
-        return self._database.sql(self._sql(ROOT / f"tests/dbt/{test}.sql")).fetchall()
+        return self.database.sql(self.sql(ROOT / f"tests/dbt/{test}.sql")).fetchall()
 
-    def _sql(self, path):
-        return _template(path).render(vars(self._names["fairterm"]) | self._names)
+    def _create(self, name, query):
+        """Not temporary, so that `Source` finds it as it would in a warehouse."""
+        self.database.execute(f"create table {name} as {query}")
+        self.places[name] = name
 
-    def _ref(self, package, name):
-        if name not in self._made:
-            (path,) = (each for each in ROOT.glob(f"models/**/{name}.*") if each.suffix in (".sql", ".py"))
-            if path.suffix == ".sql":
-                self._database.execute(f"create table {name} as {self._sql(path)}")
-            else:
-                dbt = SimpleNamespace(ref=lambda package, other: self.relation(other), this=name)
-                self._database.from_arrow(runpy.run_path(path)["model"](dbt, self._database)).create(name)
-            self._made.add(name)
-        return name
+    def as_warehouse(self, path, *tables):
+        """A file with the tables that a build makes on the way to these."""
+        for name in ("study_settings", "input_verdict", *tables):
+            self.place(name)
+        self.database.execute(f"attach '{path}' as file; create schema file.main_fairterm")
+        for schema, name in tables_of():
+            if name in self.places:
+                self.database.execute(f"create table file.{schema}.{name} as from {name}")
+        self.database.execute("detach file")
+        return path

@@ -19,6 +19,10 @@ models:
     description: Fitted and given bases, with the refits that judge them.
   - name: network_members
     description: Behind network_fits.
+  - name: paired_deviances
+    description: Behind held_out_deviances.
+  - name: partial_dependences
+    description: Behind effects.
   - name: grown_forests
     description: Behind tree_fits.
   - name: expected_rows

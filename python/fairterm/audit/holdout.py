@@ -17,6 +17,7 @@ from fairterm.core.rows import arrow_table
 from fairterm.estimation.panel import PanelLikelihood
 from fairterm.experience.data import Experience
 from fairterm.study.bases import BasisSettings
+from fairterm.study.graph import StateGraph
 from fairterm.study.parts import AdjustmentSettings
 from fairterm.valuation.adjustments import learn_parity
 from fairterm.valuation.offers import Offer, offers
@@ -87,20 +88,8 @@ class Holdout:
         return Scores(deviances, failures, lender.name if lender else None)
 
     def deviances(self, basis: Basis, tilts: np.ndarray | None = None) -> np.ndarray:
-        """By person. Under the panel likelihood, minus twice its logarithm."""
-        test, count = self.test, len(self.test.people)
-        tilts = np.ones((len(test.at_risk), count)) if tilts is None else tilts
-        if test.intervals:
-            of_records = PanelLikelihood(test.intervals, Graph.of(self.study), count)
-            rates = np.array(basis.rates_of_rows(test, of_records.rows)) * tilts[:, test.intervals.person]
-            return -2 * of_records.complete(rates).log_likelihood
-        deviance = test.family.deviance
-        with np.errstate(divide="ignore", invalid="ignore"):
-            by_transition = [
-                np.bincount(rows.person, deviance(rows.events, rows.exposure, rates * tilt[rows.person]), count)
-                for rows, rates, tilt in zip(test.at_risk.values(), basis.rates_at_risk(test), tilts, strict=True)
-            ]
-        return np.sum(by_transition, axis=0)
+        """By person."""
+        return deviances_by_transition(self.study, basis, self.test, tilts).sum(axis=0)
 
     def _score_tariffs(self, lender: Basis | None) -> Mapping[str, np.ndarray | str]:
         """The loading is learned from the people whom the refits saw, as a basis's level is."""
@@ -126,6 +115,23 @@ class Holdout:
         tilts = np.ones((len(offer.cost_directions), len(people)))
         tilts[:, rows] = tilts_to_cost(offer, basis, buyers.covariates, prices, factors)
         return tilts
+
+
+def deviances_by_transition(study: StateGraph, basis: Basis, test: Experience, tilts: np.ndarray | None = None) -> np.ndarray:
+    """By transition and person. Under the panel likelihood there is one row, with minus twice its logarithm."""
+    count = len(test.people)
+    tilts = np.ones((len(test.at_risk), count)) if tilts is None else tilts
+    if test.intervals:
+        of_records = PanelLikelihood(test.intervals, Graph.of(study), count)
+        rates = np.array(basis.rates_of_rows(test, of_records.rows)) * tilts[:, test.intervals.person]
+        return -2 * of_records.complete(rates).log_likelihood[None]
+    deviance = test.family.deviance
+    with np.errstate(divide="ignore", invalid="ignore"):
+        by_transition = [
+            np.bincount(rows.person, deviance(rows.events, rows.exposure, rates * tilt[rows.person]), count)
+            for rows, rates, tilt in zip(test.at_risk.values(), basis.rates_at_risk(test), tilts, strict=True)
+        ]
+    return np.array(by_transition)
 
 
 def mean_and_error(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:

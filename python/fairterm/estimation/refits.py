@@ -19,11 +19,15 @@ from fairterm.experience.data import AtRisk, Intervals
 
 def fit_variants(plans: Sequence[FittingPlan], holdouts: Mapping[Population, float]) -> list[Variant]:
     """`holdouts` has the share of each population that a refit leaves out."""
-    variants = []
-    for plan in (plan for plan in plans if len(plan.experience.people)):
-        variants += [Variant(basis.name, plan.population, "main", basis) for basis in plan.fit()]
-        variants += _refits(plan, holdouts[plan.population])
-    return variants
+    return [*main_variants(plans), *refitted_variants(plans, holdouts)]
+
+
+def main_variants(plans: Sequence[FittingPlan]) -> list[Variant]:
+    return [Variant(basis.name, plan.population, "main", basis) for plan in plans for basis in plan.fit()]
+
+
+def refitted_variants(plans: Sequence[FittingPlan], holdouts: Mapping[Population, float]) -> list[Variant]:
+    return [each for plan in plans if len(plan.experience.people) for each in _refits(plan, holdouts[plan.population])]
 
 
 def _refits(plan: FittingPlan, holdout: float) -> Iterator[Variant]:

@@ -2,7 +2,9 @@
 
 import json
 import sys
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -45,6 +47,7 @@ Session = duckdb.DuckDBPyConnection
 Relation = duckdb.DuckDBPyRelation
 _Loaded = TypeVar("_Loaded")
 _loaded: dict[str, dict[Hashable, Any]] = {}
+_of_own_run: ContextVar[dict[Hashable, Any] | None] = ContextVar("of_own_run", default=None)
 
 
 class Dbt(Protocol):
@@ -74,14 +77,25 @@ def node(model: Callable[[Dbt, Session], pa.Table]) -> Callable[[Dbt, Session], 
 
 def _once_a_run(key: Hashable, load: Callable[[], _Loaded]) -> _Loaded:
     """A table is built before its readers and does not change within a run of dbt, so they can share its arrays."""
-    from dbt_common.invocation import get_invocation_id
+    if (of_run := _of_own_run.get()) is None:
+        from dbt_common.invocation import get_invocation_id
 
-    if get_invocation_id() not in _loaded:
-        forget_tables()
-    of_run = _loaded.setdefault(get_invocation_id(), {})
+        if get_invocation_id() not in _loaded:
+            forget_tables()
+        of_run = _loaded.setdefault(get_invocation_id(), {})
     if key not in of_run:
         of_run[key] = load()
     return of_run[key]
+
+
+@contextmanager
+def own_run(loaded: dict[Hashable, Any]) -> Iterator[None]:
+    """For nodes that run without dbt, which keep what they share in `loaded`."""
+    token = _of_own_run.set(loaded)
+    try:
+        yield
+    finally:
+        _of_own_run.reset(token)
 
 
 def one_table(name: str, compute: Callable[..., dict[str, pa.Table]], *relations: Relation) -> pa.Table:

@@ -20,6 +20,7 @@ NEEDS: dict[str, Callable[[Study], object]] = {
     "needs_trees": lambda study: any(each.estimator == "trees" for each in study.bases.values()),
     "needs_credibility": lambda study: any(each.estimator == "credibility" for each in study.bases.values()),
     "needs_smooths": lambda study: any(each.is_penalised for each in study.fitted_formulas("both")),
+    "needs_comparison": lambda study: study.compares_bases,
     "needs_tariff": lambda study: study.joins_prices,
     "needs_decisions": lambda study: study.inputs.decisions,
     "needs_outcomes": lambda study: study.has_priced_outcomes,

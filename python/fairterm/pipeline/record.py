@@ -31,7 +31,10 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
     study = (load_study(path) if path else parse_study(text, "vars.study")).on_engine(engine or None)
     with limited(study.engine.threads, study.engine.memory_limit):
         apply_limits(session)
-    directory = Path(path).absolute().parent if path else Path.cwd()
+    return resolved_table(study, Path(path).absolute().parent if path else Path.cwd(), session, relations)
+
+
+def resolved_table(study: Study, directory: Path, session: duckdb.DuckDBPyConnection, relations: str) -> pa.Table:
     needs = covariate_needs(study, engine_of(study).tables(directory, session, relations))
     inputs, window, experience = study.inputs, study.window, study.experience
     reference = study.protected and (study.protected.reference or next(iter(study.protected.probabilities), None))

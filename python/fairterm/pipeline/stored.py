@@ -1,6 +1,7 @@
 """What a warehouse keeps of its study, for work that needs no build."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,9 +16,12 @@ from fairterm.inputs.conventions import CONVENTIONS, Conventions, Kind
 from fairterm.inputs.given import product_terms
 from fairterm.inputs.needs import Needs
 from fairterm.pipeline.connections import WORKING, naming_damage, open_warehouse
-from fairterm.pipeline.nodes import load_adjustments, load_definitions, load_study
+from fairterm.pipeline.loading import rows_where
+from fairterm.pipeline.nodes import Relation, load_adjustments, load_definitions, load_study
 from fairterm.study.base import unknown
 from fairterm.study.model import Study
+
+_PUBLISHED = ("bases", "price_adjustments")
 
 
 @dataclass(frozen=True)
@@ -41,21 +45,26 @@ class Stored:
 
     @classmethod
     def load(cls, database: duckdb.DuckDBPyConnection) -> "Stored":
-        resolved = database.table(f"{WORKING}.study_resolved")
+        return cls.of(lambda name: database.table(name if name in _PUBLISHED else f"{WORKING}.{name}"))
+
+    @classmethod
+    def of(cls, table: Callable[[str], Relation]) -> "Stored":
+        """`table` gives a model's rows by its name."""
+        resolved = table("study_resolved")
         study = load_study(resolved)
         fitted = "cells" if study.inputs.cells else "people"
         people, applicants, policies = (
-            _conventions(database, study, name) for name in (fitted, "applicants", "policies")
+            _conventions(table, study, name) for name in (fitted, "applicants", "policies")
         )
         if study.rates.changing:
-            people = Conventions.as_recorded(_recorded(database, "spells")) | people
+            people = Conventions.as_recorded(_recorded(table, "spells")) | people
         return cls(
             study,
             Needs(**json.loads(resolved.select("needs").fetchall()[0][0])),
             people | applicants,
             policies,
-            load_definitions(database.table("bases")),
-            load_adjustments(database.table("price_adjustments")),
+            load_definitions(table("bases")),
+            load_adjustments(table("price_adjustments")),
         )
 
     @property
@@ -95,11 +104,10 @@ class Stored:
         return [name for name, kind in (self.kinds | self.policy_kinds).items() if kind == "category" and name != "_"]
 
 
-def _recorded(database: duckdb.DuckDBPyConnection, name: str) -> list[str]:
-    findings = f"select message from {WORKING}.file_findings where input = ? and problem = ?"
-    return [each for (each,) in database.execute(findings, [name, CONVENTIONS]).fetchall()]
+def _recorded(table: Callable[[str], Relation], name: str) -> list[str]:
+    return rows_where(table("file_findings"), "message", input=name, problem=CONVENTIONS)["message"].to_list()
 
 
-def _conventions(database: duckdb.DuckDBPyConnection, study: Study, name: str) -> Conventions:
-    rows = database.table(f"{WORKING}.included_{name}")
-    return Conventions.load(rows, _recorded(database, name), study.compared_labels)
+def _conventions(table: Callable[[str], Relation], study: Study, name: str) -> Conventions:
+    rows = table(f"included_{name}")
+    return Conventions.load(rows, _recorded(table, name), study.compared_labels)

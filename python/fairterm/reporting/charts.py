@@ -141,6 +141,30 @@ def crude_and_fitted(frame: pl.DataFrame, x: str) -> Any:
     return _panels([band, base.mark_line(color=COLOURS[0]).encode(_rate("fitted")), crude], frame, "y")
 
 
+def ratios(frame: pl.DataFrame, x: str, order: Sequence[str]) -> Any:
+    """A ratio `y` from `lower` to `upper` by `series` and `panel`: points by `band` if there is one, else curves."""
+    keys = _keys(frame, "Basis", order)
+
+    def ratio(field: str) -> alt.Y:
+        return _rate(field).title("Rate ratio (log scale)")
+
+    one = alt.Chart().mark_rule(color=_GREY, strokeDash=[4, 3]).encode(y=alt.datum(1))
+    if "band" in frame:
+        levels = frame.sort("x")["band"].unique(maintain_order=True).to_list()
+        axis = alt.Axis(labelAngle=0 if sum(map(len, levels)) < 25 else -45, **_shortened(20))
+        base = alt.Chart().encode(alt.X("band:N", title=x, sort=levels, axis=axis), alt.XOffset("series:N"), keys["color"])
+        spread = base.mark_rule(strokeWidth=2)
+    else:
+        scale, axis = alt.Scale(zero=False, nice=False, padding=8), alt.Axis(tickCount=5, format="~r")
+        base = alt.Chart().encode(alt.X("x:Q", title=x, scale=scale, axis=axis), keys["color"])
+        spread = base.mark_area(opacity=0.13)
+    layers = [spread.encode(ratio("lower"), alt.Y2("upper:Q"))] if frame["lower"].count() else []
+    if "band" not in frame:
+        layers.append(base.mark_line(strokeWidth=1.6).encode(ratio("y")))
+    points = base.mark_point(filled=True, size=35, opacity=1).encode(ratio("y"), keys["shape"])
+    return _panels([*layers, points, one], frame, "xy")
+
+
 def dots(
     frame: pl.DataFrame, x: str, series: str | None, baseline: float, *, order: Sequence[str] = (), x_format: str = "~g"
 ) -> Any:

@@ -197,6 +197,9 @@ RULES: dict[str, Rule] = {
         "Definitions, whose quantiles end at people's prices.", cells=_where("false", "definition")
     ),
     "coefficients": Rule("The terms of small groups.", _without_small_groups("term")),
+    "held_out_deviances": Rule("Transitions with few held-out people.", "people >= least_people()"),
+    # Its levels are round numbers or shared by many, and the attribute is not among its covariates.
+    "effects": AS_IT_IS,
     "smooth_terms": Rule("The curves of small groups.", _without_small_groups("smooth")),
     "credibility_factors": Rule(
         "Rows of bases whose classes are by group.", "own.basis in (select basis from bases where method = 'unaware')"

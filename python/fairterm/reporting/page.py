@@ -14,6 +14,7 @@ from fairterm.reporting.blocks import Block, Figure
 from fairterm.reporting.sections import (
     alternatives,
     audit,
+    choosing,
     decisions,
     duration,
     fit,
@@ -33,6 +34,7 @@ _SECTIONS: dict[str, Callable[[Source], Iterator[Block]]] = {
     "Summary": summary.summary,
     "Data used and excluded": record.data,
     "How well the rates fit": fit.fit,
+    "Choosing a basis": choosing.choosing,
     "Rates by duration": duration.duration,
     "Premiums by age and group": premiums.premiums,
     "Accuracy against disparity": audit.frontier,

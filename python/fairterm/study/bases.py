@@ -120,6 +120,7 @@ class Rates(Section):
     weights: Literal["auto", "frequency", "sampling"] = "auto"
     empty_levels: Literal["stop", "merge"] = "stop"
     contributions: bool = True
+    compare: bool | None = None
     max_iterations: int = Field(60, ge=1, le=1000)
 
     def are_sampling_weights(self, weights: np.ndarray) -> bool:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from fairterm.core.clock import TIME_IN_STATE, YEAR, Clock
 from fairterm.core.errors import InputError
-from fairterm.core.labels import Population
+from fairterm.core.labels import CLAIM, Population
 from fairterm.formula.expressions import Expression
 from fairterm.study.agreement import study_faults
 from fairterm.study.base import Name
@@ -89,9 +89,26 @@ class Study(AuditScope, AdjustmentSettings):
 
     @property
     def holdouts(self) -> dict[Population, float]:
-        """The share of each population that the audit scores bases on. It needs groups and a product."""
-        share = self.audit.holdout if self.protected else 0.0
-        return {"people": share if self.products and not self.inputs.cells else 0.0, "policies": share}
+        """The share of each population that bases are scored on: to compare them, or to audit a product by group."""
+        is_compared = self.has_rival_bases if self.rates.compare is None else self.rates.compare
+        share = self.audit.holdout if self.protected or is_compared else 0.0
+        has_people = (self.products or is_compared) and not self.inputs.cells
+        return {"people": share if has_people else 0.0, "policies": share}
+
+    @property
+    def has_rival_bases(self) -> bool:
+        """Whether two fitted bases differ in their estimator or formulas."""
+        moves = [*self.transition_list, *([CLAIM] if self.claims else [])]
+        bases = self.fitted_bases.values()
+        return len({(each.estimator, *(self.formula_for(each, move).text for move in moves)) for each in bases}) > 1
+
+    @property
+    def compares_bases(self) -> bool:
+        """Unless the study says: where there is a choice to make, or a curve that coefficients do not show."""
+        if self.rates.compare is not None:
+            return self.rates.compare
+        has_trees = any(each.estimator_rules.has_trees for each in self.fitted_bases.values())
+        return self.has_rival_bases or has_trees or any(each.is_penalised for each in self.fitted_formulas("both"))
 
     def on_engine(self, name: str | None) -> "Study":
         if name not in (None, *get_args(EngineName)):

@@ -1,0 +1,1 @@
+"""Fitting bases to a warehouse's experience from Python, without a build."""
