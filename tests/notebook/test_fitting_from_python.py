@@ -120,9 +120,9 @@ def test_a_further_covariate_is_refused_with_a_remedy_that_works(built, experien
         ({"formula": "age + race"}, "names the protected attribute"),
         ({"formula": "age + bmj"}, "'bmj'.*'bmi'"),
         ({"formula": "age + year"}, "terms='year'"),
-        ({"formula": "age + code"}, "read 'code' for another use"),
+        ({"formula": "age + I(code == 'two')"}, "read 'code' for another use"),
         ({"estimator": "forest"}, "'forest' is not one of"),
-        ({"method": "adversarial", "estimator": "trees"}, "adversarial"),
+        ({"method": "adversarial", "estimator": "trees"}, "estimator must be neural"),
         ({"name": "age + bmi"}, "write formula="),
     ],
 )
@@ -136,6 +136,10 @@ def test_an_own_estimator_is_priced_and_compared(experience, fair):
     both = experience.compare(fair, experience.fit("own", estimator="crude", formula="sex"))
     for table in (both.premiums, both.effects, both.held_out_deviances.drop_nulls("verdict")):
         assert set(table["basis"]) == {"fair", "own"}
+
+
+def test_a_code_that_the_study_has_as_a_category_can_be_a_number(experience):
+    assert set(experience.fit(formula="code").coefficients["term"]) == {"Intercept", "code"}
 
 
 def test_an_offset_is_fitted_but_not_shown(experience):

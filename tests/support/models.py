@@ -14,7 +14,9 @@ class Models(in_memory.Models):
         forget_tables()
         super().__init__(duckdb.connect().execute("set enable_progress_bar = false"))
         path = str(write_study(folder, settings, **tables))
-        self.put("study_request", pa.table({"study_text": [""], "study_path": [path], "engine": [""], "relations": ["{}"]}))
+        self.put(
+            "study_request", pa.table({"study_text": [""], "study_path": [path], "engine": [""], "relations": ["{}"]})
+        )
 
     def __getitem__(self, name):
         with self.running():

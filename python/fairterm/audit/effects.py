@@ -109,7 +109,9 @@ def _effect(
     ratios = _ratios(rates, len(values), reference)
     few = sample.first(_DRAWN_ROWS).at(name, values)
     draws = drawn(study, basis, few.people, few.rates)
-    of_draws = None if draws is None else np.array(list(map(partial(_ratios, count=len(values), reference=reference), draws)))
+    of_draws = (
+        None if draws is None else np.array(list(map(partial(_ratios, count=len(values), reference=reference), draws)))
+    )
     labels = points.labels
     for index, (order, *figures) in enumerate(zip(orders, ratios, *interval(study, ratios, of_draws), strict=True)):
         if np.isfinite(figures[0]):

@@ -117,7 +117,9 @@ class Holdout:
         return tilts
 
 
-def deviances_by_transition(study: StateGraph, basis: Basis, test: Experience, tilts: np.ndarray | None = None) -> np.ndarray:
+def deviances_by_transition(
+    study: StateGraph, basis: Basis, test: Experience, tilts: np.ndarray | None = None
+) -> np.ndarray:
     """By transition and person. Under the panel likelihood there is one row, with minus twice its logarithm."""
     count = len(test.people)
     tilts = np.ones((len(test.at_risk), count)) if tilts is None else tilts

@@ -27,7 +27,9 @@ def check_covered(loaded: Loaded, models: Models) -> None:
             f"It has {listing(kept, 99) or 'no covariates'}. To read the inputs again, call "
             f"load_experience(warehouse, terms={terms!r}). Whoever lacks a value is then excluded from every fit."
         )
-    if frozen := [name for name in loaded.study.rates.changing if name in set(needs.for_rates) - set(study.rates.changing)]:
+    if frozen := [
+        name for name in loaded.study.rates.changing if name in set(needs.for_rates) - set(study.rates.changing)
+    ]:
         raise InputError(f"Given rates can follow the changing {listing(frozen)} only beside a formula that has it.")
     if misread := _misread(loaded, study, needs, models):
         raise InputError(

@@ -14,10 +14,10 @@ from fairterm.inputs.needs import Needs
 from fairterm.inputs.verdict import Report
 from fairterm.notebook.trials import changed
 from fairterm.pipeline.checks import finding_table
-from fairterm.pipeline.connections import WORKING, naming_damage, open_warehouse
+from fairterm.pipeline.connections import naming_damage, open_warehouse
 from fairterm.pipeline.in_memory import Models
 from fairterm.pipeline.nodes import Session, load_study
-from fairterm.pipeline.ownership import own_tables
+from fairterm.pipeline.project import tables_of
 from fairterm.pipeline.record import resolved_table
 from fairterm.study.base import unknown
 from fairterm.study.model import Study
@@ -96,9 +96,9 @@ class Loaded:
 
 
 def _stored_places(database: Session) -> dict[str, str]:
-    query = "select table_name from duckdb_tables() where schema_name = ?"
-    working = {name: f"{WORKING}.{name}" for (name,) in database.execute(query, [WORKING]).fetchall()}
-    return {name: f"main.{name}" for name in own_tables(database)} | working
+    query = "select schema_name, table_name from duckdb_tables() where database_name = current_database()"
+    present = set(database.sql(query).fetchall())
+    return {name: f"{schema}.{name}" for schema, name in tables_of() if (schema, name) in present}
 
 
 def _read_again(models: Models, stored: Mapping[str, str]) -> list[str]:

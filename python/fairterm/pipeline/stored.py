@@ -53,9 +53,7 @@ class Stored:
         resolved = table("study_resolved")
         study = load_study(resolved)
         fitted = "cells" if study.inputs.cells else "people"
-        people, applicants, policies = (
-            _conventions(table, study, name) for name in (fitted, "applicants", "policies")
-        )
+        people, applicants, policies = (_conventions(table, study, name) for name in (fitted, "applicants", "policies"))
         if study.rates.changing:
             people = Conventions.as_recorded(_recorded(table, "spells")) | people
         return cls(

@@ -152,7 +152,9 @@ def ratios(frame: pl.DataFrame, x: str, order: Sequence[str]) -> Any:
     if "band" in frame:
         levels = frame.sort("x")["band"].unique(maintain_order=True).to_list()
         axis = alt.Axis(labelAngle=0 if sum(map(len, levels)) < 25 else -45, **_shortened(20))
-        base = alt.Chart().encode(alt.X("band:N", title=x, sort=levels, axis=axis), alt.XOffset("series:N"), keys["color"])
+        base = alt.Chart().encode(
+            alt.X("band:N", title=x, sort=levels, axis=axis), alt.XOffset("series:N"), keys["color"]
+        )
         spread = base.mark_rule(strokeWidth=2)
     else:
         scale, axis = alt.Scale(zero=False, nice=False, padding=8), alt.Axis(tickCount=5, format="~r")

@@ -77,7 +77,11 @@ def _effects(source: Source) -> Iterator[Block]:
     for name in names[:_MOST_COVARIATES]:
         own = effects.filter(covariate=name)
         is_curve = own["value"].null_count() == 0 and own["value"].n_unique() > 2 and name != "time_in_state"
-        own = own.with_columns(x="value").drop("band") if is_curve else own.with_columns(x=pl.coalesce("value", "level_order"))
+        own = (
+            own.with_columns(x="value").drop("band")
+            if is_curve
+            else own.with_columns(x=pl.coalesce("value", "level_order"))
+        )
         yield Figure(
             charts.ratios(own, name, bases), f"The rate by {name}, over the rate at the level where the ratio is 1."
         )
