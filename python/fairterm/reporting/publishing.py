@@ -222,9 +222,7 @@ class _Schema:
 def _explained(error: "Error", destination: Destination, is_sent: bool) -> FairtermError:
     if postgres.is_lost(error):
         held = "either the earlier export or this one, whole" if is_sent else "what it held before"
-        return StorageError(
-            f"The connection was lost while publishing to {destination}. It holds {held}. Export again."
-        )
+        return StorageError(f"The connection was lost while publishing to {destination}. It holds {held}. Export again.")
     failed = f"Nothing is changed in {destination}: {postgres.server_says(error)}"
     if error.sqlstate in ("55P03", "40P01"):
         return BusyError(f"{failed} Another session holds a lock on a published table. Try again when it has ended.")
