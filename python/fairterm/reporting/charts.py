@@ -164,7 +164,8 @@ def ratios(frame: pl.DataFrame, x: str, order: Sequence[str]) -> Any:
     if "band" not in frame:
         layers.append(base.mark_line(strokeWidth=1.6).encode(ratio("y")))
     points = base.mark_point(filled=True, size=35, opacity=1).encode(ratio("y"), keys["shape"])
-    return _panels([*layers, points, one], frame, "xy")
+    # Vega misplaces the offsets within a level if each panel has a scale of its own.
+    return _panels([*layers, points, one], frame, "y" if "band" in frame else "xy")
 
 
 def dots(

@@ -37,6 +37,7 @@ def _deviances(source: Source) -> Iterator[Block]:
             select {_TRANSITION} as label, basis as series, difference as value,
                 difference - $1 * std_error as lower, difference + $1 * std_error as upper
             from held_out_deviances where compared_with = $2 and list_contains($3, basis) and people >= $4
+            qualify from_state is not null or count(distinct label) over () != 2
             order by from_state nulls first, to_state, basis
             """,
             *(margin, first, others, source.least),
