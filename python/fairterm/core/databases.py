@@ -1,5 +1,6 @@
 """Opening DuckDB, and writing names safely."""
 
+import re
 from pathlib import Path
 
 import duckdb
@@ -23,6 +24,11 @@ def apply_limits(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnec
 
 def quote_identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
+
+
+def name_parts(relation: str) -> list[str]:
+    """A name such as `schema."Table"`, split at its dots and without its quotes."""
+    return [quoted.replace('""', '"') or bare for quoted, bare in re.findall(r'"((?:[^"]|"")*)"|([^.]+)', relation)]
 
 
 def first_line(error: Exception) -> str:

@@ -49,7 +49,7 @@ def buyer_ids(reader: ColumnReader, study: Study, products: pl.Series, staged: S
 
 def _is_same_file(prices: Source, buyers: Source | None) -> bool:
     """The rows of a database's table have no order to rely on."""
-    if buyers is None or prices.relation:
+    if buyers is None or prices.relation or prices.query:
         return False
     return prices.model_dump(include=_PLACE) == buyers.model_dump(include=_PLACE)
 

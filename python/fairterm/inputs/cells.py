@@ -19,6 +19,19 @@ def as_text(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.String).str.strip_chars()
 
 
+def exact_numbers(text: pl.Series) -> pl.Series:
+    """A database's decimals. Whole ones keep every digit, as they may be identifiers, and others are rounded once."""
+    text = text.replace("NaN", None)
+    whole = text.str.replace(r"\.0*$", "")
+    if whole.str.contains(r"^-?\d{1,18}$").all():
+        return whole.cast(pl.Int64)
+    if whole.str.contains(r"^-?\d{1,38}$").all():
+        return whole.cast(pl.Decimal(38, 0))
+    numbers = text.cast(pl.Float64, strict=False)
+    # SQLite lets a column of numbers hold words.
+    return numbers if numbers.null_count() == text.null_count() else text
+
+
 def has_records(cells: pl.Series) -> bool:
     return cells.dtype == _RECORD
 

@@ -34,7 +34,7 @@ def find_xtbml(source: TableSource, tables: Tables) -> Xtbml | None:
     try:
         if not any(is_xml(path) for path, _ in files):
             if source.sub_table:
-                raise InputError(f"{source.path or source.relation} is no XTbML file. Take out `sub_table`.")
+                raise InputError(f"{source.place} is no XTbML file. Take out `sub_table`.")
             return None
         if len(files) > 1:
             raise InputError(f"{source.path} stands for several files. List each under `files`, with its `where`.")

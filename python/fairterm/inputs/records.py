@@ -41,7 +41,7 @@ PERSON: Types = {
 def stage(source: Source | None, types: Types, read: Callable[[], tuple[ColumnReader, Columns]]) -> pa.Table:
     schema, rows, findings = _ROW | types | _FINDING, pl.DataFrame(), []
     if source is not None:
-        place = source.path or source.relation or ""
+        place = source.place
         try:
             reader, columns = read()
         except InputError as error:

@@ -5,6 +5,7 @@ import hashlib
 import re
 import zipfile
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,8 +14,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fairterm.core.databases import first_line, open_database, quote_identifier
+from fairterm.core.databases import first_line, name_parts, open_database, quote_identifier
 from fairterm.core.errors import InputError, listing, suggestion
+from fairterm.inputs.databases import Databases
 from fairterm.inputs.delimited import read_delimited
 from fairterm.inputs.r_data import R_SUFFIXES, read_r_data
 from fairterm.inputs.raw import RawTable, find_columns
@@ -34,14 +36,23 @@ _ARCHIVE_MARKS = {
 
 @dataclass(frozen=True)
 class Tables:
-    """Where inputs are looked for. `relations` maps a study's relation to the table that dbt resolved it to."""
+    """Where inputs are looked for. `relations` maps a study's relation to the table that dbt resolved it to.
+
+    Without `databases`, each reading of a database has a connection of its own.
+    """
 
     directory: Path
     warehouse: duckdb.DuckDBPyConnection | None = None
     relations: Mapping[str, str] = field(default_factory=dict)
+    databases: Databases | None = None
 
     def read(self, source: Source, wanted: Sequence[str] | None) -> RawTable:
         """The columns among `wanted` that the input has, or all of them."""
+        if source.database and self.databases:
+            return self.databases.read(source, wanted)
+        if source.database:
+            with closing(Databases([source])) as databases:
+                return databases.read(source, wanted)
         if source.path is None:
             assert source.relation is not None and self.warehouse is not None
             relation = self.relations.get(source.relation, source.relation)
@@ -143,8 +154,7 @@ def _read_database(path: Path, name: str, relation: str, wanted: Sequence[str] |
 def _read_relation(
     database: duckdb.DuckDBPyConnection, relation: str, name: str, wanted: Sequence[str] | None
 ) -> RawTable:
-    parts = re.findall(r'"((?:[^"]|"")*)"|([^.]+)', relation)
-    qualified = ".".join(quote_identifier(quoted.replace('""', '"') or bare) for quoted, bare in parts)
+    qualified = ".".join(map(quote_identifier, name_parts(relation)))
     try:
         # `describe` of a name that is no table but looks like a file would read that file.
         database.execute("select 1 from pragma_table_info(?)", [qualified])

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -25,6 +25,7 @@ from fairterm.core.families import Family
 from fairterm.core.labels import Population
 from fairterm.estimation.plan import FittingPlan
 from fairterm.experience.data import Episodes, Experience, People
+from fairterm.inputs.databases import Databases
 from fairterm.inputs.needs import Needs
 from fairterm.inputs.tables import Tables
 from fairterm.pipeline.engines import engine_of
@@ -41,6 +42,7 @@ from fairterm.pipeline.loading import (
 from fairterm.pipeline.outside import read_outside_markets
 from fairterm.pipeline.prices import read_prices
 from fairterm.study.model import Study
+from fairterm.study.sources import sources_in
 from fairterm.valuation.premiums import Pricing, pair_with_bases
 
 Session = duckdb.DuckDBPyConnection
@@ -106,7 +108,15 @@ def one_table(name: str, compute: Callable[..., dict[str, pa.Table]], *relations
     return _once_a_run(compute, lambda: compute(*relations)).pop(name)
 
 
+def databases_of(study: Study) -> Databases:
+    """The readers of a run share it, and so see one snapshot."""
+    return _once_a_run(Databases, lambda: Databases(list(sources_in(study))))
+
+
 def forget_tables() -> None:
+    for of_run in _loaded.values():
+        if Databases in of_run:
+            of_run[Databases].close()
     _loaded.clear()
 
 
@@ -120,7 +130,11 @@ class Context:
     def load(cls, resolved: Relation, session: Session) -> "Context":
         settings, needs, directory, relations = resolved.select("settings, needs, directory, relations").fetchall()[0]
         study = Study.model_validate_json(settings)
-        return cls(study, Needs(**json.loads(needs)), engine_of(study).tables(Path(directory), session, relations))
+        return cls(study, Needs(**json.loads(needs)), input_tables(study, Path(directory), session, relations))
+
+
+def input_tables(study: Study, directory: Path, session: Session, relations: str) -> Tables:
+    return replace(engine_of(study).tables(directory, session, relations), databases=databases_of(study))
 
 
 def load_study(resolved: Relation) -> Study:

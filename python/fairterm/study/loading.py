@@ -8,6 +8,7 @@ import yaml
 from pydantic import ValidationError
 
 from fairterm.core import limits
+from fairterm.core.addresses import is_address
 from fairterm.core.errors import InputError, shorten
 from fairterm.study.intent import intent_faults
 from fairterm.study.model import Study
@@ -110,6 +111,7 @@ def _fault(node: yaml.Node, problem: str) -> yaml.MarkedYAMLError:
 
 def _describe(fault: Mapping[str, Any]) -> str:
     key = ".".join(map(str, fault["loc"]))
+    given = "an address" if is_address(str(fault["input"])) else shorten(repr(fault["input"]))
     match fault["type"]:
         case "extra_forbidden":
             reason = f"unknown key.{fault['input']}"
@@ -118,7 +120,7 @@ def _describe(fault: Mapping[str, Any]) -> str:
         case "value_error":
             reason = str(fault["ctx"]["error"])
         case "model_type" | "dict_type":
-            reason = f"expected keys with values, as in {{key: value}}, not {shorten(repr(fault['input']))}."
+            reason = f"expected keys with values, as in {{key: value}}, not {given}."
         case _:
-            reason = f"{fault['msg'].replace('Input should', 'must')}; got {shorten(repr(fault['input']))}."
+            reason = f"{fault['msg'].replace('Input should', 'must')}; got {given}."
     return f"{key}: {reason}" if key else reason

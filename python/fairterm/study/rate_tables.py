@@ -12,7 +12,7 @@ BetweenAges = Literal["hold", "nearest", "interpolate"]
 Holds = Literal["rates", "probabilities"]
 
 # These say what one file is, so the files of a table do not inherit them.
-_OF_ONE_FILE = ("path", "relation", "where", "sub_table")
+_OF_ONE_FILE = ("path", "relation", "database", "query", "where", "sub_table")
 
 
 class TableSource(Source):

@@ -1,12 +1,16 @@
 """The `inputs` section: where each table is and how to read it."""
 
 import codecs
+import re
+from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Literal, Self, TypeVar
 from zoneinfo import available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from fairterm.core.addresses import NOT_A_VARIABLE, is_address, is_variable
+from fairterm.core.errors import shorten
 from fairterm.core.labels import header_key, spelled_as
 from fairterm.study.base import ConditionText, Name, Names, Section, as_list
 from fairterm.study.clocks import TimeUnit
@@ -22,10 +26,15 @@ def _entry(by_column: dict[str, _Entry], name: str, default: _Entry) -> _Entry:
 
 
 class Source(Section):
-    """A file, a table of the warehouse, or a table in the DuckDB file at `path`."""
+    """A file, a table of the warehouse, a table in the DuckDB file at `path`, or a table or query of a `database`.
+
+    `database` is the name of the environment variable that holds its address.
+    """
 
     path: str | None = Field(None, min_length=1)
     relation: Name | None = None
+    database: Name | None = None
+    query: Name | None = None
     columns: dict[Name, Name | None] = {}
     values: dict[Name, dict[str, str | None]] = {}
     types: dict[Name, Literal["number", "category"]] = {}
@@ -41,6 +50,26 @@ class Source(Section):
     latest_year: int | None = Field(None, ge=1000, le=9999)
     waves: Names = []
     wave_columns: dict[Name, dict[Name, Name | None]] = {}
+
+    @field_validator("database", mode="before")
+    @classmethod
+    def _names_a_variable(cls, given: object) -> object:
+        if given is not None and not (isinstance(given, str) and is_variable(given)):
+            raise ValueError(NOT_A_VARIABLE)
+        return given
+
+    @field_validator("path", "relation", "query")
+    @classmethod
+    def _is_no_address(cls, text: str | None) -> str | None:
+        if text and is_address(text):
+            raise ValueError(f"this is a database's address. Under `database`, {NOT_A_VARIABLE}")
+        return text
+
+    @field_validator("query")
+    @classmethod
+    def _without_semicolon(cls, query: str | None) -> str | None:
+        """It will stand in brackets."""
+        return query and re.sub(r"(?<=[^;]);(\s|--[^\n']*+)*+$", "", query)
 
     @field_validator("encoding")
     @classmethod
@@ -71,8 +100,19 @@ class Source(Section):
         """The columns and conditions that keys other than `columns` name, by key."""
         return {}
 
+    @property
+    def place(self) -> str:
+        """Its name in messages and in the record of a run."""
+        if self.query:
+            return f"{self.database} query ({shorten(' '.join(self.query.split()), 60)})"
+        return f"{self.database} table {self.relation}" if self.database else self.path or self.relation or ""
+
     def _check_place(self) -> None:
-        if self.path is None and self.relation is None:
+        if self.database and (self.path or bool(self.relation) == bool(self.query)):
+            raise ValueError("with a `database`, give either a `relation` (a table) or a `query`, and no `path`.")
+        if self.query and not self.database:
+            raise ValueError("a `query` needs a `database`: the environment variable that holds its address.")
+        if not (self.path or self.relation or self.query):
             raise ValueError("give a `path` (a file) or a `relation` (a table).")
 
     def column_for(self, name: str, wave: str | None = None) -> str | None:
@@ -89,6 +129,16 @@ class Source(Section):
 
     def type_of(self, name: str) -> Literal["number", "category"] | None:
         return self.types.get(spelled_as(name, self.types, header_key))
+
+
+def sources_in(part: object) -> Iterator[Source]:
+    """Every table that a study or a part of one names, those of its bases included."""
+    if isinstance(part, Source):
+        yield part
+    if isinstance(part, Section | dict):
+        part = list(dict(part).values())
+    for each in part if isinstance(part, list) else ():
+        yield from sources_in(each)
 
 
 class PeopleSource(Source):
@@ -206,7 +256,8 @@ class Inputs(Section):
     def share_a_table(self) -> bool:
         """Whether the people and their histories are read from one."""
         people, history = self.people, self.observations or self.spells
-        return bool(people and history and (people.path, people.relation) == (history.path, history.relation))
+        keys = {"path", "relation", "database", "query"}
+        return bool(people and history and people.model_dump(include=keys) == history.model_dump(include=keys))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -27,7 +27,7 @@ _MOST_FINDINGS = 50
 
 
 def is_on_spark(source: Source | None) -> bool:
-    return source is not None and source.path is None
+    return source is not None and source.path is None and source.database is None
 
 
 def readers_on_spark(study: Study) -> dict[str, str]:
@@ -42,7 +42,7 @@ def readers_on_spark(study: Study) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class SparkTables(Tables):
-    """A `relation` without a `path` is a table on Spark."""
+    """A `relation` without a `path` or a `database` is a table on Spark."""
 
     def read(self, source: Source, wanted: Sequence[str] | None) -> RawTable:
         if not is_on_spark(source):
