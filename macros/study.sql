@@ -25,7 +25,13 @@
             {% endfor %}
         {% endfor %}
     {% endif %}
-    {% for input in inputs if input is mapping and input.relation is string and not input.path %}
+    {# The study is stored and logged before it is checked, and an address may hold a password. #}
+    {% for input in inputs if input is mapping and input.database %}
+        {% if not modules.re.fullmatch('[A-Za-z_][A-Za-z0-9_]*', input.database | string) %}
+            {{ exceptions.raise_compiler_error('Under `database`, give the name of an environment variable.') }}
+        {% endif %}
+    {% endfor %}
+    {% for input in inputs if input is mapping and input.relation is string and not (input.path or input.database) %}
         {% set name = input.relation | trim %}
         {% set call = modules.re.fullmatch('(ref|source)[(](.*)[)]', name) %}
         {% if call %}

@@ -32,7 +32,10 @@ def local_spark(folder):
 
 @contextmanager
 def local_postgres():
-    """Yields the settings of a connection. The server listens only on a socket in a folder of its own."""
+    """Yields the settings of a connection. The server listens only on a socket in a folder of its own.
+
+    Any other user than that of the settings needs a password.
+    """
     found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     if found is None:
         pytest.skip("PostgreSQL is not installed: there is no initdb on the PATH or under /usr/lib/postgresql.")
@@ -48,7 +51,10 @@ def local_postgres():
             assert done.returncode == 0, done.stdout + done.stderr
 
         call("initdb", "--username=tester", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
-        options = f"-c listen_addresses='' -c unix_socket_directories='{folder}' -c port=5432 -c statement_timeout=20s"
+        rules = Path(folder, "data/pg_hba.conf")
+        rules.write_text("local all tester trust\nlocal all all scram-sha-256\n")
+        options = f"-c fsync=off -c listen_addresses='' -c unix_socket_directories='{folder}' -c port=5432"
+        options += " -c statement_timeout=20s"
         call("pg_ctl", "start", "--wait", "--log", f"{folder}/log", "--options", options)
         try:
             yield {"host": folder, "port": 5432, "user": "tester", "dbname": "postgres"}

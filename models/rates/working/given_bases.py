@@ -1,7 +1,7 @@
 import pyarrow as pa
 from fairterm.basis.tables import stored_table
 from fairterm.inputs.given import given_variants
-from fairterm.pipeline.nodes import Context, Dbt, Session, load_episodes, load_fitted, load_people, node
+from fairterm.pipeline.nodes import Context, Dbt, Session, databases_of, load_episodes, load_fitted, load_people, node
 
 
 @node
@@ -17,6 +17,7 @@ def model(dbt: Dbt, session: Session) -> pa.Table:
     if episodes := load_episodes(context.study, people):
         populations[0] = episodes.as_people(populations[0])
     life_tables = forecasts.select("model, life_table").fetchall()
-    return stored_table(
-        given_variants(context.study, context.tables, populations, life_tables), context.study.attribute
-    )
+    variants = given_variants(context.study, context.tables, populations, life_tables)
+    # Every input has now been read, and a database's locks must not last through the fit.
+    databases_of(context.study).close()
+    return stored_table(variants, context.study.attribute)

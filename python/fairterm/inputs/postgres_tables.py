@@ -80,9 +80,10 @@ class Snapshot:
 
         self._connection.rollback()
         self._connection.execute(_SETTINGS)
+        # An input's own reading reports these.
+        faults = psycopg.ProgrammingError, psycopg.DataError, psycopg.NotSupportedError, psycopg.InternalError
         for source in sources:
-            # The input's own reading reports its fault.
-            with suppress(InputError, psycopg.ProgrammingError, psycopg.DataError), self._connection.transaction():
+            with suppress(InputError, *faults), self._connection.transaction():
                 self._locate(source)
         return not self._connection.execute(_RELOADED).rowcount
 
