@@ -15,6 +15,7 @@ LONGEST_FILES = [
     "test_corrections.py",
     "test_scheduled_builds.py",
     "test_promises.py",
+    "test_nightly_example.py",
     "test_two_parties.py",
     "test_many_forms.py",
     "test_report_and_export.py",

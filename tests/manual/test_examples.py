@@ -25,6 +25,7 @@ from tests.support.census import write_tables
 from tests.support.portfolios import Portfolio, experience_of, fit
 from tests.support.standard_tables import Table, xtbml
 
+DATABASES = "databases.md"
 # YAML with a test of its own below.
 APART = {
     "rates": ("rates.md", "overrides"),
@@ -41,6 +42,8 @@ APART = {
     "chances": ("outside.md", "probabilities:"),
     "select": ("standard_tables.md", "files:"),
     "improved": ("standard_tables.md", "improvement:"),
+    # tests/postgres runs this page.
+    "database": (DATABASES, "database:"),
     "cluster": ("scale.md", "master:"),
 }
 # These set up or measure the machine.
@@ -127,7 +130,7 @@ def test_every_block_is_covered():
     assert 2 * len(BLOCKS) == sum(len(re.findall("^ *(```|~~~)", text, re.MULTILINE)) for text in PAGES.values())
 
 
-@pytest.mark.parametrize("page", sorted({block.page for block in BLOCKS if is_code(block)}))
+@pytest.mark.parametrize("page", sorted({block.page for block in BLOCKS if is_code(block)} - {DATABASES}))
 def test_a_pages_commands_queries_and_python_run_in_order(page, folder_of, tmp_path, capsys, monkeypatch):
     name, blocks = STUDY_OF_PAGE.get(page, "prices"), [each for each in BLOCKS if each.page == page and is_code(each)]
     if page in STUDY_OF_PAGE:

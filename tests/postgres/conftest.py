@@ -49,7 +49,7 @@ class Database:
         self.wait_for("select 1 where not exists (select from pg_stat_activity where usename = 'app')")
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def server():
     with local_postgres() as settings, psycopg.connect(**settings, autocommit=True) as admin:
         admin.execute(f"create role bi; create role app login password {psycopg.sql.quote(Database.password)}")

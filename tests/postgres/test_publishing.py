@@ -1,5 +1,6 @@
 """Exports to a real PostgreSQL server, of the warehouse that the first release wrote."""
 
+import re
 import shutil
 from datetime import datetime
 
@@ -37,7 +38,11 @@ def send(midway=None, schema="bi", comment="About it.", **tables):
 
     readers = [(name, pa.RecordBatchReader.from_batches(tables[name].schema, batches(name))) for name in tables]
     return publish(
-        [(DICTIONARY, dictionary.to_arrow().to_reader()), *readers], dictionary, Destination("DB", schema), False
+        [(DICTIONARY, dictionary.to_arrow().to_reader()), *readers],
+        dictionary,
+        Destination("DB", schema),
+        "test",
+        False,
     )
 
 
@@ -45,7 +50,7 @@ def version(number, **options):
     return send(a={"x": [number] * 2}, b={"x": [number] * 2}, **options)
 
 
-BOTH = "select distinct x from (table bi.a union all table bi.b) as both_tables"
+BOTH = "select distinct x from (select x from bi.a union all select x from bi.b) as both_tables"
 
 
 def test_every_row_and_comment_is_that_of_the_file_even_after_a_sensitive_export(database, warehouse, tmp_path, capsys):
@@ -71,6 +76,7 @@ def test_every_row_and_comment_is_that_of_the_file_even_after_a_sensitive_export
         from pg_attribute join pg_class on oid = attrelid
         where relnamespace = 'bi'::regnamespace and attnum > 0 and relname != 'spells'"""
     )
+    comments = [(*row[:2], re.sub(r" The study is '\w+'\.", "", row[2]), row[3]) for row in comments]
     assert sorted(comments) == file.rows(
         """select table_name, column_name, t.comment || ' Published by fairterm as ' || table_name || '.', c.comment
         from duckdb_columns() as c join duckdb_tables() as t using (table_name) order by all"""

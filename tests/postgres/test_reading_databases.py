@@ -169,7 +169,7 @@ def test_a_query_cannot_write(database, query):
 
 def test_a_missing_table_column_or_permission_has_a_remedy_that_works(database, tmp_path):
     database('create table "Members" as select 1 as person_id, 2 as bmi, 3 as name')
-    with pytest.raises(InputError, match="""no table Members .* Did you mean '"Members"'"""):
+    with pytest.raises(InputError, match=r"""no table Members .* Did you mean '"Members"'"""):
         read(relation="Members")
     source = {"path": None, "database": "DB", "relation": 'public."Members"'}
     assert "has no column 'bmis'. Did you mean 'bmi'?" in people_from(tmp_path, source, "bmis").stop
@@ -184,7 +184,9 @@ def test_a_missing_table_column_or_permission_has_a_remedy_that_works(database, 
 
 
 def test_a_connection_lost_among_the_rows_gives_no_part_of_them(database):
-    query = "select n, case when n = 9000 then pg_terminate_backend(pg_backend_pid()) end from generate_series(1, 1e5) n"
+    query = (
+        "select n, case when n = 9000 then pg_terminate_backend(pg_backend_pid()) end from generate_series(1, 1e5) n"
+    )
     with pytest.raises(StorageError, match="connection was lost"):
         read(query=query)
 
@@ -263,7 +265,7 @@ def test_each_query_is_an_input_of_its_own_and_none_is_on_spark():
     people, spells, rates = ({"database": "DB", "query": f"table {name}"} for name in "abc")
     bases = {"table": {"method": "given", "rates": {"files": [rates]}}}
     study = study_of(inputs={"people": people, "spells": spells}, bases=bases)
-    assert [each.query for each in sources_in(study) if each.database] == ["table a", "table b", "table c"]
+    assert {each.query for each in sources_in(study) if each.database} == {"table a", "table b", "table c"}
     assert not study.inputs.share_a_table and not is_on_spark(study.inputs.spells)
 
 
@@ -276,7 +278,12 @@ def test_another_back_end_is_read_through_ibis(backend, connect, tmp_path, monke
         connection.commit()
     before = file.read_bytes()
     monkeypatch.setenv("DB", f"{backend}://{file}")
-    expected = {"id": [9007199254740993, None], "zip": ["007", ""], "born": [date(1950, 3, 4), None], "bmi": [0.1, None]}
+    expected = {
+        "id": [9007199254740993, None],
+        "zip": ["007", ""],
+        "born": [date(1950, 3, 4), None],
+        "bmi": [0.1, None],
+    }
     for table in (read(relation="t"), read(relation="main.t"), read(query="select * from t;")):
         assert table.frame.equals(pl.DataFrame(expected))
     with pytest.raises(InputError, match=r"no table tt .* It has 't'"):

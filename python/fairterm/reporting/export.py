@@ -58,7 +58,7 @@ def export(
                 yield name, source.database.execute(_in_order(name, rules[name])).to_arrow_reader(_BATCH_ROWS)
 
         if isinstance(target, Destination):
-            notes = publish(batches(), dictionary, target, include_sensitive)
+            notes = publish(batches(), dictionary, target, source.study.name, include_sensitive)
         else:
             with ExitStack() as through_the_swap, whole(target) as temporary, naming_damage(warehouse):
                 notes = _format_of(target, format).write(batches(), temporary)

@@ -5,7 +5,7 @@ leaves the old rows to a reader whose transaction began earlier.
 """
 
 import io
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -85,26 +85,32 @@ class Destination:
         return f"the schema {self.schema!r} of the database in {self.variable}"
 
 
-def publish(tables: Tables, dictionary: pl.DataFrame, destination: Destination, is_sensitive: bool) -> list[str]:
+def publish(
+    tables: Tables, dictionary: pl.DataFrame, destination: Destination, study: str, is_sensitive: bool
+) -> list[str]:
     """Returns its notes for the user. `tables` are the dictionary and those that it lists."""
+    comments, of_study = descriptions(dictionary.rows()), f"The study is {study!r}."
+    comments[DICTIONARY] = f"{comments[DICTIONARY][0]} {of_study}", comments[DICTIONARY][1]
     with closing(postgres.connect(destination.variable)) as connection:
         import psycopg
 
-        comments, is_sent = descriptions(dictionary.rows()), False
+        is_sent = False
         try:
             connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
             schema = _Schema(connection, destination)
             ours = schema.claim(list(comments))
-            earlier = schema.published_columns() if DICTIONARY in ours else set()
+            earlier = schema.published_columns() if DICTIONARY in ours else {}
+            notes = list(schema.notes_on_earlier(earlier, of_study))
             for name, batches in tables:
                 if name in ours:
-                    schema.empty(name)
-                    schema.align(name, batches.schema, earlier)
+                    schema.empty(name, earlier.get(name), batches.schema.names)
+                    schema.align(name, batches.schema)
                 else:
                     schema.create(name, batches.schema)
                 schema.fill(name, batches)
                 schema.describe(name, *comments[name])
-            notes = [*schema.retire(sorted(ours - set(comments))), *schema.notes(ours | set(comments), is_sensitive)]
+            notes += schema.retire(sorted(ours - set(comments)), earlier)
+            notes += schema.notes_on_readers(ours | set(comments), is_sensitive)
             is_sent = True
             connection.commit()
         except psycopg.Error as error:
@@ -146,26 +152,29 @@ class _Schema:
             )
         return ours
 
-    def published_columns(self) -> set[tuple[str, str]]:
-        return set(self.connection.execute(f"select table_name, column_name from {self._table(DICTIONARY)}"))
+    def published_columns(self) -> dict[str, list[str]]:
+        listed = f"select table_name, array_agg(column_name) from {self._table(DICTIONARY)} group by 1"
+        return dict(self.connection.execute(listed).fetchall())
 
     def create(self, name: str, columns: pa.Schema) -> None:
         listed = ", ".join(f"{quote_identifier(column.name)} {_TYPES[column.type]}" for column in columns)
         self.connection.execute(f"create table {self._table(name)} ({listed})")
 
-    def empty(self, name: str) -> int:
-        return self.connection.execute(f"delete from only {self._table(name)}").rowcount
-
-    def align(self, name: str, columns: pa.Schema, earlier: set[tuple[str, str]]) -> None:
-        """Another release of fairterm may have published other columns."""
-        present = dict(self.connection.execute(_COLUMNS, [self._table(name)]).fetchall())
-        spare = [column for column in present if column not in columns.names]
-        if added := [column for column in spare if (name, column) not in earlier]:
+    def empty(self, name: str, published: list[str] | None, wanted: Sequence[str] = ()) -> bool:
+        """Whether it had rows. `published` are its columns in the last export, if it was in that."""
+        had_rows = self.connection.execute(f"delete from only {self._table(name)}").rowcount > 0
+        known = published or (wanted if had_rows else ())
+        if known and (added := [column for column in self._columns(name) if column not in known]):
             raise StorageError(
                 f"{name} in {self.destination} has gained the column {listing(added)}, so nothing is changed. "
                 "Keep your own columns in a table or view of your own, and drop them here."
             )
-        changes = [f"drop column {quote_identifier(column)}" for column in spare]
+        return had_rows
+
+    def align(self, name: str, columns: pa.Schema) -> None:
+        """Another release of fairterm may have published other columns."""
+        present = self._columns(name)
+        changes = [f"drop column {quote_identifier(column)}" for column in present if column not in columns.names]
         for column in columns:
             quoted, kind = quote_identifier(column.name), _TYPES[column.type]
             if column.name not in present:
@@ -188,19 +197,26 @@ class _Schema:
         from psycopg.sql import quote
 
         table = self._table(name)
-        texts = {f"table {table}": f"{of_table or ''} {_MARK.format(name)}".strip()}
+        texts: dict[str, str | None] = {f"table {table}": f"{of_table or ''} {_MARK.format(name)}".strip()}
         texts |= {f"column {table}.{quote_identifier(column)}": text for column, text in of_columns.items()}
         self.connection.execute(
             "; ".join(f"comment on {target} is {quote(text, self.connection)}" for target, text in texts.items())
         )
 
-    def retire(self, names: list[str]) -> list[str]:
+    def retire(self, names: list[str], earlier: dict[str, list[str]]) -> list[str]:
         for name in names:
             self.describe(name, _EMPTIED, {})
-        emptied = [name for name in names if self.empty(name)]
+        emptied = [name for name in names if self.empty(name, earlier.get(name))]
         return [f"Emptied, as this export does not include them: {', '.join(emptied)}."] if emptied else []
 
-    def notes(self, names: set[str], is_sensitive: bool) -> Iterator[str]:
+    def notes_on_earlier(self, earlier: Collection[str], of_study: str) -> Iterator[str]:
+        relations = self._relations()
+        if earlier and of_study not in self._values("select obj_description(%s::regclass)", self._table(DICTIONARY))[0]:
+            yield "This replaces the export of another study. To keep both, give each a schema."
+        if unmarked := sorted(name for name in earlier if relations.get(name) is False):
+            yield f"Left with their rows, as their comments no longer mark them as fairterm's: {', '.join(unmarked)}."
+
+    def notes_on_readers(self, names: set[str], is_sensitive: bool) -> Iterator[str]:
         tables = list(map(self._table, names))
         if views := self._values(_MATERIALIZED, tables):
             yield f"These materialized views hold the earlier rows until you refresh them: {', '.join(views)}."
@@ -212,6 +228,9 @@ class _Schema:
         rows = self.connection.execute(_RELATIONS, [self.destination.schema])
         return {name: is_table and comment.endswith(_MARK.format(name)) for name, is_table, comment in rows}
 
+    def _columns(self, name: str) -> dict[str, str]:
+        return dict(self.connection.execute(_COLUMNS, [self._table(name)]).fetchall())
+
     def _table(self, name: str) -> str:
         return f"{quote_identifier(self.destination.schema)}.{quote_identifier(name)}"
 
@@ -222,7 +241,9 @@ class _Schema:
 def _explained(error: "Error", destination: Destination, is_sent: bool) -> FairtermError:
     if postgres.is_lost(error):
         held = "either the earlier export or this one, whole" if is_sent else "what it held before"
-        return StorageError(f"The connection was lost while publishing to {destination}. It holds {held}. Export again.")
+        return StorageError(
+            f"The connection was lost while publishing to {destination}. It holds {held}. Export again."
+        )
     failed = f"Nothing is changed in {destination}: {postgres.server_says(error)}"
     if error.sqlstate in ("55P03", "40P01"):
         return BusyError(f"{failed} Another session holds a lock on a published table. Try again when it has ended.")
