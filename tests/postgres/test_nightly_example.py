@@ -1,13 +1,13 @@
 """examples/postgres, run as docs/databases.md says."""
 
 import json
+import math
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from fairterm.pipeline.nodes import forget_tables
 from fairterm.study.loading import parse_settings
 
 from tests.manual.blocks import BLOCKS, merged, settings_in
@@ -24,8 +24,6 @@ def addresses(database, monkeypatch):
     monkeypatch.setenv("POLICY_DATABASE", database.address())
     monkeypatch.setenv("BI_DATABASE", database.address())
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    yield
-    forget_tables()
 
 
 def holds_password(folder, *texts):
@@ -71,9 +69,10 @@ def test_a_refit_follows_the_data_and_not_their_order(database, tmp_path):
 
     def fitted(order):
         models = Models(tmp_path, STUDY | {"inputs": {"lives": {"database": "DB", "query": query + order}}})
-        fits = models["fitted_bases"]
-        # The snapshot has ended before the fit.
-        database.wait_until_left()
+        with models.running():
+            fits = models["fitted_bases"]
+            # The snapshot has ended before the fit.
+            database.wait_until_left()
         return fits, models["input_rows"]["fingerprint"].item()
 
     (fits, record), (reordered, same_record) = fitted("member_no"), fitted("md5(member_no)")
@@ -93,3 +92,16 @@ def test_plain_dbt_logs_no_password_when_the_server_refuses_it(database, tmp_pat
     finding = Warehouse(tmp_path / "fairterm.duckdb").value("select finding_message from main_fairterm.read_people")
     assert "refuses the user or the password" in finding and "read_people" in (tmp_path / "dbt.log").read_text()
     assert not holds_password(tmp_path, done.stdout, done.stderr)
+
+
+def test_a_table_of_rates_in_the_database_prices_as_its_closed_form(database, tmp_path):
+    database("create table rates as select age, 0.02::numeric(5, 4) as rate from generate_series(110, 0, -1) as age")
+    applicants = {"database": "DB", "query": "select gen_random_uuid() as person_id, 60 as issue_age"}
+    rates = {"database": "DB", "relation": "rates", "from_state": "alive", "to_state": "dead"}
+    settings = {
+        "inputs": {"applicants": applicants},
+        "transitions": STUDY["transitions"],
+        "bases": {"table": {"method": "given", "rates": rates}},
+        "products": {"life": {"death_benefit": 1000, "interest": 0, "max_age": 75}},
+    }
+    assert Models(tmp_path, settings)["premiums"]["single_premium"].item() == pytest.approx(1000 * (1 - math.exp(-0.3)))

@@ -105,7 +105,9 @@ def _read_again(models: Models, stored: Mapping[str, str]) -> list[str]:
     """Says how the inputs differ from those of the build, and what problems they have."""
     fingerprints = "select input, fingerprint, rows_used from {}"
     before = {name: rest for name, *rest in models.database.sql(fingerprints.format(stored["input_rows"])).fetchall()}
-    report = Report.load(models.relation("input_problems"), models.relation("input_rows"))
+    # As one run, so that the inputs of a database come from one snapshot.
+    with models.running():
+        report = Report.load(models.relation("input_problems"), models.relation("input_rows"))
     if refusal := report.refusal():
         raise InputError(
             f"The study's inputs had to be read again, and cannot be used:\n{refusal}\n"

@@ -98,6 +98,7 @@ def own_run(loaded: dict[Hashable, Any]) -> Iterator[None]:
         yield
     finally:
         _of_own_run.reset(token)
+        _close_databases(loaded)
 
 
 def one_table(name: str, compute: Callable[..., dict[str, pa.Table]], *relations: Relation) -> pa.Table:
@@ -113,10 +114,14 @@ def databases_of(study: Study) -> Databases:
     return _once_a_run(Databases, lambda: Databases(list(sources_in(study))))
 
 
+def _close_databases(of_run: dict[Hashable, Any]) -> None:
+    if databases := of_run.pop(Databases, None):
+        databases.close()
+
+
 def forget_tables() -> None:
     for of_run in _loaded.values():
-        if Databases in of_run:
-            of_run[Databases].close()
+        _close_databases(of_run)
     _loaded.clear()
 
 
@@ -130,11 +135,8 @@ class Context:
     def load(cls, resolved: Relation, session: Session) -> "Context":
         settings, needs, directory, relations = resolved.select("settings, needs, directory, relations").fetchall()[0]
         study = Study.model_validate_json(settings)
-        return cls(study, Needs(**json.loads(needs)), input_tables(study, Path(directory), session, relations))
-
-
-def input_tables(study: Study, directory: Path, session: Session, relations: str) -> Tables:
-    return replace(engine_of(study).tables(directory, session, relations), databases=databases_of(study))
+        tables = engine_of(study).tables(Path(directory), session, relations)
+        return cls(study, Needs(**json.loads(needs)), replace(tables, databases=databases_of(study)))
 
 
 def load_study(resolved: Relation) -> Study:
