@@ -29,7 +29,7 @@ bases:
   discrimination_free: {method: discrimination_free}
 
 products:
-  life_to_75: {death_benefit: 100000, interest: 0.03, max_age: 75}
+  term_10: {death_benefit: 100000, interest: 0.03, term: 10}
 
 audit:
   limits:

@@ -41,9 +41,11 @@ def test_the_example_goes_from_postgres_to_postgres(database, tmp_path, monkeypa
     assert not holds_password(folder, done.stdout, done.stderr)
 
     warehouse = Warehouse(folder / "prices.duckdb")
-    prices = "select basis, person_id, single_premium from {}premiums order by 1, 2"
-    published = database(prices.format("pricing."))
-    assert published == warehouse.rows(prices.format("")) and published[0][1].startswith("00000")
+    prices = "select basis, person_id, single_premium from {} order by 1, 2"
+    published = database(prices.format("pricing.premiums"))
+    # A best estimate would reveal each person's sex.
+    assert published == warehouse.rows(prices.format("premiums where basis != 'best_estimate'"))
+    assert len(published) == 1000 and published[0][1] == "000001"
     ((deaths, years),) = database(
         "select count(died_on), sum(coalesce(died_on, '2025-01-01') - issued_on) / 365.25 from policy_admin.policies"
     )
@@ -102,6 +104,6 @@ def test_a_table_of_rates_in_the_database_prices_as_its_closed_form(database, tm
         "inputs": {"applicants": applicants},
         "transitions": STUDY["transitions"],
         "bases": {"table": {"method": "given", "rates": rates}},
-        "products": {"life": {"death_benefit": 1000, "interest": 0, "max_age": 75}},
+        "products": {"life": {"death_benefit": 1000, "interest": 0, "term": 15}},
     }
     assert Models(tmp_path, settings)["premiums"]["single_premium"].item() == pytest.approx(1000 * (1 - math.exp(-0.3)))
