@@ -124,3 +124,46 @@ models:
       - name: is_suppressed
         data_type: boolean
         description: Whether the figures are withheld, as the group or its reference was small.
+
+  - name: run_rejections
+    description: Each limit or warning that made `fairterm build` reject a run. The next build that passes adds the rows.
+    data_tests:
+      - fairterm.has_key:
+          name: run_rejections_has_key
+          arguments: {columns: [run_id, kind, cause], nullable: [basis, product, protected_group]}
+    columns:
+      - *run_id
+      - *started_at
+      - name: name
+        data_type: string
+        description: The name of the study.
+      - name: fairterm_version
+        data_type: string
+        description: The release that ran.
+      - name: kind
+        data_type: string
+        description: limit or warning.
+      - name: cause
+        data_type: string
+        description: The name of the limit, or the problem of the warning.
+      - name: basis
+        data_type: string
+        description: The basis, `(decision)` for a limit on a decision, or null for a warning that concerns them all.
+      - name: product
+        data_type: string
+        description: The product or decision, or null for a warning that concerns them all.
+      - name: protected_group
+        data_type: string
+        description: The group for which the limit was not kept.
+      - name: metric
+        data_type: string
+        description: The measure that is limited.
+      - name: minimum
+        data_type: double
+        description: The least value allowed.
+      - name: maximum
+        data_type: double
+        description: The greatest value allowed.
+      - name: value
+        data_type: double
+        description: The measure, which is null if it could not be taken, or the size of the warning.

@@ -1,5 +1,6 @@
 """A nightly build leaves the last good warehouse whole, whatever happens to it."""
 
+import json
 import resource
 import shutil
 import signal
@@ -9,9 +10,10 @@ import sys
 import duckdb
 import fairterm
 import pytest
-from fairterm.core.errors import BusyError, StorageError
+from fairterm.core.errors import BusyError, InputError, StorageError
 from fairterm.core.version import WAREHOUSE_FORMAT
 from fairterm.pipeline.replacing import replacing
+from fairterm.reporting.querying import query
 from fairterm.simulation.files import write_simulation
 
 from tests.support.builds import CARE_GRAPH, FEW_DRAWS, HISTORIES, Warehouse, command, run, write_study
@@ -56,8 +58,15 @@ def contents(prices):
     return {path.name: path.is_file() and path.read_bytes() for path in prices.path.parent.iterdir()}
 
 
+def document_of(result):
+    document = json.loads(result.stdout, parse_constant=pytest.fail)
+    assert document["exit_code"] == result.returncode
+    return document
+
+
 def start_and_wait_for(step, prices):
-    process = subprocess.Popen(command(*rebuild(prices, "--verbose")), stderr=subprocess.PIPE, text=True)
+    arguments = command(*rebuild(prices, "--verbose", "--json"))
+    process = subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     assert any(step in line for line in process.stderr)
     return process
 
@@ -94,9 +103,10 @@ def test_a_second_build_is_told_at_once_and_a_killed_one_leaves_no_harm(prices):
     before = contents(prices)
     with start_and_wait_for("person_periods", prices) as first:
         first.send_signal(signal.SIGSTOP)
-        second = run(*rebuild(prices))
+        second = run(*rebuild(prices, "--json"))
         first.kill()
     assert second.returncode == 4 and "Another build" in second.stderr
+    assert document_of(second)["status"] == "busy"
     assert prices.path.read_bytes() == before["prices.duckdb"]
 
     people = prices.path.with_name("people.csv")
@@ -111,14 +121,16 @@ def test_a_build_that_the_scheduler_stops_cleans_up(prices):
     with start_and_wait_for("read_people", prices) as process:
         process.terminate()
         assert "Traceback" not in process.stderr.read()
-    assert process.returncode == 130
+        document = json.loads(process.stdout.read())
+    assert (process.returncode, document["exit_code"], document["status"]) == (130, 130, "interrupted")
     assert contents(prices) == before
 
 
 def test_a_build_that_runs_out_of_disk_changes_nothing(prices):
     before, room = contents(prices), prices.path.stat().st_size + 300_000
-    result = run(*rebuild(prices), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
+    result = run(*rebuild(prices, "--json"), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
     assert result.returncode == 5, result.stderr
+    assert document_of(result)["status"] == "storage_failed"
     assert "Traceback" not in result.stderr
     assert contents(prices) == before
 
@@ -128,10 +140,47 @@ def test_a_failed_build_names_every_fault_and_changes_nothing(prices):
     spells = prices.path.with_name("spells.csv")
     spells.write_text(spells.read_text().replace("disabled", "disabeld", 1))
     before = contents(prices)
-    result = run(*rebuild(prices))
-    assert result.returncode == 2
+    result = run(*rebuild(prices, "--json"))
+    document = document_of(result)
+    assert (result.returncode, document["status"], document["limits"]) == (2, "bad_input", [])
+    assert [f"error: {line}" for line in document["errors"]] == result.stderr.splitlines()
+    assert sum(each["action"] == "stopped" for each in document["findings"]) == 2
     assert ["no column 'sexx'" in line or "'disabeld'" in line for line in result.stderr.splitlines()] == [True, True]
     assert contents(prices) == before
+
+
+def test_a_rejected_run_leaves_figures_but_no_prices_and_the_next_good_build_records_it(prices, tmp_path):
+    limit = {"metric": "ratio_within_age", "max": 0.5, "bases": ["unaware"], "groups": ["black"]}
+    dearer = SETTINGS | {"name": "other", "products": {"care": {"benefits": {"disabled": 1100}, "interest": 0.03}}}
+    write_study(prices.path.parent, dearer | {"audit": {"replicates": 50, "limits": {"strict": limit}}})
+    prices.path.chmod(0o640)
+    before, rejected = contents(prices), Warehouse(prices.path.with_name("prices.rejected.duckdb"))
+    failed = document_of(run(*rebuild(prices, "--json")))
+    assert (failed["status"], failed["rejected_file"]) == ("rejected", str(rejected.path))
+    assert contents(prices) == before | {rejected.path.name: rejected.path.read_bytes()}
+    assert rejected.path.stat().st_mode & 0o777 == 0o640
+    gap = "select ratio_within_age from fairness_groups where basis = 'unaware' and protected_group = 'black'"
+    assert [(each["status"], each["value"]) for each in failed["limits"]] == [("breached", rejected.value(gap))]
+    assert "other_study" in [each["problem"] for each in failed["warnings"]]
+    assert query(rejected.path, gap).rows == [(pytest.approx(prices.value(gap)),)]
+    assert not rejected.rows("from duckdb_columns() where column_name in ('person_id', 'policy_id', 'person_index')")
+    for use in (fairterm.quote, fairterm.export, fairterm.report):
+        with pytest.raises(InputError, match="figures of a rejected run"):
+            use(rejected.path, tmp_path / "out.html")
+
+    write_study(prices.path.parent, dearer | {"audit": {"replicates": 50, "limits": {"strict": limit | {"max": 9}}}})
+    result = run(*rebuild(prices, "--json"))
+    passed = document_of(result)
+    assert (passed["status"], passed["errors"], passed["limits"][0]["status"]) == ("ok", [], "met")
+    assert "was last built from the study 'test', and this one is 'other'" in result.stderr
+    assert passed["run_id"] == prices.value("select run_id from run_history where name = 'other'")
+    assert 0 < passed["timings"]["steps"]["premiums"] < passed["timings"]["seconds"]
+    assert contents(prices).keys() == before.keys()
+    fairterm.export(prices.path, tmp_path / "bi.duckdb", tables=["run_rejections"])
+    recorded = Warehouse(tmp_path / "bi.duckdb").rows(
+        "select run_id, cause, protected_group, value from run_rejections"
+    )
+    assert recorded == [(failed["run_id"], "strict", "black", failed["limits"][0]["value"])]
 
 
 def test_every_table_works_in_a_renamed_copy(prices):

@@ -15,6 +15,7 @@ from tests.support.builds import write_study
 def no_models(monkeypatch):
     """What is dropped or refused is settled before any model runs."""
     monkeypatch.setattr(building, "_build", lambda *_: None)
+    monkeypatch.setattr(building, "read_gates", lambda *_: None)
     monkeypatch.setattr(building, "what_to_heed", lambda _: [])
 
 

@@ -12,6 +12,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from fairterm.cli.app import Force, app, refuse_to_replace
+from fairterm.cli.documents import AsJson, DocumentedCommand, documented
 from fairterm.core.errors import InputError
 from fairterm.pipeline.dbt_runner import Progress
 
@@ -28,24 +29,25 @@ _HEADLINE = """
 """
 
 
-@app.command()
+@app.command(cls=DocumentedCommand)
 def build(
     study: StudyFile,
     warehouse: Annotated[Path, typer.Option(help="The DuckDB file to make or renew.")] = Path("fairterm.duckdb"),
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors, warnings and unmet limits.")] = False,
     engine: Engine = None,
     verbose: Verbose = False,
+    as_json: AsJson = False,
 ) -> None:
     """Build a study. The warehouse is replaced only once every model and test has passed."""
     started = time.monotonic()
-    from fairterm.pipeline import building
-    from fairterm.reporting import querying
+    with documented("build", study, warehouse, as_json) as run, _progress(verbose, quiet) as progress:
+        from fairterm.pipeline import building
+        from fairterm.reporting import querying
 
-    with _progress(verbose, quiet) as progress:
-        report = building.build(study, warehouse, engine=engine, progress=progress)
+        report = building.build(study, warehouse, engine=engine, progress=progress, run=run)
     for warning in report.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    if quiet:
+    if quiet or as_json:
         return
     _print_report(report, examples=1)
     headline = querying.query(warehouse, _HEADLINE)
@@ -56,26 +58,32 @@ def build(
     print(f"Built {warehouse} in {time.monotonic() - started:.0f} s.")
 
 
-@app.command()
+@app.command(cls=DocumentedCommand)
 def check(
     study: StudyFile,
     out: Annotated[Path | None, typer.Option(help="Write every problem to this CSV file.")] = None,
     warehouse: Annotated[Path | None, typer.Option(help="The warehouse whose tables are inputs, if any are.")] = None,
     engine: Engine = None,
     verbose: Verbose = False,
+    as_json: AsJson = False,
 ) -> None:
     """Report all problems of a study and its data, without fitting."""
-    from fairterm.pipeline import building
-    from fairterm.pipeline.files import write_frame
+    with documented("check", study, warehouse, as_json) as run:
+        from fairterm.pipeline import building
+        from fairterm.pipeline.files import write_frame
 
-    with _progress(verbose) as progress:
-        report = building.check(study, warehouse, engine=engine, progress=progress)
-    _print_report(report, examples=3)
-    if out:
-        write_frame(report.problems, out)
-    if report.stops:
-        raise InputError("\n".join(report.stops))
-    print("Nothing stops a build.")
+        with _progress(verbose) as progress:
+            report = building.check(study, warehouse, engine=engine, progress=progress, run=run)
+        if not as_json:
+            _print_report(report, examples=3)
+        for _, note in run.notes:
+            print(f"warning: {note}", file=sys.stderr)
+        if out:
+            write_frame(report.problems, out)
+        if report.stops:
+            raise InputError("\n".join(report.stops))
+    if not as_json:
+        print("Nothing stops a build.")
 
 
 @app.command()

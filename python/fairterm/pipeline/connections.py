@@ -14,6 +14,8 @@ from fairterm.core.version import WAREHOUSE_FORMAT
 
 # The schema of the working tables.
 WORKING = "main_fairterm"
+# The schema that marks the file of a rejected run.
+REJECTED = "fairterm_rejected"
 
 # DuckDB's words, for a writer in another process, in this one, and on Windows.
 _WRITER = re.compile(
@@ -24,14 +26,15 @@ DAMAGE = re.compile(r"IO Error: (Corrupt database file|Could not read (enough|al
 _RESERVED = ("", "main", "memory", "system", "temp")
 
 
-def open_warehouse(warehouse: Path) -> duckdb.DuckDBPyConnection:
-    """Read-only."""
+def open_warehouse(warehouse: Path, *, or_rejected: bool = False) -> duckdb.DuckDBPyConnection:
+    """Read-only. The file of a rejected run is refused, unless it is asked for."""
     if not warehouse.is_file():
         raise InputError(f"There is no warehouse {warehouse}. Make it with `fairterm build`.")
     try:
         with naming_damage(warehouse), ExitStack() as on_failure:
             database = on_failure.enter_context(_attach(warehouse))
-            check_stamp(database, warehouse)
+            if not (or_rejected and is_rejected(database)):
+                check_stamp(database, warehouse)
             on_failure.pop_all()
     except duckdb.Error as error:
         raise StorageError(f"{warehouse} cannot be opened: {first_line(error)}") from None
@@ -83,7 +86,16 @@ def naming_damage(warehouse: Path) -> Iterator[None]:
         raise
 
 
+def is_rejected(database: duckdb.DuckDBPyConnection) -> bool:
+    return bool(database.execute("from duckdb_schemas() where schema_name = ?", [REJECTED]).fetchall())
+
+
 def check_stamp(database: duckdb.DuckDBPyConnection, warehouse: Path) -> None:
+    if is_rejected(database):
+        raise InputError(
+            f"{warehouse} holds the figures of a rejected run, for `fairterm query` and `fairterm compare` alone. "
+            "Give the warehouse itself."
+        )
     try:
         stamps = database.sql("select format_version, fairterm_version from main.study_settings").fetchall()
     except (duckdb.CatalogException, duckdb.BinderException):

@@ -6,9 +6,10 @@ import os
 import pickle
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -32,12 +33,14 @@ class Dbt:
     engine: str
     database: Path
     progress: Progress | None
+    step_seconds: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def manifest(self) -> Any:
         """The project as dbt parses it for DuckDB. Every run there shares it."""
-        folder = os.environ.get(PARSE_CACHE)
+        folder, started = os.environ.get(PARSE_CACHE), time.monotonic()
         manifest = self._parse_once(Path(folder)) if folder else self._parse()
+        self.step_seconds["parsing"] = time.monotonic() - started
         # dbt gives Python models its slower `table` whatever the project says. The fit needs it, to read its last rows.
         for node in manifest.nodes.values():
             if node.package_name == "fairterm" and node.config.materialized == "table" and node.name != "fitted_bases":
@@ -103,6 +106,8 @@ class Dbt:
     def _report(self, event: Any) -> None:
         if self.progress and event.info.name == "NodeStart":
             self.progress(event.data.node_info.node_name)
+        elif event.info.name == "NodeFinished" and event.data.run_result.status != "skipped":
+            self.step_seconds[event.data.node_info.node_name] = event.data.run_result.execution_time
 
 
 def _building(selectors: Collection[str]) -> list[str]:

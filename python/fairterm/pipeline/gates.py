@@ -7,6 +7,7 @@ import polars as pl
 from fairterm.core.databases import open_database
 from fairterm.core.errors import listing
 from fairterm.pipeline.connections import WORKING
+from fairterm.pipeline.runs import Run
 from fairterm.study.audit import DECISION_BASIS
 
 _BOUNDS = (("at least", "minimum"), ("at most", "maximum"))
@@ -15,17 +16,24 @@ _UNMEASURED = {
     "not_comparable": "is not checked, as the basis has nothing to be compared with. `frontier` says why",
     "not_measured": "has no value. Check those names, and that the study gives this measure",
 }
-_RAISED = f"{WORKING}.raised_warnings"
+RAISED = f"{WORKING}.raised_warnings"
+FAILED_LIMITS = "severity = 'fail' and status in ('breached', 'not_measured')"
+FAILED_WARNINGS = "severity = 'fail'"
 _UNCHANGED = "The warehouse is left as it was. To build it all the same,"
 
 
+def read_gates(warehouse: Path, run: Run) -> None:
+    run.limits = _rows(warehouse, "limit_checks", "true").to_dicts()
+    run.warnings = _rows(warehouse, RAISED, "true").sort("problem", "product", "basis").to_dicts()
+
+
 def what_to_heed(warehouse: Path) -> list[str]:
-    return _warnings(_rows(warehouse, _RAISED, "true")) + _limits(_rows(warehouse, "limit_checks", "status != 'met'"))
+    return _warnings(_rows(warehouse, RAISED, "true")) + _limits(_rows(warehouse, "limit_checks", "status != 'met'"))
 
 
 def why_it_failed(warehouse: Path) -> str:
-    limits = _limits(_rows(warehouse, "limit_checks", "severity = 'fail' and status in ('breached', 'not_measured')"))
-    warnings = _warnings(_rows(warehouse, _RAISED, "severity = 'fail'"))
+    limits = _limits(_rows(warehouse, "limit_checks", FAILED_LIMITS))
+    warnings = _warnings(_rows(warehouse, RAISED, FAILED_WARNINGS))
     remedies = ["give the limit `severity: warn`"] if limits else []
     remedies += ["leave the warning out of `warnings.fail`"] if warnings else []
     return "\n".join([*warnings, *limits, f"{_UNCHANGED} {' and '.join(remedies)}."])

@@ -123,6 +123,8 @@ _ADDS_TO_NO_TOTAL = """own.metric in (
     'ratio_within_age', 'adjusted_ratio', 'actual_to_expected', 'demographic_unfairness',
     'demographic_unfairness_within_age', 'proxy_discrimination'
 )"""
+_LIMIT_ROW = f"if(own.basis = '{DECISION_BASIS}', {_decided('own.product', repr('all'))}, {_MIXED})"
+_LIMIT_FIGURE = f"if(own.basis = '{DECISION_BASIS}', {_decided('own.product')}, {_bought_by()} or {_ADDS_TO_NO_TOTAL})"
 _RUN = "own.run_id || own.product"
 # Where groups are known only by chances, there is no record to give away.
 _NO_RECORDS = """not exists (from run_results as other
@@ -244,15 +246,11 @@ RULES: dict[str, Rule] = {
         + _where(f"{_bought_by()} and not is_suppressed", "people"),
     ),
     **dict.fromkeys(["fairness_metrics_by_age", "price_shifts", "tariff_shifts"], _BY_AGE),
-    "limit_checks": Rule(
-        _MEANS,
-        f"if(own.basis = '{DECISION_BASIS}', {_decided('own.product', repr('all'))}, {_MIXED})",
-        _where(
-            f"if(own.basis = '{DECISION_BASIS}', {_decided('own.product')}, {_bought_by()} or {_ADDS_TO_NO_TOTAL})",
-            "value",
-            "lower",
-            "upper",
-        ),
+    "limit_checks": Rule(_MEANS, _LIMIT_ROW, _where(_LIMIT_FIGURE, "value", "lower", "upper")),
+    "run_rejections": Rule(
+        f"Groups and figures that limit_checks would withhold today: those of {_SMALL}.",
+        cells=_where(f"kind = 'warning' or {_LIMIT_ROW}", "protected_group")
+        + _where(f"kind = 'warning' or ({_LIMIT_ROW} and {_LIMIT_FIGURE})", "value"),
     ),
     "outcome_metrics": Rule(
         f"Rows of {_SMALL}, and of cells with few claims or events.",

@@ -1,4 +1,4 @@
-"""Derivatives a warehouse, and showing the result."""
+"""Querying a warehouse, and showing the result."""
 
 import csv
 import json
@@ -51,7 +51,7 @@ class Result:
 
 
 def query(warehouse: Path, sql: str) -> Result:
-    with open_warehouse(warehouse) as database:
+    with open_warehouse(warehouse, or_rejected=True) as database:
         try:
             with naming_damage(warehouse):
                 cursor = database.execute(sql)

@@ -42,12 +42,21 @@ def data(source: Source) -> Iterator[Block]:
 
 
 def drift(source: Source) -> Iterator[Block]:
+    yield from _builds(source)
+    if source.has("run_rejections"):
+        causes = source("select distinct started_at, kind, cause from run_rejections order by started_at desc, 2, 3")
+        columns = {"started_at": ("Started, UTC", "%Y-%m-%d %H:%M"), "kind": "Rejected by a", "cause": "Name"}
+        yield Table.of("The last builds that were rejected. Their prices were not kept.", causes, columns, _LISTED_RUNS)
+
+
+def _builds(source: Source) -> Iterator[Block]:
     runs = source(
         """
         with inputs as (
             select run_id, list((input, fingerprint) order by input) as fingerprints from run_inputs group by all
         )
         select run_id, started_at, people, rates_refitted, fairterm_version, row_number() over runs as x,
+            if(count(distinct name) over () > 1, name, null) as name,
             settings != lag(settings) over runs as new_settings, fingerprints != lag(fingerprints) over runs as new_data
         from run_history left join inputs using (run_id) window runs as (order by started_at) order by x desc
         """
@@ -85,6 +94,7 @@ def drift(source: Source) -> Iterator[Block]:
     columns = {
         "x": "Build",
         "started_at": ("Started, UTC", "%Y-%m-%d %H:%M"),
+        "name": "Study",
         "people": ("People", ","),
         "new_data": "Data changed",
         "new_settings": "Settings changed",
