@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 export DBT_SEND_ANONYMOUS_USAGE_STATS := false
 
-.PHONY: demo test lint benchmark lock
+.PHONY: demo dashboard test lint benchmark lock
 
-demo: .venv/ready
+demo: .venv/core
 	$(BIN)/fairterm build seeds/demo/study.yml --warehouse fairterm.duckdb --quiet
 	@echo "\nPremiums of one synthetic person, and the gaps between groups:\n"
 	@$(BIN)/fairterm query fairterm.duckdb "select product, basis, person_id, issue_age, single_premium, \
@@ -37,9 +37,16 @@ lock:
 	rm -rf .venv && $(PYTHON) -m venv .venv && $(BIN)/pip install -q -e ".[dev]"
 	$(BIN)/pip freeze --exclude-editable | sed "s/+.*//" > requirements.txt
 
-.venv/ready: requirements.txt pyproject.toml
-	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: set PYTHON=')"
-	$(PYTHON) -m venv .venv
+# Without torch, Spark and the tools for development.
+.venv/core: requirements.txt pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python install.py
+	@touch $@
+
+.venv/ready: requirements.txt pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install -q -r requirements.txt
 	$(BIN)/pip install -q --no-deps -e .
-	@touch $@
+	@touch .venv/core $@
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: set PYTHON=')"
+	$(PYTHON) -m venv .venv

@@ -47,7 +47,7 @@ APART = {
     "cluster": ("scale.md", "master:"),
 }
 # These set up or measure the machine.
-NOT_RUN = re.compile(r"(make|pip|source|python -m benchmarks)\b")
+NOT_RUN = re.compile(r"(make|pip|source|python -m benchmarks|python install.py)\b")
 # tests/spark and tests/warehouse run these slow builds, so here their command lines are only parsed.
 BUILT_ELSEWHERE = {"spark", "examples/mgus2/study.yml"}
 # test_tutorial.py runs this page, and with it the README's build of a study that `init` wrote.

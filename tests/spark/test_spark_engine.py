@@ -112,7 +112,10 @@ def lake(tmp_path_factory):
 
 def test_tables_on_spark_are_read_there_and_results_are_published_there(lake, tmp_path):
     spark, settings, local = lake
+    spark.conf.set("spark.sql.session.timeZone", "Pacific/Auckland")
+    before = spark.conf.getAll
     warehouse = build(tmp_path, settings)
+    assert spark.conf.getAll == before and spark.conf.get("spark.sql.ansi.enabled") == "true"
     for table in SAME:
         assert_same(warehouse.frame(f"from {table}"), local.frame(f"from {table}"))
     for table in ("premiums", "person_periods"):

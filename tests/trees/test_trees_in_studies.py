@@ -179,3 +179,9 @@ def test_a_missing_system_library_gets_a_plain_message(portfolio, tmp_path, monk
     monkeypatch.delitem(sys.modules, "lightgbm", raising=False)
     assert "apt-get install libgomp1" in stops(stated(TREES), portfolio.experience())
     assert not stops(stated({"method": "unaware"}), portfolio.experience())
+
+
+def test_without_torch_only_a_network_is_refused(portfolio, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    assert "needs torch" in stops(stated({"method": "unaware", "estimator": "neural"}), portfolio.experience())
+    assert not stops(stated({"method": "unaware"}), portfolio.experience())

@@ -6,7 +6,18 @@ import sys
 from pathlib import Path
 from uuid import uuid4
 
-_NUMERIC_LIBRARIES = ("duckdb", "formulaic", "numpy", "pandas", "polars", "pot", "scipy", "statsmodels", "torch")
+_NUMERIC_LIBRARIES = (
+    "duckdb",
+    "formulaic",
+    "numpy",
+    "pandas",
+    "polars",
+    "pot",
+    "scipy",
+    "statsmodels",
+    "torch",
+    "lightgbm",
+)
 
 
 def _source_digest() -> str:
@@ -19,9 +30,10 @@ def _source_digest() -> str:
 
 
 # Taken on import: a process that outlives an upgrade still runs the code that it loaded.
-CODE_IDENTITY = {"fairterm": _source_digest()} | {name: importlib.metadata.version(name) for name in _NUMERIC_LIBRARIES}
-# Only trees need it, so it may be absent.
-CODE_IDENTITY |= {each.name: each.version for each in importlib.metadata.distributions(name="lightgbm")}
+# A library that only one estimator needs may be absent.
+CODE_IDENTITY = {"fairterm": _source_digest()} | {
+    name: each.version for name in _NUMERIC_LIBRARIES for each in importlib.metadata.distributions(name=name)
+}
 
 
 def source_of(part: object) -> str:

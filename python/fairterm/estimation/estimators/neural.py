@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib.util import find_spec
 
 from fairterm.basis.mixture import Mixture
 from fairterm.basis.model import RateModel
+from fairterm.core.errors import InputError
 from fairterm.estimation.completion import completed
 from fairterm.estimation.estimators.glm import candidates, fit_glm
 from fairterm.estimation.interfaces import Estimator, FitTask, Job, register_estimator
@@ -18,7 +20,17 @@ class Neural(Estimator):
     has_network = True
     takes_offset = True
 
+    def check(self, plan: FittingPlan, settings: BasisSettings) -> None:
+        if find_spec("torch") is None:
+            raise InputError(
+                f"the estimator {settings.estimator} needs torch, which is not installed. Install it with "
+                '`pip install "torch~=2.13.0"`; docs/installing.md says how to get its small build for processors. '
+                "Intel Macs have no torch: fit the basis on another machine and give it here as a `file`, or use the "
+                "estimator glm or trees."
+            )
+
     def fit(self, task: FitTask) -> RateModel:
+        self.check(task.plan, task.settings)
         # torch takes seconds to import, and most studies never need it.
         from fairterm.estimation.networks.fitting import NetworkTask
 

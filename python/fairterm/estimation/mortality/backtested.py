@@ -1,6 +1,5 @@
 """The forecaster `backtested`: trends of the recent and the distant past, with errors as large as earlier ones were."""
 
-from fairterm.estimation.mortality.loadings import Objective
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +10,7 @@ from scipy.optimize import nnls
 
 from fairterm.basis.forecast_errors import ForecastErrors, as_shocks, years_ahead
 from fairterm.estimation.mortality.forecasting import FactorModel
+from fairterm.estimation.mortality.loadings import Objective
 
 LONGEST_TEST = 30
 # The standard deviation, in years of age, of the weights that smooth over age.

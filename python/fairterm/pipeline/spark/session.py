@@ -23,6 +23,11 @@ from fairterm.study.engine import Engine
 
 _LEAST_JAVA = 17
 _QUIET_LOG = Path(__file__).with_name("log4j2.properties")
+_NEEDED = {
+    "spark.sql.session.timeZone": "UTC",
+    # Cutting along every axis nests more deeply than the usual 100 rounds are sure to resolve.
+    "spark.sql.analyzer.maxIterations": "500",
+}
 _running: list["SparkRun"] = []
 
 
@@ -61,7 +66,7 @@ def current_run() -> SparkRun:
 
 @contextmanager
 def spark_run(engine: Engine, directory: Path, build_folder: Path) -> Iterator[SparkRun]:
-    """A session that is already active is used and left running. `directory` is the study's."""
+    """A session that is already active is used, and left running as it was. `directory` is the study's."""
     _check_installed()
     from py4j.protocol import Py4JError
     from pyspark.errors import PySparkException
@@ -82,6 +87,7 @@ def spark_run(engine: Engine, directory: Path, build_folder: Path) -> Iterator[S
             warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
             if (session := SparkSession.getActiveSession()) is None:
                 session = undo.enter_context(_start(engine, exchange))
+            undo.enter_context(_with_our_settings(session, engine))
             run = SparkRun(session, scratch, exchange)
             _drop_scratch(run)
             undo.callback(_drop_scratch, run)
@@ -93,6 +99,22 @@ def spark_run(engine: Engine, directory: Path, build_folder: Path) -> Iterator[S
     except (PySparkException, Py4JError) as error:
         cause = getattr(error, "java_exception", None)
         raise FairtermError(f"Spark failed: {first_line(Exception(cause or error))}") from None
+
+
+@contextmanager
+def _with_our_settings(session: Any, engine: Engine) -> Iterator[None]:
+    """Afterwards every setting is as it was, those too that dbt changes, such as ANSI mode."""
+    before = dict(session.conf.getAll)
+    try:
+        for key, value in _NEEDED.items():
+            session.conf.set(key, engine.spark.config.get(key, value))
+        yield
+    finally:
+        for key, value in session.conf.getAll.items():
+            if key not in before:
+                session.conf.unset(key)
+            elif before[key] != value:
+                session.conf.set(key, before[key])
 
 
 def _drop_scratch(run: SparkRun) -> None:
@@ -123,9 +145,6 @@ def _start(engine: Engine, exchange: Path) -> Any:
         "spark.app.name": "fairterm",
         "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={_QUIET_LOG.as_uri()}",
         "spark.ui.showConsoleProgress": "false",
-        "spark.sql.session.timeZone": "UTC",
-        # Cutting along every axis nests more deeply than the usual 100 rounds are sure to resolve.
-        "spark.sql.analyzer.maxIterations": "500",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "50000",
     }
     if engine.spark.is_local:
