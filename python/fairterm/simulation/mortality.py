@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-_AGES, _YEARS = np.arange(60, 90), np.arange(1965, 2025)
+_AGES, _YEARS = np.arange(60, 90), np.arange(1970, 2025)
 # The rate at 60 in the first year, the age that improves fastest, and its yearly improvement.
 _SEXES = {"female": (0.01, 76, 0.018), "male": (0.02, 64, 0.026)}
 

@@ -9,7 +9,7 @@ from fairterm.estimation.mortality.backtests import of_log_rates
 from fairterm.estimation.mortality.forecaster import Forecaster
 
 # A series holds few independent futures, so sound intervals often cover less than they state.
-_SHORTFALL = 0.2
+_SHORTFALL = 0.15
 _FEWEST_ORIGINS = 3
 
 
