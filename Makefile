@@ -28,6 +28,15 @@ lint: .venv/ready
 	$(BIN)/lint-imports
 	$(BIN)/sqlfluff lint models tests/dbt
 
+# Needs Chromium and PostgreSQL. Superset's pins conflict with ours, so it has a virtual environment of its own.
+dashboard: .venv/ready .superset/ready
+	$(BIN)/python -m tests.dashboard .superset target/dashboard
+
+.superset/ready: tests/dashboard/requirements.txt
+	$(PYTHON) -m venv .superset
+	.superset/bin/pip install -q -r $<
+	@touch $@
+
 benchmark: .venv/ready
 	$(BIN)/pip install -q -c requirements.txt -e ".[benchmark]"
 	$(BIN)/python -m benchmarks $(ONLY)

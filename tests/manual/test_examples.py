@@ -125,6 +125,8 @@ def test_every_block_is_covered():
     places = [*APART.values(), *(each for example in EXAMPLES.values() for each in example.fragments)]
     placed = [block for place in places for block in yaml_blocks(*place)]
     others = [block for block in BLOCKS if not (is_code(block) or block in placed or block.is_diagram)]
+    # These are for Windows.
+    others = [block for block in others if block.language != "powershell"]
     others = [block for block in others if block.page != TUTORIAL]
     assert [block for block in others if (block.page, block.language) != (COOKBOOK, "sql")] == []
     assert 2 * len(BLOCKS) == sum(len(re.findall("^ *(```|~~~)", text, re.MULTILINE)) for text in PAGES.values())

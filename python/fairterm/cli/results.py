@@ -115,3 +115,19 @@ def export(
         warehouse, out, database=database, schema=schema, format=output, tables=table or (), include_sensitive=sensitive
     )
     print(*result.notes, f"Wrote {len(result.tables)} tables to {out or f'the schema {schema}'}.", sep="\n")
+
+
+@app.command()
+def dashboard(
+    export: Annotated[Path | None, typer.Argument(help="An export that is a DuckDB file.")] = None,
+    database: Annotated[
+        str | None, typer.Option(help="In its place: the environment variable with the address of PostgreSQL.")
+    ] = None,
+    schema: Annotated[str | None, typer.Option(help="The schema of that database with the export.")] = None,
+    out: Annotated[Path, typer.Option(help="The ZIP file to import.")] = Path("dashboard.zip"),
+) -> None:
+    """Write a dashboard of an export for Apache Superset."""
+    from fairterm.reporting.superset.writing import write_dashboard
+
+    write_dashboard(out, export, database, schema)
+    print(f"Wrote {out}. In Superset, import it under Dashboards.")

@@ -1,0 +1,1 @@
+"""A dashboard for Apache Superset on an export."""
