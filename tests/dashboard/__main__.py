@@ -67,7 +67,7 @@ def _superset(program, scratch):
         SUPERSET_HOME=str(scratch),
         DASHBOARD_PASSWORD=secrets.token_hex(16),
     )
-    account = "--username viewer --firstname a --lastname b --email viewer@example.invalid --password"
+    account = "--username viewer --firstname Demo --lastname account --email viewer@example.invalid --password"
     steps = [["db", "upgrade"], ["fab", "create-admin", *account.split(), os.environ["DASHBOARD_PASSWORD"]], ["init"]]
     steps += [["import-dashboards", "--path", each, "--username", "viewer"] for each in scratch.glob("*.zip")]
     for step in steps:

@@ -92,6 +92,7 @@ class Bundle:
         return {
             "dashboard_title": f"{self._design['title']}: {self.name}",
             "uuid": self._uuid("dashboard"),
+            "published": True,
             "position": self._layout(),
             "metadata": {"native_filter_configuration": filters, "cross_filters_enabled": False},
         }
@@ -150,7 +151,10 @@ def _plot(chart: Document) -> Document:
         "x_axis_time_format": "%Y-%m-%d %H:%M",
         "time_grain_sqla": None,
         "markerEnabled": True,
+        "orientation": "horizontal" if chart["kind"] == "bar" else "vertical",
+        "show_value": chart["kind"] == "bar",
         "show_legend": True,
+        "legendType": "plain",
         "rich_tooltip": True,
     }
 
