@@ -5,5 +5,5 @@ set -eu
 folder=${1:?Give a folder for the warehouse.}
 mkdir -p "$folder"
 
-fairterm build "$(dirname "$0")/study.yml" --warehouse "$folder/prices.duckdb"
+fairterm build "$(dirname "$0")/study.yml" --warehouse "$folder/prices.duckdb" --json > "$folder/build.json"
 fairterm export "$folder/prices.duckdb" --database BI_DATABASE --schema pricing

@@ -37,6 +37,7 @@ def test_the_example_goes_from_postgres_to_postgres(database, tmp_path, monkeypa
     done = subprocess.run(["sh", "-ec", NIGHTLY.text], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     folder = tmp_path / "nightly"
+    assert json.loads((folder / "build.json").read_text())["exit_code"] == 0
     assert not holds_password(folder, done.stdout, done.stderr)
 
     warehouse = Warehouse(folder / "prices.duckdb")
