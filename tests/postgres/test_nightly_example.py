@@ -6,8 +6,10 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
+import yaml
 from fairterm.study.loading import parse_settings
 
 from tests.manual.blocks import BLOCKS, merged, settings_in
@@ -59,6 +61,13 @@ def test_the_example_goes_from_postgres_to_postgres(database, tmp_path, monkeypa
     monkeypatch.chdir(folder)
     run_here(*EXPORT.commands()[0][1:])
     assert database("table mine") == [(len(published),)]
+
+    run_here("dashboard", "--database", "BI_DATABASE", "--schema", "pricing")
+    with ZipFile(folder / "dashboard.zip") as archive:
+        archive.extractall(folder / "dashboard")
+    assert not holds_password(folder)
+    queries = [yaml.safe_load(path.read_text())["sql"] for path in folder.glob("dashboard/*/datasets/*/*.yaml")]
+    assert queries and all(map(database, queries))
 
 
 def test_a_refit_follows_the_data_and_not_their_order(database, tmp_path):

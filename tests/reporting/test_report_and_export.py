@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import duckdb
 import fairterm
@@ -22,6 +23,7 @@ from fairterm.reporting.sections import audit, record, summary
 from fairterm.reporting.sections.common import Priced
 from fairterm.reporting.sections.premiums import premium_chart
 from fairterm.reporting.source import open_source
+from fairterm.reporting.superset.writing import write_dashboard
 from fairterm.simulation.mortality import simulate_mortality
 
 from tests.support.builds import CARE_GRAPH, HISTORIES, ROOT, Warehouse, build
@@ -407,3 +409,18 @@ def test_a_bad_request_names_its_remedy(warehouse, tmp_path, out, options, messa
 )
 def test_a_cookbook_query_gives_rows_in_the_warehouse_and_in_an_export(warehouse, exported, query):
     assert warehouse.rows(query) and exported.rows(query)
+
+
+def test_the_dashboards_queries_run_on_the_export_and_show_no_small_group(warehouse, exported, tmp_path):
+    write_dashboard(tmp_path / "dashboard.zip", exported.path, None, None)
+    with zipfile.ZipFile(tmp_path / "dashboard.zip") as archive:
+        documents = {name: yaml.safe_load(archive.read(name)) for name in archive.namelist()}
+    assert documents["fairterm/databases/export.yaml"]["sqlalchemy_uri"].endswith("bi.duckdb?access_mode=read_only")
+    datasets = {Path(name).stem: each for name, each in documents.items() if "/datasets/" in name}
+    for dataset in datasets.values():
+        rows = exported.frame(dataset["sql"])
+        assert rows.height and set(rows.columns) == {each["column_name"] for each in dataset["columns"]}
+    small = warehouse.value("select min(protected_group) from fairness_groups where is_suppressed")
+    assert small and small not in exported.frame(datasets["gaps"]["sql"])["protected_group"]
+    with pytest.raises(InputError, match="must not be given a warehouse"):
+        write_dashboard(tmp_path / "other.zip", warehouse.path, None, None)
