@@ -11,16 +11,29 @@ from fairterm.core.version import __version__
 if TYPE_CHECKING:
     from fairterm.notebook.experience import load_experience
     from fairterm.pipeline.building import build, check
+    from fairterm.reporting.comparison.comparing import compare
     from fairterm.reporting.export import export
     from fairterm.reporting.page import report
     from fairterm.reporting.quotes import quote
     from fairterm.reporting.reading import connect
 
-__all__ = ["FairtermError", "__version__", "build", "check", "connect", "export", "load_experience", "quote", "report"]
+__all__ = [
+    "FairtermError",
+    "__version__",
+    "build",
+    "check",
+    "compare",
+    "connect",
+    "export",
+    "load_experience",
+    "quote",
+    "report",
+]
 
 _HOMES = {
     "build": "pipeline.building",
     "check": "pipeline.building",
+    "compare": "reporting.comparison.comparing",
     "connect": "reporting.reading",
     "export": "reporting.export",
     "load_experience": "notebook.experience",

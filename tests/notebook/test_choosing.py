@@ -103,5 +103,5 @@ def test_the_report_draws_both_tables(portfolio, tmp_path):
     assert whole["verdict"].to_list() == [None, "better", "worse", None]
     source = Source(models.database)
     vars(source)["tables"] = [models.place(name) for name in ("held_out_deviances", "effects", "study_settings")]
-    deviances, age, sex = (charts.svg(each.chart, "") for each in choosing(source) if isinstance(each, Figure))
+    deviances, age, sex = charts.svgs([each.chart for each in choosing(source) if isinstance(each, Figure)])
     assert "Whole histories" in deviances and "Rate ratio" in age and "&lt;b&gt;male" in sex

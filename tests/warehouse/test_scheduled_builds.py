@@ -9,6 +9,7 @@ import sys
 
 import duckdb
 import fairterm
+import polars as pl
 import pytest
 from fairterm.core.errors import BusyError, InputError, StorageError
 from fairterm.core.version import WAREHOUSE_FORMAT
@@ -99,7 +100,7 @@ def test_a_rebuild_under_an_open_reader_keeps_history_fits_and_users_tables(pric
     assert second[0] == pytest.approx(2 * first[0])
 
 
-def test_a_second_build_is_told_at_once_and_a_killed_one_leaves_no_harm(prices):
+def test_a_second_build_is_told_at_once_and_a_killed_one_leaves_no_harm(prices, last_night):
     before = contents(prices)
     with start_and_wait_for("person_periods", prices) as first:
         first.send_signal(signal.SIGSTOP)
@@ -111,9 +112,46 @@ def test_a_second_build_is_told_at_once_and_a_killed_one_leaves_no_harm(prices):
 
     people = prices.path.with_name("people.csv")
     people.write_text(people.read_text().replace(",female,", ",male,", 1))
+    for file in (people, people.with_name("spells.csv")):
+        pl.read_csv(file, infer_schema=False).filter(~pl.col("person_id").str.ends_with("7")).write_csv(file)
     fairterm.build(prices.path.with_name("study.yml"), prices.path)
     assert contents(prices).keys() == before.keys()
     assert prices.rows("select rates_refitted from run_history") == [(True,), (True,)]
+    check_the_comparison_by_hand(Warehouse(last_night / "prices.duckdb"), prices)
+
+
+def check_the_comparison_by_hand(old, new):
+    """From both sides' premiums, and quotes for the earlier people on the later rates."""
+    people = pl.read_csv(old.path.with_name("people.csv")).select("person_id", "sex", "race")
+    before, after = (
+        each.frame("from premiums where basis = 'unaware'").join(people, "person_id") for each in (old, new)
+    )
+    quoted = fairterm.quote(new.path, before["person_id", "issue_age", "sex"], bases=["unaware"]).prices
+    again = before.drop("single_premium").join(
+        quoted["person_id", "single_premium"], "person_id", maintain_order="left"
+    )
+
+    def gap(rows):
+        return rows.filter(race="black")["single_premium"].mean() / rows.filter(race="white")["single_premium"].mean()
+
+    found = fairterm.compare(old.path, new.path, basis="unaware", include_sensitive=True)
+    moved = found.gaps.filter(metric="mean_ratio", protected_group="black")["from_rates", "from_people"].row(0)
+    assert moved == pytest.approx((gap(again) - gap(before), gap(after) - gap(again))) and all(moved)
+    was, now = before["single_premium"], again["single_premium"]
+    shift = found.shifts.filter(age_band="all", protected_group="all")["share_paying_more", "mean_change"].row(0)
+    assert shift == pytest.approx(((now > was).mean(), now.sum() / was.sum() - 1))
+
+
+def test_a_report_under_a_limit_on_addresses_ends_plainly_and_its_remedy_works(prices):
+    def report(*options):
+        arguments = "report", prices.path, "--out", prices.path.with_name("report.html"), *options
+        return run(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (8 * 10**9,) * 2))
+
+    before, result = contents(prices), report()
+    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1) and "--no-charts" in result.stderr
+    assert contents(prices) == before
+    assert report("--no-charts").returncode == 0
+    assert "This chart is left out." in prices.path.with_name("report.html").read_text()
 
 
 def test_a_build_that_the_scheduler_stops_cleans_up(prices):
@@ -164,6 +202,10 @@ def test_a_rejected_run_leaves_figures_but_no_prices_and_the_next_good_build_rec
     assert "other_study" in [each["problem"] for each in failed["warnings"]]
     assert query(rejected.path, gap).rows == [(pytest.approx(prices.value(gap)),)]
     assert not rejected.rows("from duckdb_columns() where column_name in ('person_id', 'policy_id', 'person_index')")
+    compared = fairterm.compare(prices.path, rejected.path)
+    assert set(compared.shifts["share_paying_more"]) == {1}
+    assert compared.shifts["mean_change"].to_numpy() == pytest.approx(0.1)
+    assert set(compared.gaps["from_people"].drop_nulls()) == {0}
     for use in (fairterm.quote, fairterm.export, fairterm.report):
         with pytest.raises(InputError, match="figures of a rejected run"):
             use(rejected.path, tmp_path / "out.html")

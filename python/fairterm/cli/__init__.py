@@ -5,12 +5,13 @@ import io
 import signal
 import sys
 
-from fairterm.cli import exchange, inference, results, studies
+from fairterm.cli import comparing, exchange, inference, results, studies
 from fairterm.cli.app import app
 from fairterm.core.errors import FairtermError, StorageError
+from fairterm.core.resources import naming_address_limit
 from fairterm.pipeline.dbt_runner import rare_collections
 
-__all__ = ["exchange", "inference", "main", "results", "studies"]
+__all__ = ["comparing", "exchange", "inference", "main", "results", "studies"]
 
 
 def main() -> None:
@@ -20,7 +21,7 @@ def main() -> None:
         # A label that the terminal cannot show must not fail a finished build.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with rare_collections():
+        with rare_collections(), naming_address_limit():
             app()
     except (FairtermError, OSError) as error:
         sys.stdout.flush()

@@ -14,6 +14,7 @@ import typer
 from typer.core import TyperCommand
 
 from fairterm.core.errors import FairtermError, InputError, StorageError
+from fairterm.core.resources import naming_address_limit
 from fairterm.core.version import __version__
 from fairterm.pipeline.runs import Row, Run
 
@@ -56,7 +57,7 @@ def documented(command: str, study: Path, warehouse: Path | None, as_json: bool)
         yield run
         return
     try:
-        with _output_to_errors():
+        with _output_to_errors(), naming_address_limit():
             yield run
     except BaseException as error:
         print_json(document(command, study, warehouse, run, error))

@@ -86,11 +86,12 @@ def sql(
 def report(
     warehouse: Warehouse,
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
+    charts: Annotated[bool, typer.Option(help="Without them, the report works under `ulimit -v`.")] = True,
 ) -> None:
     """Write the fairness report: one HTML file that works offline."""
     from fairterm.reporting import page
 
-    page.report(warehouse, out)
+    page.report(warehouse, out, charts=charts)
     print(f"Wrote {out}.")
 
 

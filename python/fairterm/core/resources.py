@@ -1,6 +1,7 @@
 """The threads and memory that this process may use, and work spread over those threads."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,11 +11,14 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from fairterm.core.errors import FairtermError, InputError
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 # DuckDB can spill to disk and the estimators cannot, so they keep the rest.
 _DUCKDB_SHARE = 0.25
 _LEAST_BYTES_A_THREAD = 125e6
+_NO_ADDRESSES = re.compile(r"memory|alloc|failed to map|thread|temporarily unavailable", re.IGNORECASE)
 
 
 @dataclass
@@ -67,6 +71,33 @@ def in_parallel(work: Callable[[_Item], _Result], items: Iterable[_Item], most: 
         return list(map(work, listed))
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(thread_count(), most)) as pool:
         return list(pool.map(work, listed))
+
+
+def address_space_fault() -> str | None:
+    """The limit on this process's addresses and its remedy, if there is one."""
+    if sys.platform == "win32":
+        return None
+    from resource import RLIM_INFINITY, RLIMIT_AS, getrlimit
+
+    if (limit := getrlimit(RLIMIT_AS)[0]) == RLIM_INFINITY:
+        return None
+    return (
+        f"`ulimit -v` allows this process {limit / 1e9:.1f} GB of addresses. Lift that, and limit the memory in use "
+        "instead, as a container or systemd's MemoryMax does."
+    )
+
+
+@contextmanager
+def naming_address_limit() -> Iterator[None]:
+    """Each library has its own error for running out of addresses, and one of them raises no `Exception`."""
+    try:
+        yield
+    except FairtermError:
+        raise
+    except BaseException as error:
+        if _NO_ADDRESSES.search(repr(error)) and (fault := address_space_fault()):
+            raise InputError(f"A library could not get the memory that it reserves. {fault}") from None
+        raise
 
 
 def peak_memory() -> int:

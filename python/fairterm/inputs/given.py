@@ -189,12 +189,12 @@ def _from_file(study: Study, name: str, tables: Tables) -> Given:
             f"{settings.file} prices {'policies' if study.transitions else 'histories'}; this study has none."
         )
     for part in parts:
-        _check_fits_study(study, part, str(settings.file))
+        check_fits_study(study, part, str(settings.file))
     notes = [note for part in parts for note in (*_unmet_notes(study, part), *_curve_notes(study, part))]
     return Given(parts, notes, _matching_adjustments(study, name, file, parts), categories)
 
 
-def _check_fits_study(study: Study, part: Basis, file: str) -> None:
+def check_fits_study(study: Study, part: Basis, file: str) -> None:
     if study.claims and part.population == "policies":
         if (family := part.model.distribution) != study.claims.distribution:
             raise InputError(f"{file} was fitted with the family {family.name}. Set `claims.family` alike.")

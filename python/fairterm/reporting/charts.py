@@ -6,7 +6,8 @@ from typing import Any
 
 import altair as alt
 import polars as pl
-import vl_convert
+
+from fairterm.reporting.drawing import draw
 
 # Okabe and Ito's colours, which people with the common kinds of colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
@@ -20,10 +21,12 @@ _GREY = "#555555"
 _PADDING = {"left": 28, "right": 20, "top": 5, "bottom": 5}
 
 
-def svg(chart: Any, prefix: str) -> str:
-    """`prefix` keeps its identifiers apart from those of the page's other charts."""
-    drawn = vl_convert.vegalite_to_svg(specification(chart), allowed_base_urls=[])
-    return re.sub(r'(<(?:clipPath|linearGradient) id="|="url\(#)', rf"\g<1>{prefix}", drawn)
+def svgs(charts: Sequence[Any]) -> list[str]:
+    """Each has identifiers of its own, so that they can share a page."""
+    return [
+        re.sub(r'(<(?:clipPath|linearGradient) id="|="url\(#)', rf"\g<1>chart{number}-", drawn)
+        for number, drawn in enumerate(draw([specification(chart) for chart in charts]), 1)
+    ]
 
 
 def specification(chart: Any) -> dict[str, Any]:

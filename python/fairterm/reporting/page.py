@@ -1,7 +1,6 @@
 """The report: one HTML file with its charts drawn in, so that it needs no script and no network."""
 
 from collections.abc import Callable, Iterator
-from itertools import count
 from pathlib import Path
 
 import jinja2
@@ -9,8 +8,8 @@ from markupsafe import Markup
 
 from fairterm.core.errors import InputError, StorageError
 from fairterm.pipeline.files import write_text
-from fairterm.reporting import charts
 from fairterm.reporting.blocks import Block, Figure
+from fairterm.reporting.charts import svgs
 from fairterm.reporting.sections import (
     alternatives,
     audit,
@@ -51,7 +50,7 @@ _SECTIONS: dict[str, Callable[[Source], Iterator[Block]]] = {
 }
 
 
-def report(warehouse: str | Path, out: str | Path) -> None:
+def report(warehouse: str | Path, out: str | Path, *, charts: bool = True) -> None:
     """Write the report of a warehouse to the HTML file `out`."""
     warehouse, out = Path(warehouse), Path(out)
     if out.suffix.lower() not in (".html", ".htm"):
@@ -63,10 +62,12 @@ def report(warehouse: str | Path, out: str | Path) -> None:
             raise StorageError(f"{warehouse} records no finished build. Build it again.")
         run = source("from run_history order by started_at desc limit 1").row(0, named=True)
         sections = {title: blocks for title, write in _SECTIONS.items() if (blocks := list(write(source)))}
-    numbers = count(1)
+    figures = [block for blocks in sections.values() for block in blocks if isinstance(block, Figure)]
+    pictures = svgs([each.chart for each in figures]) if charts else ["<p>This chart is left out.</p>"] * len(figures)
+    by_figure = dict(zip(map(id, figures), pictures, strict=True))
 
     def drawn(figure: Figure) -> Markup:
-        return Markup(charts.svg(figure.chart, f"chart{next(numbers)}-"))
+        return Markup(by_figure[id(figure)])
 
     template = jinja2.Environment(
         loader=jinja2.PackageLoader("fairterm", "reporting"),
