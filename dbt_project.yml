@@ -14,14 +14,15 @@ models:
   fairterm:
     # No views: a view remembers its file's name and breaks when the file is copied.
     +materialized: "{{ 'working_copy_table' if var('command', {}).get('study') and target.type == 'duckdb' else 'table' }}"
-    +pre-hook: "{{ fairterm.use_default_settings() }}"
+    +pre-hook: "{{ fairterm.use_default_settings() }}{{ fairterm.spare_users_table() }}"
+    +post-hook: "{{ fairterm.mark_own_table() }}{{ fairterm.log_build() }}"
     # What Spark builds meets its contract and gets its descriptions when it is handed over.
     +persist_docs:
       relation: &on_duckdb "{{ (target.type == 'duckdb') | as_bool }}"
       columns: *on_duckdb
     +contract: {enforced: *on_duckdb}
     inputs: &subject
-      working:
+      working: &working
         +schema: fairterm
         +persist_docs: {relation: false, columns: false}
         +contract: {enforced: false}
@@ -38,6 +39,8 @@ models:
     pooling: *subject
     trend: *subject
     mortality: *subject
+    # For a project that installs the package. `fairterm build` leaves them out.
+    consumers: *working
     history:
       +materialized: incremental
       +incremental_strategy: append

@@ -25,6 +25,11 @@
             {% endfor %}
         {% endfor %}
     {% endif %}
+    {# dbt cannot read a study file, so the project lists that file's relations. #}
+    {% set listed = var('fairterm_relations', []) %}
+    {% for relation in ([listed] if listed is string else listed) %}
+        {% do inputs.append({'relation': relation}) %}
+    {% endfor %}
     {# The study is stored and logged before it is checked, and an address may hold a password. #}
     {% for input in inputs if input is mapping and input.database %}
         {% if not modules.re.fullmatch('[A-Za-z_][A-Za-z0-9_]*', input.database | string) %}
@@ -42,6 +47,18 @@
         {% endif %}
     {% endfor %}
     {{ return(resolved) }}
+{% endmacro %}
+
+
+{# What the project builds itself, so that pipeline/relations.py can tell if the study reads any of it unannounced. #}
+{% macro project_tables() %}
+    {% set tables = [] %}
+    {% for node in (graph.nodes.values() if fairterm.is_plain_dbt() else []) %}
+        {% if node.package_name != 'fairterm' and node.resource_type in ('model', 'seed', 'snapshot') %}
+            {% do tables.append([node.name, node.schema, node.alias, node.relation_name or '']) %}
+        {% endif %}
+    {% endfor %}
+    {{ return(tables) }}
 {% endmacro %}
 
 

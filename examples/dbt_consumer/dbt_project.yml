@@ -17,3 +17,6 @@ vars:
     rates: {formula: age + sex + health}
     products:
       care: {benefits: {disabled: 36000}, interest: 0.03, closure: straight}
+    audit:
+      limits:
+        gap: {metric: ratio_within_age, max: 1.5, bases: [discrimination_free]}

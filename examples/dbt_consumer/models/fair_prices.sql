@@ -1,5 +1,5 @@
 select
     person_id as member_number,
     level_premium
-from {{ ref('fairterm', 'premiums') }}
+from {{ ref('fairterm', 'approved_premiums') }}
 where basis = 'discrimination_free'

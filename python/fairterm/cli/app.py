@@ -10,7 +10,7 @@ from fairterm.core.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-Warehouse = Annotated[Path, typer.Argument(help="The DuckDB file.")]
+Warehouse = Annotated[Path, typer.Argument(help="The DuckDB file. FILE#SCHEMA names one of several copies in it.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 
 

@@ -10,11 +10,6 @@ import typer
 from fairterm.cli.app import Warehouse, app
 from fairterm.core.errors import InputError
 
-_TABLES = """
-    select table_name, estimated_size as rows, comment as description
-    from duckdb_tables() where schema_name = 'main' order by table_name
-"""
-
 
 class Format(StrEnum):
     TABLE = "table"
@@ -31,7 +26,7 @@ def query(
     """Run SQL on a warehouse, read-only."""
     from fairterm.reporting import querying
 
-    result = querying.query(warehouse, sql or _TABLES)
+    result = querying.query(warehouse, sql)
     {Format.TABLE: result.write_table, Format.CSV: result.write_csv, Format.JSON: result.write_json}[output](sys.stdout)
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import duckdb
 
 from fairterm.core.databases import first_line, open_database, quote_identifier
-from fairterm.core.errors import BusyError, InputError, StorageError
+from fairterm.core.errors import BusyError, InputError, StorageError, listing
 from fairterm.core.version import WAREHOUSE_FORMAT
+from fairterm.pipeline.copies import WORKING as WORKING
+from fairterm.pipeline.copies import choose_copy, copies_in, file_of, use_copy
 
-# The schema of the working tables.
-WORKING = "main_fairterm"
 # The schema that marks the file of a rejected run.
 REJECTED = "fairterm_rejected"
 
@@ -27,13 +27,18 @@ _RESERVED = ("", "main", "memory", "system", "temp")
 
 
 def open_warehouse(warehouse: Path, *, or_rejected: bool = False) -> duckdb.DuckDBPyConnection:
-    """Read-only. The file of a rejected run is refused, unless it is asked for."""
-    if not warehouse.is_file():
+    """Read-only, with the tables under their usual names wherever a dbt project has put them.
+
+    The file of a rejected run is refused, unless it is asked for.
+    """
+    if not file_of(warehouse).is_file():
         raise InputError(f"There is no warehouse {warehouse}. Make it with `fairterm build`.")
     try:
         with naming_damage(warehouse), ExitStack() as on_failure:
-            database = on_failure.enter_context(_attach(warehouse))
+            database = on_failure.enter_context(_attach(file_of(warehouse)))
             if not (or_rejected and is_rejected(database)):
+                if copy := choose_copy(database, warehouse):
+                    use_copy(database, copy)
                 check_stamp(database, warehouse)
             on_failure.pop_all()
     except duckdb.Error as error:
@@ -88,6 +93,16 @@ def naming_damage(warehouse: Path) -> Iterator[None]:
 
 def is_rejected(database: duckdb.DuckDBPyConnection) -> bool:
     return bool(database.execute("from duckdb_schemas() where schema_name = ?", [REJECTED]).fetchall())
+
+
+def check_place(database: duckdb.DuckDBPyConnection, warehouse: Path) -> None:
+    """Of a file to build in, which the command does in the usual place only."""
+    copies = copies_in(database)
+    if copies and not any(copy.is_in_usual_place for copy in copies):
+        raise StorageError(
+            f"A dbt project keeps fairterm's tables in {warehouse}, as {listing(copy.name for copy in copies)}, so it "
+            "is left alone. Run `dbt build` in that project, or choose another name."
+        )
 
 
 def check_stamp(database: duckdb.DuckDBPyConnection, warehouse: Path) -> None:

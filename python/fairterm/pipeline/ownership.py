@@ -15,7 +15,7 @@ import yaml
 
 from fairterm.core.databases import quote_identifier
 from fairterm.core.errors import StorageError
-from fairterm.pipeline.connections import WORKING
+from fairterm.pipeline.copies import BUILD_LOG, WORKING, catalog, working_tables
 from fairterm.pipeline.project import OPTIONAL_SUBJECTS, project_directory, tables_of
 
 # The checksum of each column's description, by the column's name.
@@ -40,7 +40,7 @@ def record_tables(
 
 def own_tables(database: duckdb.DuckDBPyConnection) -> dict[str, list[str]]:
     """Our published tables, each with the columns that a user has added to it."""
-    present, published, working = _present(database), _published(), _working(database)
+    present, published, working = _present(database), _published(), working_tables(database)
     own: dict[str, list[str]] = {}
     recorded = {}
     if _RECORD in working:
@@ -98,7 +98,7 @@ def make_room(database: duckdb.DuckDBPyConnection, unused_subjects: Collection[s
     for schema, name in (table for subject in unused_subjects for table in tables_of(subject)):
         if schema == WORKING or name in own:
             database.execute(f"drop table if exists {schema}.{name}")
-    for name in _RETIRED:
+    for name in (*_RETIRED, BUILD_LOG):
         database.execute(f"drop table if exists {WORKING}.{name}")
     return taken
 
@@ -111,16 +111,10 @@ def _published_of(subjects: Collection[str]) -> set[str]:
     return {name for subject in subjects for schema, name in tables_of(subject) if schema != WORKING}
 
 
-def _working(database: duckdb.DuckDBPyConnection) -> set[str]:
-    rows = database.execute("select table_name from duckdb_tables() where schema_name = ?", [WORKING]).fetchall()
-    return {name for (name,) in rows}
-
-
 def _present(database: duckdb.DuckDBPyConnection) -> dict[str, Columns]:
     rows = database.sql(
-        """
-        select table_name, column_name, columns.comment
-        from duckdb_columns() as columns semi join duckdb_tables() using (database_name, schema_name, table_name)
+        f"""
+        select table_name, column_name, description from {catalog(database)}
         where schema_name = 'main' order by table_name, column_index
         """
     ).fetchall()

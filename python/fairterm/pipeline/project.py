@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fairterm.pipeline.connections import WORKING
+from fairterm.pipeline.copies import WORKING
 
 if TYPE_CHECKING:
     from fairterm.study.model import Study
@@ -13,8 +13,11 @@ if TYPE_CHECKING:
 _FOLDERS = ("macros", "models", "tests/dbt")
 _FILES = ("dbt_project.yml", "profiles.yml")
 
+# The folder of models that only serve a project that installs the package.
+CONSUMERS = "consumers"
+
 # dbt would only parse these, as the command neither runs unit tests nor writes documentation.
-_NOT_BUILT = ("_unit_tests.yml", "_exposures.yml", "__pycache__")
+_NOT_BUILT = ("_unit_tests.yml", "_exposures.yml", "__pycache__", CONSUMERS)
 
 # Folders of models on which no others depend, and whether a study uses each.
 OPTIONAL_SUBJECTS: dict[str, Callable[["Study"], object]] = {
@@ -56,6 +59,7 @@ def project_files(project: Path) -> list[Path]:
 
 def tables_of(subject: str = "") -> Iterator[tuple[str, str]]:
     """The schema and name of each model of a subject, or of all."""
-    for path in sorted((project_directory() / "models" / subject).rglob("*")):
-        if path.suffix in (".sql", ".py"):
+    models = project_directory() / "models"
+    for path in sorted((models / subject).rglob("*")):
+        if path.suffix in (".sql", ".py") and not path.is_relative_to(models / CONSUMERS):
             yield WORKING if path.parent.name == "working" else "main", path.stem

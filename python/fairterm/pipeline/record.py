@@ -18,6 +18,7 @@ from fairterm.core.version import WAREHOUSE_FORMAT, __version__
 from fairterm.inputs.clock_columns import DAYS_A_UNIT
 from fairterm.inputs.needs import Needs, covariate_needs
 from fairterm.pipeline.engines import engine_of
+from fairterm.pipeline.relations import check_dependencies
 from fairterm.study.audit import DECISION_BASIS, Limit
 from fairterm.study.clocks import UNITS_A_YEAR, TimeUnit
 from fairterm.study.loading import load_study, parse_study
@@ -29,6 +30,9 @@ def resolve_request(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyCo
     """Check the study that dbt was given, and fill in its defaults."""
     text, path, engine, relations = request.select("study_text, study_path, engine, relations").fetchall()[0]
     study = (load_study(path) if path else parse_study(text, "vars.study")).on_engine(engine or None)
+    # A run in memory has no dbt project around it.
+    if "project_tables" in request.columns:
+        check_dependencies(study, json.loads(relations), json.loads(request.select("project_tables").fetchall()[0][0]))
     with limited(study.engine.threads, study.engine.memory_limit):
         apply_limits(session)
     return resolved_table(study, Path(path).absolute().parent if path else Path.cwd(), session, relations)

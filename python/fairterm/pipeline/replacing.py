@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from fairterm.core.databases import first_line, open_database
 from fairterm.core.errors import BusyError, StorageError
-from fairterm.pipeline.connections import check_stamp, naming_damage, not_ours, without_writers
+from fairterm.pipeline.connections import check_place, check_stamp, naming_damage, not_ours, without_writers
 from fairterm.pipeline.files import cannot_write
 from fairterm.pipeline.permissions import keep_permissions
 
@@ -93,6 +93,7 @@ def _signature(warehouse: Path) -> list[tuple[int, int, int]]:
 def _check_stamp(copy: Path, warehouse: Path) -> None:
     try:
         with naming_damage(warehouse), open_database(copy) as database:
+            check_place(database, warehouse)
             check_stamp(database, warehouse)
     except duckdb.Error as error:
         raise StorageError(f"{warehouse} cannot be opened: {first_line(error)} Restore it, or move it away.") from None

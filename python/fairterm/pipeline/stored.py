@@ -16,6 +16,7 @@ from fairterm.inputs.conventions import CONVENTIONS, Conventions, Kind
 from fairterm.inputs.given import product_terms
 from fairterm.inputs.needs import Needs
 from fairterm.pipeline.connections import WORKING, naming_damage, open_warehouse
+from fairterm.pipeline.freshness import refuse_stale
 from fairterm.pipeline.loading import rows_where
 from fairterm.pipeline.nodes import Relation, load_adjustments, load_definitions, load_study
 from fairterm.study.base import unknown
@@ -45,6 +46,7 @@ class Stored:
 
     @classmethod
     def load(cls, database: duckdb.DuckDBPyConnection) -> "Stored":
+        refuse_stale(database, ["bases", "price_adjustments"], "The stored bases may not be those of the study")
         return cls.of(lambda name: database.table(name if name in _PUBLISHED else f"{WORKING}.{name}"))
 
     @classmethod

@@ -11,6 +11,7 @@ import pyarrow as pa
 from fairterm.core.addresses import NOT_A_VARIABLE, is_address
 from fairterm.core.errors import BusyError, InputError, StorageError, listing
 from fairterm.pipeline.connections import naming_damage, without_writers
+from fairterm.pipeline.copies import catalog, file_of, stored_as
 from fairterm.pipeline.files import whole
 from fairterm.reporting import disclosure
 from fairterm.reporting.disclosure import AS_IT_IS, RULES, Rule
@@ -55,7 +56,7 @@ def export(
         def batches() -> Iterator[tuple[str, pa.RecordBatchReader]]:
             yield DICTIONARY, dictionary.to_arrow().to_reader()
             for name in names:
-                yield name, source.database.execute(_in_order(name, rules[name])).to_arrow_reader(_BATCH_ROWS)
+                yield name, source.database.execute(_in_order(source, name, rules[name])).to_arrow_reader(_BATCH_ROWS)
 
         if isinstance(target, Destination):
             notes = publish(batches(), dictionary, target, source.study.name, include_sensitive)
@@ -63,6 +64,7 @@ def export(
             with ExitStack() as through_the_swap, whole(target) as temporary, naming_damage(warehouse):
                 notes = _format_of(target, format).write(batches(), temporary)
                 through_the_swap.enter_context(without_writers(target))
+        notes += source.staleness
         if "covariates" in withheld:
             notes += _on_covariates(source, names)
         if not tables and (users := [name for name in source.users_tables if name in RULES]):
@@ -102,7 +104,7 @@ def _format_of(out: Path, name: str | None) -> Format:
 
 def _check_target(out: Path, warehouse: Path, chosen: Format) -> None:
     with without_writers(out):
-        if out.exists() and (out.samefile(warehouse) or out.is_dir() != chosen.is_folder or not is_replaceable(out)):
+        if out.exists() and (out.samefile(file_of(warehouse)) or out.is_dir() != chosen.is_folder or not is_replaceable(out)):
             raise StorageError(
                 f"{out} exists and is not an earlier export, or has been added to, so it is left alone. "
                 "Choose another name."
@@ -147,16 +149,16 @@ def _on_covariates(source: Source, exported: list[str]) -> Iterator[str]:
         )
 
 
-def _in_order(table: str, rule: Rule) -> str:
+def _in_order(source: Source, table: str, rule: Rule) -> str:
     """A rule's joins would shuffle the rows, and differently each time."""
-    return f"{rule.query(table)} order by own.rowid" if rule != AS_IT_IS else f"from {table}"
+    stored = stored_as(source.database, table)
+    return f"{rule.query(stored)} order by own.rowid" if rule != AS_IT_IS else f"from {stored}"
 
 
 def _dictionary(source: Source, names: list[str], withheld: dict[str, str | None]) -> pl.DataFrame:
     columns = source(
-        """
-        select table_name, tables.comment as table_description, column_name, data_type, columns.comment as description
-        from duckdb_columns() as columns join duckdb_tables() as tables using (database_name, schema_name, table_name)
+        f"""
+        select table_name, table_description, column_name, data_type, description from {catalog(source.database)}
         where schema_name = 'main' and list_contains(?, table_name) order by table_name, column_index
         """,
         names,

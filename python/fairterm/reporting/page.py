@@ -7,6 +7,7 @@ import jinja2
 from markupsafe import Markup
 
 from fairterm.core.errors import InputError, StorageError
+from fairterm.pipeline.copies import file_of
 from fairterm.pipeline.files import write_text
 from fairterm.reporting.blocks import Block, Figure
 from fairterm.reporting.charts import svgs
@@ -56,7 +57,7 @@ def report(warehouse: str | Path, out: str | Path, *, charts: bool = True) -> No
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} must end in .html.")
     with open_source(warehouse) as source:
-        if out.exists() and out.samefile(warehouse):
+        if out.exists() and out.samefile(file_of(warehouse)):
             raise InputError(f"{out} is the warehouse. Choose another name for the report.")
         if not source.has("run_history"):
             raise StorageError(f"{warehouse} records no finished build. Build it again.")

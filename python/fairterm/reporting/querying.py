@@ -16,7 +16,13 @@ from rich.text import Text
 
 from fairterm.core.errors import InputError
 from fairterm.pipeline.connections import naming_damage, open_warehouse
+from fairterm.pipeline.copies import catalog, show_whole_file
 from fairterm.pipeline.files import PLAIN_NUMBER, SPREADSHEET_FORMULA
+
+_TABLES = """
+    select distinct table_name, estimated_size as rows, table_description as description
+    from {} where schema_name = 'main' order by table_name
+"""
 
 
 @dataclass(frozen=True)
@@ -50,11 +56,14 @@ class Result:
         out.writelines(line.rstrip() + "\n" for line in captured.get().splitlines())
 
 
-def query(warehouse: Path, sql: str) -> Result:
+def query(warehouse: Path, sql: str | None = None) -> Result:
+    """Without `sql`, the tables are listed."""
     with open_warehouse(warehouse, or_rejected=True) as database:
         try:
             with naming_damage(warehouse):
-                cursor = database.execute(sql)
+                if sql:
+                    show_whole_file(database, sql)
+                cursor = database.execute(sql or _TABLES.format(catalog(database)))
                 if not cursor:
                     return Result([], [])
                 return Result([column[0] for column in cursor.description], cursor.fetchall())

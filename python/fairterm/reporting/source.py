@@ -11,9 +11,13 @@ import polars as pl
 
 from fairterm.core.databases import first_line
 from fairterm.core.errors import InputError, StorageError
-from fairterm.pipeline.connections import WORKING, naming_damage, open_warehouse
+from fairterm.pipeline.connections import naming_damage, open_warehouse
+from fairterm.pipeline.copies import catalog, working_tables
+from fairterm.pipeline.freshness import refuse_stale, stale_tables
 from fairterm.pipeline.ownership import own_tables
 from fairterm.study.model import Study
+
+_AUDIT = ("fairness_groups", "fairness_metrics", "limit_checks")
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,14 @@ class Source:
 
     @property
     def users_tables(self) -> list[str]:
-        names = self("select table_name from duckdb_tables() where schema_name = 'main' order by 1").to_series()
-        return [name for name in names if name not in self.tables]
+        names = self(f"select distinct table_name from {catalog(self.database)} where schema_name = 'main' order by 1")
+        return [name for name in names.to_series() if name not in self.tables]
+
+    @property
+    def staleness(self) -> list[str]:
+        """A note on the tables that plain dbt has left behind, if any of them has rows."""
+        stale = ", ".join(name for name in stale_tables(self.database, self.tables) if self.has(name))
+        return [f"Out of date, as dbt has since rebuilt what they were made from: {stale}."] if stale else []
 
     @cached_property
     def study(self) -> Study:
@@ -65,8 +75,10 @@ class Source:
 def open_source(warehouse: Path) -> Iterator[Source]:
     with open_warehouse(warehouse) as database, naming_damage(warehouse):
         source = Source(database)
-        if not source("from duckdb_schemas() where schema_name = ?", WORKING).height:
+        if not working_tables(database):
             raise InputError(f"{warehouse} is an export. Give the warehouse that it was made from.")
+        audit = [name for name in _AUDIT if name in source.tables]
+        refuse_stale(database, audit, f"The audit in {warehouse} is older than its premiums or its study")
         try:
             yield source
         except duckdb.CatalogException as error:

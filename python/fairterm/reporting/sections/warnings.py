@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from fairterm.pipeline.connections import WORKING
+from fairterm.pipeline.copies import WORKING, working_tables
 from fairterm.reporting.blocks import Block, Notice
 from fairterm.reporting.source import Source
 
 
 def warnings(source: Source) -> Iterator[Block]:
-    if source("from duckdb_tables() where schema_name = ? and table_name = 'raised_warnings'", WORKING).is_empty():
+    yield from map(Notice, source.staleness)
+    if "raised_warnings" not in working_tables(source.database):
         yield Notice("An earlier release built this warehouse and did not check its models. Build it again.")
         return
     largest = source(

@@ -1,0 +1,4 @@
+-- depends_on: {{ ref('fairterm', 'price_verdict') }}
+
+select * from {{ ref('fairterm', 'claim_prices') }}
+where ({{ fairterm.approval_of('claim_prices') }})

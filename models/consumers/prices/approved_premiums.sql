@@ -1,0 +1,4 @@
+-- depends_on: {{ ref('fairterm', 'price_verdict') }}
+
+select * from {{ ref('fairterm', 'premiums') }}
+where ({{ fairterm.approval_of('premiums') }})
