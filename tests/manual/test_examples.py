@@ -33,7 +33,7 @@ APART = {
     "privacy": ("privacy.md", "keep_probability"),
     "boosted": ("trees.md", "boosted:"),
     "monotone": ("trees.md", "monotone:"),
-    "dbt": ("operations.md", "vars:"),
+    "dbt": ("dbt.md", "vars:"),
     # tests/cells builds this one.
     "cells": ("cells.md", "cells:"),
     # tests/lives runs these.

@@ -161,6 +161,7 @@ def test_every_command_finds_the_tables_in_the_projects_schema_and_under_its_pre
     with fairterm.connect(file) as connection:
         assert connection.premiums.count().execute() == built.height
     run_here("basis", file, "unaware", "--out", tmp_path / "basis.json")
+    assert fairterm.load_experience(file) is not None
     run_here("sql", file, "unaware")
     with pytest.raises(StorageError, match="Run `dbt build` in that project"):
         fairterm.build(ROOT / "seeds/demo/study.yml", file)

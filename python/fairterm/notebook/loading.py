@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fairterm.core.databases import quote_identifier
 from fairterm.core.errors import InputError
 from fairterm.core.version import WAREHOUSE_FORMAT
 from fairterm.inputs.needs import Needs
@@ -15,6 +14,7 @@ from fairterm.inputs.verdict import Report
 from fairterm.notebook.trials import changed
 from fairterm.pipeline.checks import finding_table
 from fairterm.pipeline.connections import naming_damage, open_warehouse
+from fairterm.pipeline.copies import catalog, detach_file
 from fairterm.pipeline.in_memory import Models
 from fairterm.pipeline.nodes import Session, load_study
 from fairterm.pipeline.project import tables_of
@@ -76,10 +76,11 @@ class Loaded:
         needs = Needs(**json.loads(models.relation("study_resolved").select("needs").fetchall()[0][0]))
         places = {name: f"memory.main.{name}" for name in f"{_KEPT} {_OF_PANELS if study.is_panel else ''}".split()}
         for name, place in places.items():
-            database.execute(f"create table {place} as from {models.place(name)}")
+            database.execute(f"create table {place}_kept as from {models.place(name)}")
         models.drop_tables()
-        ((attached,),) = database.sql("select current_database()").fetchall()
-        database.execute(f"use memory; detach {quote_identifier(attached)}")
+        detach_file(database)
+        for name, place in places.items():
+            database.execute(f"alter table {place}_kept rename to {name}")
         return cls(database, places, study, needs, Path(directory), notes)
 
     def models_for(self, study: Study) -> Models:
@@ -96,7 +97,7 @@ class Loaded:
 
 
 def _stored_places(database: Session) -> dict[str, str]:
-    query = "select schema_name, table_name from duckdb_tables() where database_name = current_database()"
+    query = f"select distinct schema_name, table_name from {catalog(database)}"
     present = set(database.sql(query).fetchall())
     return {name: f"{schema}.{name}" for schema, name in tables_of() if (schema, name) in present}
 

@@ -130,9 +130,7 @@ def use_copy(database: duckdb.DuckDBPyConnection, copy: Copy) -> None:
     if copy.is_in_usual_place:
         return
     ((file,),) = database.sql("select current_database()").fetchall()
-    views = [
-        f"create view memory.{_quoted(usual)} as from {_quoted((file, *at))}" for usual, at in copy.places.items()
-    ]
+    views = [f"create view memory.{_quoted(usual)} as from {_quoted((file, *at))}" for usual, at in copy.places.items()]
     database.execute("; ".join([f"create schema memory.{WORKING}", "create schema memory.fairterm_copy", *views]))
     database.execute(
         f"""
@@ -188,6 +186,15 @@ def show_whole_file(database: duckdb.DuckDBPyConnection, sql: str) -> None:
         # DuckDB would find a temporary view under `main.premiums`, which is the project's own table.
         if place != (*home, name) and f"main.{name}" not in sql.lower().replace('"', ""):
             database.execute(f"create temporary view {quote_identifier(name)} as from {_quoted(place)}")
+
+
+def detach_file(database: duckdb.DuckDBPyConnection) -> None:
+    """Let go of the warehouse, and keep the connection for its tables in memory."""
+    views = "select schema_name, view_name from duckdb_views() where database_name = 'memory' and not internal"
+    for view in database.sql(views).fetchall():
+        database.execute(f"drop view memory.{_quoted(view)}")
+    ((file,),) = database.sql("select database_name from duckdb_databases() where path is not null").fetchall()
+    database.execute(f"use memory; drop schema if exists fairterm_copy cascade; detach {quote_identifier(file)}")
 
 
 def _is_elsewhere(database: duckdb.DuckDBPyConnection) -> bool:

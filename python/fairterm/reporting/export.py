@@ -104,7 +104,9 @@ def _format_of(out: Path, name: str | None) -> Format:
 
 def _check_target(out: Path, warehouse: Path, chosen: Format) -> None:
     with without_writers(out):
-        if out.exists() and (out.samefile(file_of(warehouse)) or out.is_dir() != chosen.is_folder or not is_replaceable(out)):
+        if out.exists() and (
+            out.samefile(file_of(warehouse)) or out.is_dir() != chosen.is_folder or not is_replaceable(out)
+        ):
             raise StorageError(
                 f"{out} exists and is not an earlier export, or has been added to, so it is left alone. "
                 "Choose another name."
