@@ -1,4 +1,4 @@
 -- depends_on: {{ ref('fairterm', 'price_verdict') }}
 
-select * from {{ ref('fairterm', 'claim_prices') }}
+select * from {{ ref('fairterm', 'claim_prices') }}  -- noqa: AM04
 where ({{ fairterm.approval_of('claim_prices') }})
