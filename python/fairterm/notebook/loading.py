@@ -59,7 +59,7 @@ class Loaded:
         stored = _stored_places(database)
         if "study_resolved" not in stored:
             raise InputError(f"{warehouse} is an export. Give the warehouse that it was made from.")
-        resolved = database.table(stored["study_resolved"])
+        resolved = database.sql(f"from {stored['study_resolved']}")
         directory, relations, version = resolved.select("directory, relations, format_version").fetchall()[0]
         built = load_study(resolved)
         if terms is not None:

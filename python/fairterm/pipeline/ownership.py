@@ -44,7 +44,7 @@ def own_tables(database: duckdb.DuckDBPyConnection) -> dict[str, list[str]]:
     own: dict[str, list[str]] = {}
     recorded = {}
     if _RECORD in working:
-        recorded = {name: json.loads(text) for name, text in database.table(f"{WORKING}.{_RECORD}").fetchall()}
+        recorded = {name: json.loads(text) for name, text in database.sql(f"from {WORKING}.{_RECORD}").fetchall()}
     # The working tables show which subjects were built. The stored study does not, as plain dbt builds them all.
     built = {subject for subject in OPTIONAL_SUBJECTS for _, name in tables_of(subject) if name in working}
     built |= {subject for name, subject in _RETIRED.items() if name in working}

@@ -47,7 +47,7 @@ class Stored:
     @classmethod
     def load(cls, database: duckdb.DuckDBPyConnection) -> "Stored":
         refuse_stale(database, ["bases", "price_adjustments"], "The stored bases may not be those of the study")
-        return cls.of(lambda name: database.table(name if name in _PUBLISHED else f"{WORKING}.{name}"))
+        return cls.of(lambda name: database.sql(f"from {name}" if name in _PUBLISHED else f"from {WORKING}.{name}"))
 
     @classmethod
     def of(cls, table: Callable[[str], Relation]) -> "Stored":

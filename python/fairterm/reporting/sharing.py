@@ -47,7 +47,7 @@ def share(warehouse: Path, name: str, attribute: str, folder: Path, encoder_file
                 f"basis {name!r} reads {listing(changing)} from each spell, but a person has only one representation. "
                 "Share a basis whose formulas leave that out, or build without `rates.changing`."
             )
-        people = read_people(database.table(f"{WORKING}.included_{population}"), study.attribute)
+        people = read_people(database.sql(f"from {WORKING}.included_{population}"), study.attribute)
         encoder = Encoder.learn(basis.model, people.covariates)
         if not encoder.names:
             raise InputError(f"basis {name!r} uses no covariate, so there is no representation to share.")
@@ -99,7 +99,7 @@ def _with_last_alive(
     study: Study, database: duckdb.DuckDBPyConnection, tables: dict[str, pl.DataFrame]
 ) -> dict[str, pl.DataFrame]:
     """Spells hold that time already, and a warehouse of an earlier release does not know it."""
-    people = database.table(f"{WORKING}.checked_people") if study.is_panel else None
+    people = database.sql(f"from {WORKING}.checked_people") if study.is_panel else None
     if people is None or "last_alive_age" not in people.columns:
         return tables
     known = people.filter("is_first and last_alive_age is not null").select("person_id, last_alive_age").pl()
