@@ -24,7 +24,7 @@ from psycopg.conninfo import make_conninfo
 from tests.support.builds import ROOT
 from tests.support.servers import local_postgres
 
-CHARTS, SECONDS_TO_START = 7, 300
+CHARTS, SECONDS_TO_START = 8, 300
 
 
 def main(environment, folder):

@@ -13,7 +13,7 @@ PATIENCE_MS = 240_000
 def main(origin, folder):
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.set_viewport_size({"width": 1500, "height": 1580})
+        page.set_viewport_size({"width": 1500, "height": 1760})
         page.set_default_timeout(PATIENCE_MS)
         # Superset's pages load a tracking pixel.
         page.route(lambda address: not address.startswith(f"{origin}/"), lambda route: route.abort())

@@ -39,6 +39,12 @@ datasets:
       union all select 'none', '', '', 'The last build raised no warning.'
       where not exists (select 1 from $schema.model_warnings)
     columns: {problem: TEXT, basis: TEXT, product: TEXT, message: TEXT}
+  rejections:
+    sql: >-
+      select started_at, kind, cause, basis, product, protected_group from $schema.run_rejections
+      union all select null, 'none', 'No build has been rejected.', '', '', ''
+      where not exists (select 1 from $schema.run_rejections)
+    columns: {started_at: TIMESTAMP, kind: TEXT, cause: TEXT, basis: TEXT, product: TEXT, protected_group: TEXT}
 
 # Each takes one value, and applies to the charts that name it.
 filters:
@@ -78,3 +84,4 @@ rows:
       filters: [product, protected_group]
     - {title: Warnings, kind: table, dataset: warnings, order: problem}
   - - {title: "Limits, with those that are not met first", kind: table, dataset: limits, order: is_met}
+  - - {title: Earlier builds that were rejected, kind: table, dataset: rejections, order: started_at}
