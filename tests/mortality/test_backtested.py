@@ -62,8 +62,23 @@ def test_a_forecast_knows_nothing_after_its_origin_and_is_the_one_priced_on(mode
 def test_calibration_recovers_the_sizes_of_past_errors():
     random, ahead = np.random.default_rng(0), np.arange(1, 21)[:, None]
     past = [random.normal(0, 0.05, (1, 20, 8)) + ahead * random.normal(0, 0.01) for _ in range(400)]
-    errors = calibrated(past, ForecastErrors(**dict.fromkeys(["level", "trend", "walk"], np.zeros((1, 1, 8)))))
+    errors = calibrated(past, ForecastErrors(**dict.fromkeys(["level", "trend", "walk"], np.zeros((1, 1, 8)))), 60)
     assert errors.sizes(20)[0] == pytest.approx(np.hypot(0.05, 0.01 * ahead) * np.ones(8), rel=0.08)
+
+
+def test_the_errors_of_the_young_do_not_widen_the_intervals_of_the_very_old():
+    slopes = np.where(np.arange(111) < 30, 0.03, 0.001)
+    past = [sign * np.arange(1, 21)[None, :, None] * slopes for sign in (1, -1)]
+    sizes = calibrated(past, ForecastErrors(**dict.fromkeys(["level", "trend", "walk"], np.zeros((1, 1, 111)))), 0)
+    mean = 20 * np.sqrt(np.mean(slopes**2))
+    assert sizes.sizes(20)[0, -1, [70, 100, 110]] == pytest.approx([mean, mean * 10 / 35, 0.02], rel=0.01)
+
+
+def test_intervals_that_an_early_upheaval_made_too_wide_are_warned_of(tmp_path):
+    log_rates = walk(75, noise=0.01)[0] - 0.15 * np.minimum(np.arange(75), 12)[:, None]
+    (warning,) = models_of(tmp_path, log_rates)["fit_warnings"].rows(named=True)
+    assert warning["problem"] == "wide_forecast" and "`mortality.years`" in warning["message"]
+    assert models_of(tmp_path, log_rates, years=[1975, 2034], train_until=2020)["fit_warnings"].is_empty()
 
 
 def test_paths_have_the_stated_spread_and_do_not_depend_on_their_length():

@@ -193,6 +193,12 @@ def test_a_constraint_that_does_not_bind_changes_nothing():
     assert bound.coefficients == free.coefficients
 
 
+def test_curves_by_level_keep_the_levels_apart():
+    frame = counts(lambda x, male: np.sin(3 * x) + 0.5 * male)
+    alone, with_levels = (predictor(fitted(each, frame), frame) for each in ("s(x):sex", "sex + s(x):sex"))
+    assert alone == pytest.approx(with_levels)
+
+
 def test_a_surface_finds_what_two_smooths_miss():
     random = np.random.default_rng(1)
     x, y = random.uniform(-1, 1, (2, 4000))
@@ -212,6 +218,9 @@ def test_a_surface_finds_what_two_smooths_miss():
         ("te(x, y)", r"Write s\(\)"),
         ("s(x, x)", "two different numbers"),
         ("s(x) + x", "repeats other terms"),
+        ("x + s(x)", "Take out the other term"),
+        ("s(x, by=sex)", r"as in s\(x\):sex"),
+        ("s(x, sex)", r"write s\(x\):sex"),
         ("C(sex, shrink=True, reference='m')", "has no reference"),
         ("s(x, monotone='increasing') + I(x > 0.5)", "cannot keep the effect monotone"),
         ("s(x, monotone='increasing') * y", "at every value of the number 'y'"),

@@ -350,6 +350,12 @@ class TransitionData:
         try:
             Solver(self.crude_information + np.diag(self.penalties.middling_precision(self.crude_information)))
         except RedundantColumnError as error:
+            if curve := self.penalties.curves[error.column]:
+                yield (
+                    f"{curve!r} holds a straight line, which repeats other terms among the people at risk. Take out "
+                    "the other term in its column, or override this transition's formula."
+                )
+                return
             yield (
                 f"{self.names[error.column]!r} is constant or repeats other terms among the people at risk, so its "
                 "effect cannot be estimated. Take it out of the formula, or override this transition's formula."

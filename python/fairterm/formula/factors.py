@@ -124,6 +124,8 @@ def parse_factor(text: str) -> FactorSyntax:
 def _parse_options(call: ast.Call, text: str) -> _Options:
     model = _OPTIONS.get(function_name(call), _Options)
     names = list(model.model_fields)
+    for by in (each.value for each in call.keywords if each.arg == "by"):
+        raise InputError(f"in {text!r}, there is no option `by`. Write an interaction, as in s(x):{ast.unparse(by)}.")
     try:
         given = dict(zip(names[: len(call.args) - 1], call.args[1:], strict=True))
         given |= {str(keyword.arg): keyword.value for keyword in call.keywords}
@@ -374,7 +376,8 @@ def _learn_smooth(
 ) -> Smooth:
     if isinstance(syntax.argument.evaluate(data), Categories):
         raise InputError(
-            f"{syntax.text!r} needs numbers, but has labels. To shrink its levels toward their mean, write "
+            f"{syntax.text!r} needs numbers, but has labels. For a curve in each level, write "
+            f"s(x):{syntax.argument.source}. To shrink the levels toward their mean, write "
             f"C({syntax.argument.source}, shrink=True)."
         )
     at_risk = row_counts > 0

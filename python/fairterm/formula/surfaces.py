@@ -1,4 +1,4 @@
-"""`s(x, y)`, which is short for a smooth of each and a smooth interaction between them."""
+"""The terms that a smooth implies: the pieces of a surface `s(x, y)`, and the levels of what it is crossed with."""
 
 import ast
 from itertools import product
@@ -25,6 +25,21 @@ def with_surfaces_expanded(terms: list[tuple[str, ...]]) -> list[tuple[str, ...]
             texts = tuple(dict.fromkeys(text for piece in chosen for text in piece))
             expanded.setdefault(frozenset(texts), texts)
     return sorted(expanded.values(), key=len)
+
+
+def with_levels_of_smooths(terms: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Each curve of `s(age):sex` has a mean of zero, so without `sex` the sexes would share one level."""
+
+    def variables(term: tuple[str, ...]) -> frozenset[str]:
+        return frozenset(name for text in term for name in parse_factor(text).argument.variables)
+
+    present, added = set(map(variables, terms)), []
+    for term in terms:
+        rest = tuple(text for text in term if parse_factor(text).encoder != "s")
+        if rest and variables(rest) not in present:
+            present.add(variables(rest))
+            added.append(rest)
+    return sorted([*terms, *added], key=len) if added else terms
 
 
 def _surface(text: str) -> ast.Call | None:

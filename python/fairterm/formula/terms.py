@@ -18,7 +18,7 @@ from fairterm.core.errors import InputError, shorten
 from fairterm.formula.expressions import quote_name, with_plain_powers
 from fairterm.formula.factors import FactorSyntax, parse_factor
 from fairterm.formula.smooth import Curve
-from fairterm.formula.surfaces import with_surfaces_expanded
+from fairterm.formula.surfaces import with_levels_of_smooths, with_surfaces_expanded
 
 _KEYWORDS = "|".join(keyword.kwlist)
 _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
@@ -93,7 +93,8 @@ def parse_formula(text: str) -> Formula:
     terms = [tuple(map(_factor_text, factors)) for factors in parsed]
     if ("1",) not in terms:
         raise InputError(f"the formula {text!r} removes the intercept. Take out the `0 +` or `- 1`.")
-    formula = Formula(" ".join(text.split()), tuple(with_surfaces_expanded([each for each in terms if each != ("1",)])))
+    terms = with_levels_of_smooths(with_surfaces_expanded([each for each in terms if each != ("1",)]))
+    formula = Formula(" ".join(text.split()), tuple(terms))
     _check_monotone(formula)
     return formula
 

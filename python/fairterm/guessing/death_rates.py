@@ -58,8 +58,9 @@ def _group(sheet: Sheet, taken: list[str]) -> Guess:
 
 
 def _put_forecast(draft: Draft, age: int) -> None:
-    evidence = "Its intervals are as wide as its errors were from earlier years, which `forecast_backtests` shows."
+    evidence = "Its intervals follow its errors from earlier years. `forecast_backtests` shows how they held."
     draft.put(("mortality", "forecaster"), Guess("backtested", evidence))
+    draft.put(("valuation", "rate_card_ages"), Guess(list(range(age, min(age + 20, _LAST_AGE), 5))))
     draft.put(("transitions",), Guess({"alive": ["dead"]}))
     draft.put(
         ("bases", "unisex"), Guess({"method": "given", "forecast": {"model": "factor"}}, "The groups' mean rate.")

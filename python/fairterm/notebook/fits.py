@@ -55,7 +55,9 @@ class Fit:
     def together(cls, loaded: Loaded, fits: Sequence["Fit"]) -> "Fit":
         bases: dict[str, BasisSettings] = {}
         for fit in fits:
-            if not isinstance(fit, Fit) or fit._loaded is not loaded:
+            if not isinstance(fit, Fit):
+                raise InputError("compare: give each fit as an argument of its own, as in compare(first, second).")
+            if fit._loaded is not loaded:
                 raise InputError("compare: it takes only fits to this experience, whose people are the same.")
             for name, settings in fit._study.bases.items():
                 if bases.setdefault(name, settings) != settings:

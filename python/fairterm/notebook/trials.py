@@ -6,9 +6,11 @@ from os import PathLike, fspath
 from typing import Any
 
 from fairterm.core.errors import InputError
+from fairterm.core.labels import RESERVED_NAMES
 from fairterm.study.bases import BasisSettings
 from fairterm.study.loading import parse_study
 from fairterm.study.model import Study
+from fairterm.study.products import Profile
 
 
 def changed(study: Study, changes: Mapping[str, Any], place: str) -> Study:
@@ -44,8 +46,17 @@ def narrowed(study: Study, bases: Mapping[str, BasisSettings]) -> Study:
         "audit": study.audit.model_copy(update={"limits": {}}),
         "outside": study.outside.model_copy(update={"drop_covariates": None}),
         "pools": {},
+        "profiles": _usable_profiles(study),
     }
     return _checked(_stated(study.model_copy(update=sections)), "fit")
+
+
+def _usable_profiles(study: Study) -> dict[str, Profile]:
+    """A profile lacks a covariate that is only being tried. Where none is left, the typical person serves."""
+    read = {name for formula in study.fitted_formulas() for name in formula.variables}
+    needed = read - {*study.clocks.names, *RESERVED_NAMES}
+    usable = {name: each for name, each in study.profiles.items() if needed <= each.covariates.keys()}
+    return usable if usable or study.inputs.has_individuals else study.profiles
 
 
 def _stated(study: Study) -> dict[str, Any]:

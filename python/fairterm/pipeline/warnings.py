@@ -25,8 +25,8 @@ from fairterm.estimation.mortality.fitting import FittedModel
 from fairterm.estimation.mortality.forecaster import Forecaster
 from fairterm.estimation.mortality.tables import MortalityStudy
 from fairterm.experience.data import Experience, People
+from fairterm.study.bases import ForecastSettings
 from fairterm.study.model import Study
-from fairterm.study.mortality import Model
 
 
 def warning_table(warnings: Iterable[ModelWarning]) -> pa.Table:
@@ -73,10 +73,12 @@ def of_forecasts(study: Study, mortality: MortalityStudy, models: Sequence[Fitte
     """Of each model that a basis is priced on, or else of the first."""
     if mortality.surface is None:
         return
-    priced: dict[str | None, Model] = {name: each.forecast.model for name, each in study.bases.items() if each.forecast}
+    priced: dict[str | None, ForecastSettings] = {
+        name: each.forecast for name, each in study.bases.items() if each.forecast
+    }
     forecasters = {each.model: Forecaster.of(each, mortality.surface, mortality.settings) for each in models}
-    for basis, model in (priced or {None: mortality.settings.models[0]}).items():
-        yield from forecast_warnings(forecasters[model], basis)
+    for basis, forecast in (priced or {None: ForecastSettings(model=mortality.settings.models[0])}).items():
+        yield from forecast_warnings(forecasters[forecast.model], basis, forecast.group)
 
 
 def _fits_a_trend(study: Study, basis: Basis) -> bool:

@@ -23,6 +23,7 @@ PROBLEMS = (
     "tied_premiums",
     "unequal_follow_up",
     "unstable_tail",
+    "wide_forecast",
 )
 _ALL = "all"
 

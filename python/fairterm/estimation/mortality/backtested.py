@@ -16,6 +16,8 @@ LONGEST_TEST = 30
 # The standard deviation, in years of age, of the weights that smooth over age.
 _SMOOTHING = 4
 _REWEIGHTINGS = 3
+# Between these ages, mortality changes ever less with the years.
+_FADING_AGES = (75, 110)
 _LEAST_VARIANCE = 1e-12
 
 
@@ -23,6 +25,7 @@ _LEAST_VARIANCE = 1e-12
 class BacktestedModel(FactorModel):
     """`trends` are yearly changes in log rates. `past_errors` gives those of the forecasts from earlier origins."""
 
+    first_age: int = field(kw_only=True)
     trends: Sequence[np.ndarray] = field(kw_only=True)
     past_errors: Callable[[], list[np.ndarray]] = field(kw_only=True)
 
@@ -41,16 +44,17 @@ class BacktestedModel(FactorModel):
     @cached_property
     def errors(self) -> ForecastErrors:
         plain = Objective(self.history, self.loadings.shape[2], len(self.loadings) == 1).singular_vectors()
-        return calibrated(self.past_errors(), FactorModel(self.history, plain).errors)
+        return calibrated(self.past_errors(), FactorModel(self.history, plain).errors, self.first_age)
 
 
-def calibrated(past_errors: Sequence[np.ndarray], of_walk: ForecastErrors) -> ForecastErrors:
+def calibrated(past_errors: Sequence[np.ndarray], of_walk: ForecastErrors, first_age: int) -> ForecastErrors:
     """From each origin's errors by group, year and age. They are never much smaller than those of a random walk."""
     horizons = [np.arange(1.0, each.shape[1] + 1) for each in past_errors]
     squares = _smoothed(np.square(np.concatenate(past_errors, axis=1)))
     level, trend = np.apply_along_axis(_variances, 1, squares, np.concatenate(horizons)).swapaxes(0, 1)
     # A trend that held at some ages is no promise: the next turn may come there.
-    trend = np.maximum(trend, trend.mean(axis=1, keepdims=True))
+    fading = np.interp(first_age + np.arange(trend.shape[1]), _FADING_AGES, (1, 0))
+    trend = np.maximum(trend, trend.mean(axis=1, keepdims=True) * fading**2)
     # A few calm decades can make forecasts look better than the yearly shocks allow.
     ahead = years_ahead(LONGEST_TEST)
     larger = np.maximum(level[:, None] + trend[:, None] * ahead**2, of_walk.sizes(LONGEST_TEST) ** 2)

@@ -56,7 +56,12 @@ class Forecaster:
             whole, trends = self._fit(0, known), [self._trend(start, known) for start in (0, *starts)]
             past_errors = partial(self._past_errors, known)
             self._forecasts[known] = BacktestedModel(
-                whole.history, whole.loadings, whole.jump_off_years, trends=trends, past_errors=past_errors
+                whole.history,
+                whole.loadings,
+                whole.jump_off_years,
+                first_age=self.surface.first_age,
+                trends=trends,
+                past_errors=past_errors,
             )
         return self._forecasts[known]
 

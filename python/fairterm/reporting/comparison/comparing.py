@@ -98,7 +98,7 @@ def _pairs(
     old: Side, new: Side, basis: str | None, to: str | None, products: Sequence[str]
 ) -> tuple[list[Pair], list[str]]:
     """Each product with its earlier and its later basis, and notes on what has no counterpart."""
-    notes = []
+    notes: list[str] = []
     if basis or to or old.file or new.file:
         usual = basis or to or (old if old.file else new).names[0]
         first, second = (side.names[0] if side.file else name or usual for side, name in ((old, basis), (new, to)))

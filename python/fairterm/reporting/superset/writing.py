@@ -17,7 +17,14 @@ from fairterm.pipeline.files import whole
 from fairterm.reporting.formats import DICTIONARY
 from fairterm.reporting.superset.bundle import Bundle
 
-_TABLES = ("fairness_groups", "fairness_metrics_by_age", "limit_checks", "model_warnings", "run_rejections", "run_results")
+_TABLES = (
+    "fairness_groups",
+    "fairness_metrics_by_age",
+    "limit_checks",
+    "model_warnings",
+    "run_rejections",
+    "run_results",
+)
 # Superset asks for the password on import where it finds this one.
 _MASKED = "XXXXXXXXXX"
 _LIST_TABLES = "select table_name from information_schema.tables where table_schema = "
