@@ -155,7 +155,8 @@ def test_every_command_finds_the_tables_in_the_projects_schema_and_under_its_pre
     fairterm.report(file, tmp_path / "report.html")
     assert "Out of date" not in (tmp_path / "report.html").read_text()
     fairterm.export(file, tmp_path / "bi.duckdb")
-    assert Warehouse(tmp_path / "bi.duckdb").value("select count(*) from premiums") == built.height
+    shown = built.filter(pl.col("basis") != "best_estimate")
+    assert Warehouse(tmp_path / "bi.duckdb").value("select count(*) from premiums") == shown.height
     assert query(file, "select count(*), max(mine) from premiums, analytics.spells").rows == [(built.height, 7)]
     assert ("premiums", built.height) in [row[:2] for row in query(file).rows]
     with fairterm.connect(file) as connection:
