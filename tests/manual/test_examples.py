@@ -58,6 +58,7 @@ COOKBOOK = "cookbook.md"
 STUDY_OF_PAGE = {
     "bi.md": "motor",
     "clocks.md": "sickness",
+    "comparing.md": "motor",
     "forecasts.md": "mortality",
     "mortality.md": "mortality",
     "operations.md": "first",

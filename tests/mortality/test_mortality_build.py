@@ -29,8 +29,10 @@ def test_errors_of_the_plain_model_match_an_eigendecomposition(warehouse):
     training, test = np.split(LOG_RATES[..., :15] - means, [28], axis=1)
     vectors = np.linalg.eigh(np.cov(training.reshape(-1, 15).T)).eigenvectors[:, -2:]
     trend = training[:, -1:] + np.arange(1, 13)[:, None] * (training[:, -1:] - training[:, :1]) / 27
-    for evaluation, centred in (("projection", test), ("forecast", trend)):
-        for group, estimate, observed in zip("abc", means + centred @ vectors @ vectors.T, means + test, strict=True):
+    onto = vectors @ vectors.T
+    jump_off = (training - training @ onto)[:, -3:].mean(axis=1, keepdims=True)
+    for evaluation, centred in (("projection", test @ onto), ("forecast", trend @ onto + jump_off)):
+        for group, estimate, observed in zip("abc", means + centred, means + test, strict=True):
             errors = warehouse.rows(
                 "select rmse from factor_errors where model = 'factor' and evaluation = ? and protected_group = ? "
                 "order by quantity",
@@ -56,10 +58,10 @@ def test_published_loadings_and_factors_give_the_published_rates(warehouse):
         "select exp(any_value(mean_log_rate) + sum(loading * value)) as rebuilt, any_value(rate) as rate "
         "from factor_loadings join factor_values using (model, protected_group, factor) "
         "join mortality_rates using (model, evaluation, protected_group, year, age) "
-        "where fitted_to = 'training' and evaluation != 'outlook' "
+        "where fitted_to = 'training' and evaluation in ('training', 'projection') "
         "group by model, evaluation, protected_group, year, age"
     )
-    assert rebuilt.height == 3 * 3 * (28 + 12 + 12) * 15
+    assert rebuilt.height == 3 * 3 * (28 + 12) * 15
     assert rebuilt["rebuilt"].to_numpy() == pytest.approx(rebuilt["rate"].to_numpy())
 
 
