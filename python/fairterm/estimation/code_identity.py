@@ -29,11 +29,16 @@ def _source_digest() -> str:
     return digest.hexdigest()
 
 
+def _version(library: str) -> str | None:
+    """One that only some estimator needs may be absent."""
+    try:
+        return importlib.metadata.version(library)
+    except importlib.metadata.PackageNotFoundError:
+        return None
+
+
 # Taken on import: a process that outlives an upgrade still runs the code that it loaded.
-# A library that only one estimator needs may be absent.
-CODE_IDENTITY = {"fairterm": _source_digest()} | {
-    name: each.version for name in _NUMERIC_LIBRARIES for each in importlib.metadata.distributions(name=name)
-}
+CODE_IDENTITY = {"fairterm": _source_digest()} | {name: _version(name) for name in _NUMERIC_LIBRARIES}
 
 
 def source_of(part: object) -> str:
