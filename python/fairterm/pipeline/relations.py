@@ -2,13 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
-
-from pydantic import BaseModel
+from collections.abc import Mapping
 
 from fairterm.core.errors import InputError
 from fairterm.study.model import Study
-from fairterm.study.sources import Source
+from fairterm.study.sources import sources_in
 
 
 def check_dependencies(study: Study, resolved: Mapping[str, str], project_tables: list[list[str]]) -> None:
@@ -16,7 +14,8 @@ def check_dependencies(study: Study, resolved: Mapping[str, str], project_tables
 
     `project_tables` has the name, schema, table and quoted place of each model, seed and snapshot of the project.
     """
-    relations = list(dict.fromkeys(_relations(study)))
+    in_warehouse = (each for each in sources_in(study) if not (each.path or each.database))
+    relations = list(dict.fromkeys(each.relation for each in in_warehouse if each.relation))
     unmet = [each for each in relations if each not in resolved and _needs_dbt(each, resolved, project_tables)]
     if unmet:
         listed = [_as_listed(each, project_tables) for each in relations if each in resolved or each in unmet]
@@ -40,15 +39,3 @@ def _as_listed(relation: str, project_tables: list[list[str]]) -> str:
 
 def _is_at(relation: str, schema: str, table: str) -> bool:
     return relation.lower().replace('"', "").split(".")[-2:] == [schema.lower(), table.lower()]
-
-
-def _relations(settings: object) -> Iterator[str]:
-    """Of the inputs, and of the rates and coefficients that a basis is given."""
-    if isinstance(settings, Source) and settings.relation and not (settings.path or settings.database):
-        yield settings.relation
-    if isinstance(settings, BaseModel):
-        settings = dict(settings)
-    if isinstance(settings, dict):
-        settings = list(settings.values())
-    for each in settings if isinstance(settings, list | tuple) else ():
-        yield from _relations(each)
